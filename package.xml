@@ -3,7 +3,7 @@
 <package format="3">
   <name>kmef_ros</name>
   <version>0.1.0</version>
-  <description>Tracks a target with a network of sensors and no fusion centre.</description>
+  <description>Tracks targets with a network of sensors and no fusion centre.</description>
   <maintainer email="kmef_ros@example.invalid">The kmef_ros project</maintainer>
   <license>Apache-2.0</license>
 
@@ -23,11 +23,13 @@
   <exec_depend>python3-cvxopt</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-openpyxl</exec_depend>
+  <exec_depend>python3-pymap3d</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
-  <exec_depend>rclpy</exec_depend>
+  <exec_depend version_gte="3.3.11">rclpy</exec_depend>
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>

@@ -1,6 +1,8 @@
-# What one node tells all its neighbours about one step: its evidence (the matrix Gamma and the
-# vector xi) and the belief which that evidence is about. Published on <sensor>/consensus.
-# An id is the 8-byte BLAKE2b digest that kmef_ros.consensus.lineage.node_id makes of a name.
+# One sensor's evidence in one step (the matrix Gamma and the vector xi), on samples of the followed
+# track. Published on <sensor>/consensus for whoever subscribes; nodes speak on <sensor>/evidence.
+# A node fills version, track_id, fused, step, sent, the lineage, sender, origins, one share, and
+# the belief, which is the prediction that the share is about. The other fields are in use only in
+# bags of protocol version 1. An id is what kmef_ros.consensus.lineage.node_id makes of a name.
 
 # The protocol version, now 1. A message of another version is refused.
 uint16 version

@@ -1,4 +1,4 @@
-# What one sensor detected at one instant. At most one of the detections is the target.
+# What one sensor detected at one instant. With no values it says that nothing was there.
 
 # The only version so far.
 uint16 VERSION=1
@@ -10,8 +10,8 @@ std_msgs/Header header
 # The layout and meaning of this message. A receiver drops versions that it does not know.
 uint16 version 1
 
-# The track that the sender knows these detections to belong to, or 0 if it does not know.
-# With one target there is nothing to choose, so nodes do not read it.
+# The target that the sender knows these detections to belong to, such as a tag's id, or 0 if it
+# does not know. It becomes the label of that target's track. Send one message for each target.
 uint32 track_id
 
 # What each column of values is:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.testing import assert_allclose
 
-from kmef_ros.io.tables.estimates import read_estimates
+from kmef_ros.recordings.tables.estimates import read_estimates
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "examples"

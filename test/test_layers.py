@@ -8,7 +8,11 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-LAYERS = ["api", "cli", "ros", "analysis", "sim", "io", "tracking", "consensus", "filter", "models"]
+LAYERS = [
+    *("api", "cli", "benchmarks", "ros", "analysis", "sim"),
+    *("recordings", "drawing", "config", "drivers", "io"),
+    *("tracking", "consensus", "filter", "models"),
+]
 MODULES = sorted((ROOT / "kmef_ros").rglob("*.py"))
 
 
@@ -52,7 +56,8 @@ def test_only_the_ros_layer_imports_ros():
         own = name[:2] in (["kmef_ros", "msg"], ["kmef_ros", "srv"])
         return own or name[0] == "rclpy" or name[0].endswith(("_msgs", "_srvs", "_interfaces"))
 
-    assert not offenders(lambda layer, name: layer != "ros" and is_ros(name))
+    found = offenders(lambda layer, name: layer != "ros" and is_ros(name))
+    assert all(each.startswith("kmef_ros/benchmarks/live/") for each in found)
 
 
 def test_the_core_reads_no_clock_and_no_file_and_starts_no_thread():

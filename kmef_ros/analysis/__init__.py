@@ -1,1 +1,1 @@
-"""Metrics, baselines, benchmarks and plots."""
+"""Metrics, error bounds, checks of a network, and pictures."""

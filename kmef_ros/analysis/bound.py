@@ -6,8 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kmef_ros.analysis.baselines.system import Observation, System, schedule
+from kmef_ros.analysis.system import Observation, System, schedule
 from kmef_ros.arrays import Array
+from kmef_ros.consensus.lineage import node_id
+from kmef_ros.models.measurement import DIFFERENCE
+from kmef_ros.tracking import references
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
 
@@ -57,17 +60,19 @@ def static_bound(network: Network, points: ArrayLike) -> Array:
     """The least position RMSE (p,) of a target at rest at each of the points (p, 2 or 3).
 
     It is for one scan from each sensor that has a fixed position, and is infinite where those
-    leave a direction unobserved.
+    leave a direction unobserved. Range differences with no declared reference share one.
     """
     system, d = System(network), network.layout.dimensions
     points = np.atleast_2d(np.asarray(points, dtype=float))[:, :d]
     states = np.zeros((len(points), system.size))
     states[:, 2:d] = network.layout.height
     states[:, : points.shape[1]] = points
-    scans = (
-        Scan(0.0, name, sensor.quantities, np.zeros((1, len(sensor.quantities))))
-        for name, sensor in network.sensors.items()
-    )
+    scans, usual = [], assumed_reference(network)
+    for name, sensor in network.sensors.items():
+        reference, values = sensor.reference or usual, np.zeros((1, len(sensor.quantities)))
+        if sensor.needs_reference and reference in (None, name):
+            values[0, sensor.quantities.index(DIFFERENCE)] = np.nan
+        scans.append(Scan(0.0, name, sensor.quantities, values, reference=reference))
     information = _information(system, filter(None, map(system.observation, scans)), states)
     values = np.linalg.eigvalsh(information[:, :d, :d])
     observed = values[:, 0] > _BLIND * values[:, -1]
@@ -76,12 +81,25 @@ def static_bound(network: Network, points: ArrayLike) -> Array:
     return bound
 
 
+def assumed_reference(network: Network) -> str | None:
+    """For range differences whose reference only the readings name. With equal noise, it does not
+    matter which sensor it is."""
+    fixed = {name: each for name, each in network.sensors.items() if each.position is not None}
+    return next((name for name, s in fixed.items() if s.needs_reference and not s.reference), None)
+
+
 def _information(system: System, observations: Iterable[Observation], states: Array) -> Array:
     """Hᵀ R⁻¹ H (m, n, n), summed over the observations, at each of the states (m, n)."""
     total = np.zeros((len(states), system.size, system.size))
+    shared, size = defaultdict(list), 2 * system.network.layout.dimensions
     for seen in observations:
         slopes = system.linear_reading(seen, states)[1] / seen.std[:, None]
         total += slopes.transpose(0, 2, 1) @ slopes
+        if seen.reference:
+            slope = slopes[:, seen.quantities.index(DIFFERENCE), :size]
+            rows = np.hstack((slope, np.tile((0.0, references.COMMON), (len(states), 1))))
+            shared[node_id(seen.reference)].append((np.arange(len(states)), rows))
+    references.correct(total, np.zeros(total.shape[:2]), shared)
     return total
 
 
@@ -93,7 +111,7 @@ def _information_by_step(
     for index, own in enumerate(observations):
         for seen in own:
             pose = (part.tobytes() for part in (seen.position, seen.rotation, seen.velocity))
-            alike[seen.sensor, seen.quantities, tuple(pose)].append((index, seen))
+            alike[seen.sensor, seen.quantities, seen.reference, tuple(pose)].append((index, seen))
     n = system.size
     total = np.zeros((len(observations), n, n))
     for group in alike.values():

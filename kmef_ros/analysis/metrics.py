@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from kmef_ros.analysis.wording import aligned, counted, figure, percent
 from kmef_ros.arrays import Array
 from kmef_ros.errors import InputError
-from kmef_ros.io.tables.estimates import EstimateTable
-from kmef_ros.io.truth import Truth
+from kmef_ros.recordings.tables.estimates import EstimateTable
+from kmef_ros.recordings.truth import Truth
 from kmef_ros.tracking.estimate import Estimate
 
 ELLIPSE_95 = -2 * math.log(0.05)  # the squared Mahalanobis radius that holds 95 % in 2D
@@ -52,19 +52,26 @@ class Score:
             ("availability", self.availability, "%", "of the steps to score have an estimate"),
             ("disagreement", self.disagreement, "m", f"at most, between {self.nodes} nodes"),
         ]
-        lines = aligned(
-            [
-                (name, percent(value) if unit == "%" else f"{figure(value)} {unit}", meaning)
-                for name, value, unit, meaning in rows
-                if value is not None
-            ]
-        )
+        lines = figure_lines(rows)
         if self.ambiguous_steps:
             lines.append(
                 f"In {self.ambiguous_steps:,} of these steps the readings fit several places. The "
                 "error is then that of the peaks'\nmean, which may be far from each of them."
             )
         return lines
+
+
+def figure_lines(rows: Iterable[tuple[str, float | str | None, str, str]]) -> list[str]:
+    """Aligned lines of name, value, unit and meaning, without the unknown values."""
+
+    def text(value: float | str, unit: str) -> str:
+        if isinstance(value, str):
+            return value
+        return percent(value) if unit == "%" else f"{figure(value)} {unit}"
+
+    return aligned(
+        [(name, text(value, unit), says) for name, value, unit, says in rows if value is not None]
+    )
 
 
 def score(
@@ -84,7 +91,7 @@ def score(
         raise InputError("there is no measurement to choose the scored steps by")
     scored = table[is_scored(table.t, truth, stamps)]
     if not len(scored):
-        raise InputError(_why_nothing_to_score(table, truth))
+        raise InputError(why_nothing_to_score(table, truth))
     error = scored.position - truth.position_at(scored.t)
     distance, nees = np.hypot(error[:, 0], error[:, 1]), normalised_errors(scored, truth)
     steps = len(np.unique(scored.t))
@@ -122,8 +129,12 @@ def is_scored(t: Array, truth: Truth, stamps: Array | None = None) -> Array:
 
 def normalised_errors(table: EstimateTable, truth: Truth) -> Array:
     """Each estimate's NEES in x and y: 2 on average if honest, NaN without a covariance."""
-    dx, dy = (table.position - truth.position_at(table.t))[:, :2].T
-    xx, xy, yy = (table.covariance[:, i, j] for i, j in ((0, 0), (0, 1), (1, 1)))
+    return nees_of(table.position - truth.position_at(table.t), table.covariance)
+
+
+def nees_of(errors: Array, covariance: Array) -> Array:
+    dx, dy = errors[:, :2].T
+    xx, xy, yy = (covariance[:, i, j] for i, j in ((0, 0), (0, 1), (1, 1)))
     determinant = xx * yy - xy**2
     with np.errstate(all="ignore"):
         nees = (yy * dx**2 - 2 * xy * dx * dy + xx * dy**2) / determinant
@@ -142,16 +153,22 @@ def disagreement(table: EstimateTable) -> tuple[Array, Array]:
     return times, spread
 
 
+def spacing(t: Array) -> float | None:
+    """The period of a grid that the times lie on, perhaps with gaps."""
+    times = np.unique(t)
+    if len(times) < 2:
+        return None
+    # Epoch times are rounded, so one gap alone would let the grid drift.
+    gaps = np.diff(times)
+    return float((times[-1] - times[0]) / np.rint(gaps / np.sort(gaps)[(len(gaps) - 1) // 2]).sum())
+
+
 def _availability(
     table: EstimateTable, truth: Truth, stamps: Array, period: float | None
 ) -> float | None:
     times = np.unique(table.t)
-    if period is None:
-        if len(times) < 2:
-            return None
-        # Epoch times are rounded, so one gap alone would let the grid drift.
-        span = times[-1] - times[0]
-        period = span / np.rint(np.diff(times) / np.median(np.diff(times))).sum()
+    if (period := period or spacing(times)) is None:
+        return None
     # The recording ends with the step that holds its last measurement.
     first, last = (math.ceil((t - times[0] - _SLACK) / period) for t in stamps[[0, -1]])
     steps = np.arange(first, last + 1)
@@ -175,7 +192,7 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _why_nothing_to_score(table: EstimateTable, truth: Truth) -> str:
+def why_nothing_to_score(table: EstimateTable, truth: Truth) -> str:
     if not len(table):
         return "there is no estimate to score"
     if is_scored(table.t, truth).any():

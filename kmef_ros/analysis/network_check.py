@@ -5,18 +5,27 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from kmef_ros.analysis.bound import assumed_reference
 from kmef_ros.analysis.error_map import ErrorMap
+from kmef_ros.analysis.traffic import bytes_per_step
 from kmef_ros.analysis.wording import counted, figure, percent
+from kmef_ros.config.network_file import NetworkFile
+from kmef_ros.config.settings_reader import declared
 from kmef_ros.consensus import graph
-from kmef_ros.consensus.exchange import WINDOW
-from kmef_ros.io.config.network_file import NetworkFile
-from kmef_ros.io.config.settings_reader import declared
-from kmef_ros.io.names import listed
+from kmef_ros.consensus.gossip.node import window_for
+from kmef_ros.consensus.schedule import DEADLINE
+from kmef_ros.io.names import listed, quoted
+from kmef_ros.models.measurement import DIFFERENCE
 from kmef_ros.tracking.network import Network
 
 _EXCHANGE_SHARE = 0.25  # of the period; the rest is for retries and clock skew
-_FOR_WEIGHTS = ("kernel", "sigma", "kernel_options", "regularization", "min_weight", "resampling")
-_FOR_METHOD = {"average": ("rounds", "tolerance", "accelerate", "matrix"), "tree": ("truncation",)}
+_FOR_KERNELS = ("kernel", "sigma", "kernel_options", "regularization")
+_FOR_WEIGHTS = ("min_weight", "resampling")
+_FOR_METHOD = {
+    "average": ("rounds", "tolerance", "accelerate", "matrix"),
+    "tree": ("truncation",),
+    "gossip": ("window",),
+}
 
 
 class Finding(NamedTuple):
@@ -52,19 +61,22 @@ def check_timing(network: Network, hop_delay: float) -> Iterator[Finding]:
     diameter, settings = graph.diameter(network.neighbours), network.consensus
     if not diameter:
         return
-    hops = {"flood": diameter, "tree": 2 * diameter, "average": settings.rounds}[settings.method]
+    if network.method == "gossip":
+        yield from _check_gossip(network, diameter, hop_delay)
+        return
+    hops = {"flood": diameter, "tree": 2 * diameter, "average": settings.rounds}[network.method]
     needed, allowed = hops * hop_delay, _EXCHANGE_SHARE * network.period
     facts = (
-        f"The diameter is {diameter}, so `{settings.method}` takes up to {counted(hops, 'hop')}: "
+        f"The diameter is {diameter}, so `{network.method}` takes up to {counted(hops, 'hop')}: "
         f"{percent(needed / network.period)} of the period, at {figure(1e3 * hop_delay)} ms a hop."
     )
     if needed <= allowed * (1 + 1e-9):  # Exactly that share must pass, despite rounding.
         most = figure(1e3 * allowed / hops)
         yield Finding("ok", f"The period is long enough. {facts} A hop may take {most} ms.")
     else:
-        cure = "lower `rounds`" if settings.method == "average" else "add links"
+        cure = "lower `rounds`" if network.method == "average" else "add links"
         enough = figure(needed / _EXCHANGE_SHARE)
-        fits = needed <= WINDOW * network.period
+        fits = needed <= DEADLINE * network.period
         harm = "have little time for retries" if fits else "miss readings"
         yield Finding(
             "warning",
@@ -73,9 +85,35 @@ def check_timing(network: Network, hop_delay: float) -> Iterator[Finding]:
         )
 
 
+def _check_gossip(network: Network, diameter: int, hop_delay: float) -> Iterator[Finding]:
+    period, lag = network.period, diameter * hop_delay
+    window = period * window_for(lag / period, period, network.consensus.window)
+    facts = (
+        f"The diameter is {diameter}, so at {figure(1e3 * hop_delay)} ms a hop the lag is up to "
+        f"{figure(lag)} s, or {figure(lag / period)} periods."
+    )
+    if lag <= DEADLINE * period:
+        yield Finding("ok", f"Every reading reaches every node within its step. {facts}")
+    elif 2 * lag <= window:
+        late = "The farthest readings count a little late, and each step is published at its"
+        yield Finding("note", f"{facts} {late} deadline. The window is {figure(window)} s.")
+    else:
+        yield Finding(
+            "warning",
+            f"{facts} The window of {figure(window)} s is too short for that, and evidence would "
+            "be lost. Raise `consensus.window` or `period`, or add links.",
+        )
+    idle, per_target = (each / period / 1e3 for each in bytes_per_step(network))
+    yield Finding(
+        "ok",
+        f"A node sends up to {figure(idle, 2)} kB/s, and {figure(per_target, 2)} kB/s more for "
+        "each target that all sensors detect. Clutter and the middleware's headers add to that.",
+    )
+
+
 def check_unused(network: Network) -> Iterator[Finding]:
     """Settings that differ from their defaults, though the chosen model or method ignores them."""
-    motion, update, method = network.motion, network.filter.update, network.consensus.method
+    motion, update, method = network.motion, network.filter.update, network.method
     # Each is a section's name, the section, what is chosen there, and the keys which that ignores.
     cases: list[tuple[str, Any, str, tuple[str, ...]]] = []
     model = f"`model: {motion.model}`"
@@ -85,6 +123,8 @@ def check_unused(network: Network) -> Iterator[Finding]:
         cases.append(("motion", motion, model, ("turn_noise_density",)))
     if isinstance(motion.model, str) and ":" not in motion.model:
         cases.append(("motion", motion, model, ("options",)))
+    if update == "transport":
+        cases.append(("filter", network.filter, f"`update: {update}`", _FOR_KERNELS))
     if update != "weights":
         cases.append(("filter", network.filter, f"`update: {update}`", _FOR_WEIGHTS))
     for user, keys in _FOR_METHOD.items():
@@ -112,8 +152,36 @@ def check_poses(file: NetworkFile) -> Iterator[Finding]:
         yield Finding("note", f"The geometry is checked without the moving {listed(moving)}.")
 
 
+def check_references(network: Network) -> Iterator[Finding]:
+    sensors = network.sensors
+    if reference := assumed_reference(network):
+        yield Finding(
+            "note",
+            f"The readings name their references. The map takes all against {quoted(reference)}.",
+        )
+    if network.method != "gossip" and sum(each.needs_reference for each in sensors.values()) > 1:
+        yield Finding(
+            "warning",
+            f"`method: {network.method}` takes range differences that share a reference to be "
+            "independent, so the covariance may be too small. Use `gossip`.",
+        )
+    for name, sensor in sensors.items():
+        if sensor.reference not in (None, name) and not sensor.needs_reference:
+            yield Finding("note", f"`sensors.{name}.reference` is only for a `range_difference`.")
+
+
 def check_geometry(error_map: ErrorMap) -> Iterator[Finding]:
     network, rmse = error_map.network, error_map.rmse
+    places = np.array([each.pose[0] for each in network.sensors.values() if each.position])
+    across = float(np.linalg.norm(np.ptp(places, axis=0))) if len(places) else 0.0
+    if 0 < across < min(each.noise_std.get("range", 0.0) for each in network.sensors.values()) / 10:
+        yield Finding(
+            "warning",
+            f"The layout is {figure(across, 2)} m across, far less than the noise. If "
+            "the positions are degrees, add an `origin` and write each as "
+            "`{latitude: ..., longitude: ...}`.",
+        )
+        return
     seen = rmse[np.isfinite(rmse)]
     if len(seen) < 0.9 * rmse.size:
         yield Finding(
@@ -145,5 +213,5 @@ def _has_mirror_image(network: Network) -> bool:
     points = np.array([sensor.pose[0, :d] for sensor in sensors])
     points -= points.mean(axis=0)
     thinnest = np.linalg.eigh(points.T @ points)[1][:, 0]
-    noise = min(sensor.noise_std.get("range", np.inf) for sensor in sensors)
+    noise = min(s.noise_std.get(name, np.inf) for s in sensors for name in ("range", DIFFERENCE))
     return bool(np.abs(points @ thinnest).max() < noise < np.inf)

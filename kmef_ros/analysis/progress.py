@@ -1,8 +1,9 @@
 """A progress bar for long work."""
 
+import inspect
 import sys
 from collections.abc import Iterable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
 
@@ -13,4 +14,7 @@ def progress(iterable: Iterable[_Item], total: int | None, label: str) -> Iterab
         return iterable
     from tqdm import tqdm
 
-    return tqdm(iterable, total=total, desc=label, delay=0.5, leave=False, dynamic_ncols=True)
+    # Ubuntu 22.04's tqdm has no `delay`, so there the bar shows at once.
+    known = inspect.signature(tqdm.__init__).parameters
+    delay: dict[str, Any] = {"delay": 0.5} if "delay" in known else {}
+    return tqdm(iterable, total=total, desc=label, leave=False, dynamic_ncols=True, **delay)

@@ -1,18 +1,15 @@
-"""What each sensor read, less what it should have read of the true target."""
+"""What each sensor read, less what it should have read of the true targets."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from kmef_ros.analysis.readings import Readings
 from kmef_ros.arrays import Array
-from kmef_ros.io.truth import Truth
-from kmef_ros.models.measurement import observe, wrap
+from kmef_ros.recordings.truth import Truth
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.sensor.intake import Intake
-from kmef_ros.tracking.sensor.readings import Reading
-from kmef_ros.tracking.settings import Sensor
 
 # In clutter, a scan whose best detection is this many standard deviations off has missed.
 _MISSED = 5.0
@@ -20,7 +17,7 @@ _MISSED = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """One quantity of one sensor, with a value for each scan that has it, in time order."""
+    """One quantity of one sensor: a target's readings in time order, then the next target's."""
 
     sensor: str
     quantity: str
@@ -29,52 +26,83 @@ class Errors:
     error: Array  # read less true
 
 
-def sensor_errors(network: Network, scans: Iterable[Scan], truth: Truth) -> list[Errors]:
-    """Of each scan within the truth's span, the detection nearest to the truth is taken."""
-    # The nodes' own intake orders each scan's values, finds its pose, and drops what they would.
-    intakes = {name: Intake(network, name) for name in network.sensors}
-    readings: dict[str, list[Reading]] = {name: [] for name in network.sensors}
-    for scan in scans:
-        if scan.sensor in intakes and truth.t[0] <= scan.t <= truth.t[-1]:
-            intakes[scan.sensor].add(scan, scan.t)
-            readings[scan.sensor] += intakes[scan.sensor].take(network.step_of(scan.t))
-    if truth.velocity is None:
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Detections with the targets that they are of, by target and then by time."""
+
+    row: Array  # in the `Readings`
+    target: Array
+    true: Array  # (pairs, quantities): the noiseless reading
+    error: Array
+    distance: Array  # squared, in standard deviations
+
+    def __getitem__(self, kept: Array) -> "Pairs":
+        return Pairs(*(column[kept] for column in vars(self).values()))
+
+
+def as_truths(truth: Truth | Mapping[str, Truth]) -> Mapping[str, Truth]:
+    return {"": truth} if isinstance(truth, Truth) else truth
+
+
+def velocity_of(truth: Truth, t: Array) -> Array:
+    """From the positions, if the truth has none."""
+    if truth.velocity is None and len(truth.t) > 1:
         truth = Truth(truth.t, truth.position, np.gradient(truth.position, truth.t, axis=0))
-    return [each for own in readings.values() if own for each in _errors_of(network, own, truth)]
+    velocity = truth.velocity_at(t)
+    return np.zeros((*t.shape, 3)) if velocity is None else velocity
 
 
-def _errors_of(network: Network, readings: Sequence[Reading], truth: Truth) -> list[Errors]:
-    name, sensor = readings[0].name, readings[0].sensor
-    t, poses = np.array([each.t for each in readings]), np.array([each.pose for each in readings])
-    true = _true_readings(network, sensor, poses, t, truth)
-    counts = np.array([len(each.values) for each in readings])
-    scan_of = np.repeat(np.arange(len(readings)), counts)
-    error = np.concatenate([each.values for each in readings]) - true[scan_of]
-    error[~np.isfinite(error)] = np.nan
-    error[:, sensor.angles] = wrap(error[:, sensor.angles])
-    distance = np.nansum((error / sensor.std) ** 2, axis=1)
-    distance[np.isnan(error).all(axis=1)] = np.inf
-    nearest = np.lexsort((distance, scan_of))[np.cumsum(counts) - counts]
-    error = error[nearest]
-    if np.mean(counts > 1) > 0.05:
-        error[distance[nearest] > _MISSED**2] = np.nan
-    return [
-        Errors(name, quantity, t[has], true[has, column], error[has, column])
-        for column, quantity in enumerate(sensor.quantities)
-        if (has := ~np.isnan(error[:, column])).any()
-    ]
+def sensor_errors(
+    network: Network, scans: Iterable[Scan], truth: Truth | Mapping[str, Truth]
+) -> list[Errors]:
+    """Of each scan within a target's span, the detection nearest to that target is taken."""
+    readings, truths = Readings.of(network, scans), as_truths(truth)
+    pairs = nearest_pairs(readings, list(truths.values()), list(truths))
+    several = np.bincount(readings.scan)[readings.scan[pairs.row]] > 1
+    if len(truths) > 1:
+        several = readings.label[pairs.row] == 0
+    is_kept = pairs.distance <= _MISSED**2
+    for sensor in np.unique(readings.sensor[pairs.row]):
+        own = readings.sensor[pairs.row] == sensor
+        is_kept[own] |= several[own].mean() <= 0.05
+    return errors_by_sensor(readings, pairs[is_kept])
 
 
-def _true_readings(network: Network, sensor: Sensor, poses: Array, t: Array, truth: Truth) -> Array:
-    """(readings, quantities)"""
-    position, velocity = truth.position_at(t), np.asarray(truth.velocity_at(t))
-    if sensor.built is None:
-        offset, relative = (position - poses[:, 0])[..., None], (velocity - poses[:, 4])[..., None]
-        return observe(offset, relative, poses[:, 1:4], sensor.quantities)[..., 0]
-    d, states = network.layout.dimensions, np.zeros((len(t), network.layout.size))
-    states[:, :d], states[:, d : 2 * d] = position[:, :d], velocity[:, :d]
-    measured = (
-        sensor.built.measure(state[None], pose[0], pose[1:4])
-        for state, pose in zip(states, poses, strict=True)
-    )
-    return np.array([[values[name][0] for name in sensor.quantities] for values in measured])
+def errors_by_sensor(readings: Readings, pairs: Pairs) -> list[Errors]:
+    columns, t, found = readings.columns, readings.t[pairs.row], []
+    for index in np.unique(readings.sensor[pairs.row]).tolist():
+        own = readings.sensor[pairs.row] == index
+        for quantity in columns.sensors[index].quantities:
+            column = columns.quantities.index(quantity)
+            if (has := own & ~np.isnan(pairs.error[:, column])).any():
+                series = t[has], pairs.true[has, column], pairs.error[has, column]
+                found.append(Errors(columns.names[index], quantity, *series))
+    return found
+
+
+def nearest_pairs(readings: Readings, paths: list[Truth], labels: list[str]) -> Pairs:
+    """In each scan, a target and a detection pair up if each is the other's nearest.
+
+    A path whose label the readings know takes no detection with another label.
+    """
+    codes, parts = {name: code for code, name in enumerate(readings.columns.labels)}, []
+    for target, (path, label) in enumerate(zip(paths, labels, strict=True)):
+        rows = np.flatnonzero((readings.t >= path.t[0]) & (readings.t <= path.t[-1]))
+        if code := codes.get(label):
+            rows = rows[np.isin(readings.label[rows], (0, code))]
+        own = readings[rows]
+        position, velocity = path.position_at(own.t), velocity_of(path, own.t)
+        true = own.expected(position[..., None], velocity[..., None])
+        error = own.wrapped(own.values[..., None] - true)[..., 0]
+        distance = np.nansum((error / own.std) ** 2, axis=1)
+        pairs = Pairs(rows, np.full(len(rows), target), true[..., 0], error, distance)
+        parts.append(pairs[np.flatnonzero(~np.isnan(error).all(axis=1))])
+    whole = Pairs(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
+    nearest = _is_least(whole.distance, readings.scan[whole.row] * len(paths) + whole.target)
+    return whole[np.flatnonzero(nearest & _is_least(whole.distance, whole.row))]
+
+
+def _is_least(values: Array, groups: Array) -> Array:
+    order, is_least = np.lexsort((values, groups)), np.zeros(len(values), dtype=bool)
+    is_least[order[np.unique(groups[order], return_index=True)[1]]] = True
+    return is_least

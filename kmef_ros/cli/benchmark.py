@@ -5,20 +5,28 @@ import importlib
 import sys
 from pathlib import Path
 
-from kmef_ros.analysis.benchmarks.harness import Options, machine, usable_cores
+from kmef_ros.benchmarks.harness import Options, machine, usable_cores
 from kmef_ros.cli import options
 from kmef_ros.errors import InputError
 from kmef_ros.io.output import whole_file
 
 # Each name's module, and what it measures.
 BENCHMARKS = {
-    "paper": ("analysis.benchmarks.paper", "the paper's three examples, beside other filters"),
-    "speed": ("analysis.benchmarks.speed", "time per step, beside other libraries"),
-    "faults": ("analysis.benchmarks.faults", "lost messages, partitions and restarts"),
-    "scale": ("analysis.benchmarks.scale", "traffic and CPU from 10 to 1,000 sensors"),
-    "recordings": ("analysis.benchmarks.recordings", "real data, from the folder in KMEF_DATA"),
-    "field": ("analysis.benchmarks.field", "clutter, manoeuvres and ambiguous geometry"),
-    "live": ("ros.benchmark.live", "latency and load of real ROS 2 nodes"),
+    "paper": ("benchmarks.paper", "the paper's three examples, beside other filters"),
+    "ring": ("benchmarks.ring", "a ring-shaped posterior, beside Gaussian and particle filters"),
+    "speed": ("benchmarks.speed", "time per step, beside other libraries"),
+    "faults": ("benchmarks.faults", "lost messages, partitions and restarts"),
+    "radios": ("benchmarks.radios", "accuracy and bytes on slow, lossy links"),
+    "scale": ("benchmarks.scale", "traffic and CPU from 10 to 1,000 sensors"),
+    "recordings": ("benchmarks.recordings", "real data, from the folder in KMEF_DATA"),
+    "several": ("benchmarks.several", "several targets, real and simulated, beside GNN and JPDA"),
+    "constants": ("benchmarks.constants", "each of the tracker's constants, halved and doubled"),
+    "field": ("benchmarks.field", "clutter, manoeuvres and ambiguous geometry"),
+    "diagnosis": ("benchmarks.diagnosis", "how often a mistake in the set-up is named"),
+    "calibration": ("benchmarks.calibration", "how near calibration comes to the true layout"),
+    "smoothing": ("benchmarks.smoothing", "smoothed tracks beside the filter's"),
+    "live": ("benchmarks.live.latency", "latency and load of real ROS 2 nodes"),
+    "endurance": ("benchmarks.live.endurance", "real nodes for 30 minutes, as targets come and go"),
 }
 
 
@@ -46,6 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=0,
         help="the first run's seed (default: 0)",
     )
+    parser.add_argument(
+        "--quick",
+        action="store_true",
+        help="leave out the slowest part of `several` (the JPDA), `speed` or `smoothing`",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -68,5 +81,9 @@ def _options(args: argparse.Namespace) -> Options:
         except OSError as error:
             raise InputError(f"{args.output}: cannot make this folder: {error.strerror}") from error
     return Options(
-        output=args.output, runs=args.runs, jobs=args.jobs or usable_cores(), seed=args.seed
+        output=args.output,
+        runs=args.runs,
+        jobs=args.jobs or usable_cores(),
+        seed=args.seed,
+        quick=args.quick,
     )

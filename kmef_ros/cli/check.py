@@ -11,8 +11,8 @@ from kmef_ros.analysis.error_map import ErrorMap, default_area, default_height
 from kmef_ros.analysis.pictures.style import picture_format
 from kmef_ros.analysis.wording import counted, figure
 from kmef_ros.cli import options
+from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
-from kmef_ros.io.config.network_file import load_network_file
 from kmef_ros.io.names import listed, topic_name
 from kmef_ros.io.output import check_output
 from kmef_ros.tracking.network import Network
@@ -60,6 +60,7 @@ def run(args: argparse.Namespace) -> int:
         *network_check.check_timing(network, args.hop_delay),
         *network_check.check_unused(network),
         *network_check.check_poses(file),
+        *network_check.check_references(network),
         *(network_check.check_geometry(error_map) if error_map else ()),
     ]
     sizes = f"{counted(len(network.sensors), 'sensor')}, {counted(len(network.edges), 'link')}"

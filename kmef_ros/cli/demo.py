@@ -1,4 +1,4 @@
-"""`kmef demo`: a simulated target, tracked by one ROS 2 process per sensor."""
+"""`kmef demo`: simulated targets, tracked by one ROS 2 process per sensor."""
 
 import argparse
 import os
@@ -7,21 +7,25 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from kmef_ros.analysis.metrics import score
+from kmef_ros.analysis.several.scores import score_tracks
 from kmef_ros.analysis.wording import aligned, counted, percent
 from kmef_ros.cli import options
-from kmef_ros.io.config.network_file import load_network_file
-from kmef_ros.io.tables.estimates import EstimateRow, EstimateTable, write_estimates
+from kmef_ros.config.network_file import load_network_file
+from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable, write_estimates
 from kmef_ros.ros.domain import private_environment
 from kmef_ros.ros.installation import missing_ros
 from kmef_ros.ros.topics import NAMESPACE, sensor_topic
 from kmef_ros.sim.network import track
 from kmef_ros.sim.saving import save_simulation
-from kmef_ros.sim.scenarios import SCENARIOS, Simulation, simulate
+from kmef_ros.sim.scenarios import SCENARIOS, Simulation, demonstration
+from kmef_ros.tracking.central import CentralFilter
 
 _EXAMPLES = """\
 examples:
   kmef demo
   kmef demo mirror --animate
+  kmef demo ring
+  kmef demo --paper
   kmef demo a1 --speed 4 --seed 3 -o a1_demo"""
 
 
@@ -29,7 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     scenarios = aligned([(f"  {name}", each.summary) for name, each in SCENARIOS.items()])
     parser.epilog = "\n".join(["scenarios:", *scenarios, "", _EXAMPLES])
     add = parser.add_argument
-    add("scenario", nargs="?", default="harbour", metavar="SCENARIO", help="default: %(default)s")
+    add("scenario", nargs="?", metavar="SCENARIO", help="default: boats, or a1 with --paper")
+    add(
+        "--paper", action="store_true", help="run the filter and consensus as the paper prints them"
+    )
     add("--seed", type=options.seed, default=0, metavar="N", help="for the simulation (default: 0)")
     add(
         "-o",
@@ -45,11 +52,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    simulation = simulate(args.scenario, args.seed)
-    config = save_simulation(
-        simulation, args.output, f"kmef demo {args.scenario} --seed {args.seed}"
-    ).network
+    args.scenario, simulation = demonstration(args.scenario, args.seed, args.paper)
+    command = f"kmef demo {args.scenario} --seed {args.seed}{' --paper' * args.paper}"
+    config = save_simulation(simulation, args.output, command).network
     print(f"{args.scenario}: {SCENARIOS[args.scenario].summary}.")
+    if args.paper:
+        print("The filter is the paper's DNF-RKHS as printed, with average consensus.")
     if reason := "As asked" if args.no_ros else missing_ros():
         print(f"{reason[0].upper()}{reason[1:]}: all nodes run in one process, without ROS.")
         rows = [EstimateRow.of(each) for each in track(simulation.network, simulation.scans)]
@@ -66,11 +74,12 @@ def _run_live(simulation: Simulation, config: Path, speed: float) -> list[Estima
     from kmef_ros.ros.session import Plan, run_session
 
     sensors = simulation.network.sensors
+    result, topic = ("tracks", "tracks") if simulation.truths else ("estimate", "pose")
     with private_environment(os.environ.get("ROS_DOMAIN_ID")) as domain:
         print(
-            f"{len(sensors)} ROS 2 processes, one per sensor, track it for "
-            f"{simulation.scans[-1].t / speed:.0f} s. Each publishes the estimate, as on\n"
-            f"{NAMESPACE}/{sensor_topic(next(iter(sensors)), 'pose')} with "
+            f"{len(sensors)} ROS 2 processes, one per sensor, track for "
+            f"{simulation.scans[-1].t / speed:.0f} s. Each publishes the {result}, as on\n"
+            f"{NAMESPACE}/{sensor_topic(next(iter(sensors)), topic)} with "
             f"ROS_DOMAIN_ID={domain}.",
             flush=True,
         )
@@ -80,7 +89,7 @@ def _run_live(simulation: Simulation, config: Path, speed: float) -> list[Estima
                 # The scenarios have outliers and silent sensors on purpose.
                 ros_arguments=["--log-level", "error"],
                 scans=simulation.scans,
-                truth=simulation.truth,
+                truth=simulation.truths or simulation.truth,
                 speed=speed,
                 record=True,
                 all_nodes=True,
@@ -94,16 +103,34 @@ def _run_live(simulation: Simulation, config: Path, speed: float) -> list[Estima
 def _present(rows: Sequence[EstimateRow], simulation: Simulation, args: argparse.Namespace) -> None:
     from kmef_ros.analysis.pictures.animation import write_animation
     from kmef_ros.analysis.pictures.report import write_report
+    from kmef_ros.analysis.pictures.tracks_report import write_tracks_report
 
-    table, truth = EstimateTable.of(rows), simulation.truth
-    delivered = len(table) / (len(set(table.t)) * len(simulation.network.sensors))
+    table, truths = EstimateTable.of(rows), simulation.truths
+    published = len({(row.node, round(row.t, 9)) for row in rows})
+    delivered = published / (len(set(table.t)) * len(simulation.network.sensors))
+    result = score_tracks(table, truths) if truths else score(table, simulation.truth)
     print(f"\n{counted(len(table.nodes), 'node')} published {percent(delivered)} of their steps.")
-    print(*score(table, truth).lines(), sep="\n", end="\n\n", flush=True)
+    print(*result.lines(), sep="\n", end="\n\n", flush=True)
     write_estimates(args.output / "estimates.csv", table)
-    pictures: dict[str, Callable[..., None]] = {"report.png": write_report}
+    pictures: dict[str, Callable[..., None]] = {
+        "report.png": write_tracks_report if truths else write_report
+    }
     if args.animate:
         pictures["animation.gif"] = write_animation
+    truth = truths or simulation.truth
     for name, write in pictures.items():
         write(args.output / name, table, truth, simulation.network, simulation.scans, args.scenario)
         print(f"Picture: {args.output / name}")
+    if simulation.network.filter.update == "kernel":
+        _draw_density(simulation, args.output / "density.png", args.scenario)
     print(f"The network file, measurements, truth and estimates are in {args.output}.")
+
+
+def _draw_density(simulation: Simulation, path: Path, title: str) -> None:
+    from kmef_ros.analysis.pictures.density import write_densities
+
+    # The nodes publish only moments, so the scans go once more through the same filter.
+    network, scans = simulation.network, simulation.scans
+    estimates = list(CentralFilter(network).run(scans))
+    write_densities(path, estimates, simulation.truth, network, scans, title)
+    print(f"Picture: {path}")

@@ -5,35 +5,42 @@ import dataclasses
 import json
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kmef_ros.analysis import metrics
-from kmef_ros.analysis.calibration import LEAST_READINGS, Calibration, calibrate, tuned
+from kmef_ros.analysis.diagnosis import Finding, diagnose, lines_of
+from kmef_ros.analysis.error_model import LEAST_READINGS, ErrorModel, error_models, tuned
 from kmef_ros.analysis.pictures.animation import check_animation_name, write_animation
 from kmef_ros.analysis.pictures.report import write_report
 from kmef_ros.analysis.pictures.style import picture_format
+from kmef_ros.analysis.pictures.tracks_report import write_tracks_report
 from kmef_ros.analysis.residuals import sensor_errors
+from kmef_ros.analysis.several.rules import RULES_FILE, ScoringRules, read_scoring_rules
+from kmef_ros.analysis.several.scores import TracksScore, score_tracks
 from kmef_ros.analysis.wording import aligned, figure, percent
+from kmef_ros.cli import options
+from kmef_ros.config.network_file import NetworkFile, dump_sensors, load_network_file
 from kmef_ros.errors import InputError
-from kmef_ros.io.config.network_file import NetworkFile, dump_sensors, load_network_file
-from kmef_ros.io.names import listed, quoted
+from kmef_ros.io.names import listed, quoted, suggestion
 from kmef_ros.io.output import check_output
-from kmef_ros.io.recording import is_bag, read_recording
-from kmef_ros.io.tables.estimates import EstimateTable, has_covariance, read_estimates
-from kmef_ros.io.tables.measurements import open_measurements
-from kmef_ros.io.tables.truth_csv import read_truth
-from kmef_ros.io.truth import Truth
 from kmef_ros.io.units import QUANTITY_UNITS
+from kmef_ros.recordings.recording import is_bag, read_recording, read_true_paths
+from kmef_ros.recordings.tables.estimates import EstimateTable, has_covariance, read_estimates
+from kmef_ros.recordings.tables.measurements import open_measurements
+from kmef_ros.recordings.truth import Truth
+from kmef_ros.tracking.network import Network
+from kmef_ros.tracking.scan import Scan
 
 _EXAMPLES = """\
 examples:
   kmef evaluate estimates.csv truth.csv --plot report.png
   kmef evaluate estimates.csv truth.csv --measurements measurements.csv --json
   kmef evaluate estimates.csv truth.csv --measurements measurements.csv --network network.yaml
+  kmef evaluate tracks.csv truth.csv --cutoff 5
   kmef evaluate truth.csv --measurements measurements.csv --network network.yaml
   kmef evaluate estimates.csv my_bag --truth-topic /mocap/pose"""
 
@@ -70,11 +77,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the figures as JSON")
     add("--truth-topic", metavar="TOPIC", help="the bag's topic with the true pose")
     add(
+        "--truth-frame",
+        action="append",
+        metavar="FRAME",
+        help="a target's frame in the bag's tf; repeat it for several",
+    )
+    add(
         "--truth-stamp",
         choices=("header", "arrival"),
-        default="header",
         help="which of that topic's times to use (default: header)",
     )
+    which = parser.add_mutually_exclusive_group().add_argument
+    which(
+        "--cutoff",
+        type=options.positive,
+        metavar="METRES",
+        help="score several targets, each by a track within this distance (default: as in a "
+        f"{RULES_FILE} beside TRUTH, or else a twentieth of the scene)",
+    )
+    which("--target", metavar="NAME", help="score one track against this target of the truth")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -85,50 +106,113 @@ def run(args: argparse.Namespace) -> int:
     network = file.network if file else None
     table = read_estimates(args.estimates) if args.estimates else None
     is_flat = network and network.motion.dimensions == 2
-    truth = _read_truth(args, network.motion.height if network and is_flat else math.nan)
+    height = network.motion.height if network and is_flat else math.nan
+    source = {"topic": args.truth_topic, "frames": args.truth_frame, "stamp": args.truth_stamp}
+    truths = read_true_paths(args.truth, height, file, **source)
     scans, stamps = [], None
     if args.measurements and file:
         scans = read_recording(args.measurements, file, skip_unknown=True)
         stamps = [scan.t for scan in scans]
     elif args.measurements:
-        stamps = open_measurements(args.measurements).times().tolist()
-    period = network.period if network else None
-    score = None if table is None else _score(args, table, truth, stamps, period)
-    found = calibrate(sensor_errors(network, scans, truth)) if network else []
-
-    if table is not None and args.plot:
-        write_report(args.plot, table, truth, network, scans, score=score, measured_at=stamps)
-    if table is not None and args.animate and network:
-        write_animation(args.animate, table, truth, network, scans)
+        stamps = open_measurements(args.measurements).times(strays=True).tolist()
+    if args.target is not None:
+        truths, table = _one_target(args, truths, table)
+    score: metrics.Score | TracksScore | None = None
+    if table is not None:
+        if rules := _rules_for_several(args, table, truths, network):
+            score = _score_several(args, table, truths, rules, network, scans)
+        else:
+            score = _score_one(args, table, next(iter(truths.values())), stamps, network, scans)
+        if args.animate and network:
+            write_animation(args.animate, table, truths, network, scans)
+    found = error_models(sensor_errors(network, scans, truths)) if network else []
+    findings = diagnose(network, scans, truths) if network else []
     if args.json:
         figures = _fields(score) if score else {}
-        print(json.dumps(figures | {"sensors": [*map(_fields, found)]}, indent=2))
+        figures |= {"sensors": [*map(_fields, found)], "findings": [*map(_fields, findings)]}
+        print(json.dumps(figures, indent=2))
         return 0
     if score:
         print(*score.lines(), *[""] * bool(scans), sep="\n")
-    if scans and math.isnan(truth.position[0, 2]):
+    if scans and any(math.isnan(each.position[0, 2]) for each in truths.values()):
         print("Measuring the errors of a 3D network's sensors needs a z column in the truth.")
     elif file and scans:
-        print(*_sensor_lines(file, found), sep="\n")
+        print(*_sensor_lines(file, found, findings), sep="\n")
     return 0
 
 
-def _score(
+def _one_target(
+    args: argparse.Namespace, truths: Mapping[str, Truth], table: EstimateTable | None
+) -> tuple[dict[str, Truth], EstimateTable | None]:
+    name = args.target
+    if name not in truths:
+        cure = suggestion(name, truths) if "" not in truths else "it names none; leave out --target"
+        raise InputError(f"{args.truth}: has no target {quoted(name)}; {cure}")
+    if table is not None and table.has_several_tracks:
+        table = table[table.label == name]
+        if not len(table):
+            problem = f"has several tracks at once, and none with the label {quoted(name)}"
+            raise InputError(f"{args.estimates}: {problem}; leave out --target")
+    return {name: truths[name]}, table
+
+
+def _rules_for_several(
+    args: argparse.Namespace,
+    table: EstimateTable,
+    truths: Mapping[str, Truth],
+    network: Network | None,
+) -> ScoringRules | None:
+    """None if there is one track to score against one target."""
+    if not (args.cutoff or len(truths) > 1 or table.has_several_tracks):
+        return None
+    beside = args.truth.parent / RULES_FILE
+    rules = read_scoring_rules(beside) if beside.is_file() else ScoringRules()
+    period = rules.period or (network.period if network else None)
+    return dataclasses.replace(rules, cutoff=args.cutoff or rules.cutoff, period=period)
+
+
+def _score_several(
+    args: argparse.Namespace,
+    table: EstimateTable,
+    truths: Mapping[str, Truth],
+    rules: ScoringRules,
+    network: Network | None,
+    scans: Sequence[Scan],
+) -> TracksScore:
+    if not any(metrics.is_scored(table.t, each).any() for each in truths.values()):
+        longest = max(truths.values(), key=lambda each: np.ptp(each.t))
+        raise InputError(f"{args.estimates}: {metrics.why_nothing_to_score(table, longest)}")
+    if len(truths) > 1 and not (args.cutoff or table.has_several_tracks):
+        logging.getLogger(__name__).warning(
+            "%s: has one track at a time, and the truth has several targets; to score it against "
+            "one of %s, add --target NAME",
+            *(args.estimates, listed(truths)),
+        )
+    score = score_tracks(table, truths, rules)
+    if args.plot:
+        write_tracks_report(args.plot, table, truths, network, scans, rules=rules, score=score)
+    return score
+
+
+def _score_one(
     args: argparse.Namespace,
     table: EstimateTable,
     truth: Truth,
     stamps: Sequence[float] | None,
-    period: float | None,
+    network: Network | None,
+    scans: Sequence[Scan],
 ) -> metrics.Score:
     is_bare = np.isnan(table.covariance).all()
     seems_swapped = is_bare and not is_bag(args.truth) and has_covariance(args.truth)
     hint = f"{args.truth}: looks like estimates; give those first, and the truth second"
     try:
-        score = metrics.score(table, truth, stamps, period)
+        score = metrics.score(table, truth, stamps, network.period if network else None)
     except InputError as error:
         raise InputError(hint if seems_swapped else f"{args.estimates}: {error}") from None
     if seems_swapped:  # No error, as our estimates may be the reference for another tracker's.
         logging.getLogger(__name__).warning("%s", hint)
+    if args.plot:
+        write_report(args.plot, table, truth, network, scans, score=score, measured_at=stamps)
     return score
 
 
@@ -143,36 +227,39 @@ def _check_options(args: argparse.Namespace) -> None:
             check_output(output)
     if args.animate and not args.network:
         raise InputError("--animate draws the sensors; add --network FILE")
-    if args.measurements and is_bag(args.measurements) and not args.network:
-        raise InputError(f"{args.measurements}: to say which topics to read, add --network FILE")
-
-
-def _read_truth(args: argparse.Namespace, height: float) -> Truth:
-    if not is_bag(args.truth):
-        if args.truth_topic:
-            raise InputError(f"{args.truth}: is not a bag; leave out --truth-topic")
-        return read_truth(args.truth, height)
-    if not args.truth_topic:
-        raise InputError(f"{args.truth}: to take the truth from a bag, add --truth-topic TOPIC")
-    from kmef_ros.io.bags.reader import read_bag_truth  # Only a bag needs the rosbags package.
-
-    return read_bag_truth(args.truth, args.truth_topic, args.truth_stamp)
+    if (
+        args.measurements
+        and not args.network
+        and (is_bag(args.measurements) or args.measurements.is_dir())
+    ):
+        raise InputError(f"{args.measurements}: to say what to read in it, add --network FILE")
 
 
 def _fields(record: Any) -> dict[str, Any]:
     """JSON has no infinity."""
-    return {
-        name: None if isinstance(value, float) and not math.isfinite(value) else value
-        for name, value in dataclasses.asdict(record).items()
-    }
+
+    def finite(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in pairs}
+
+    return dataclasses.asdict(record, dict_factory=finite)
 
 
-def _sensor_lines(file: NetworkFile, found: Sequence[Calibration]) -> Iterator[str]:
-    sensors = dict(file.network.sensors)
-    if few := [name for name in sensors if all(each.sensor != name for each in found)]:
+def _sensor_lines(
+    file: NetworkFile, found: Sequence[ErrorModel], findings: Sequence[Finding]
+) -> Iterator[str]:
+    if few := [name for name in file.network.sensors if all(each.sensor != name for each in found)]:
         yield f"Not measured, with under {LEAST_READINGS} readings of the target: {listed(few)}."
-    if not found:
-        return
+    if found:
+        yield from _error_table(found)
+    # Pasting the measured settings mends these causes, and would only hide any other.
+    if findings and not (findings[0].is_bias or findings[0].cause in ("noise", "contradiction")):
+        yield from lines_of(findings, file.path)
+        yield "Mend that first, and measure again."
+    elif found:
+        yield from _advice(file, found)
+
+
+def _error_table(found: Sequence[ErrorModel]) -> Iterator[str]:
     rows = [("sensor", "quantity", "readings", "bias", "scale", "noise", "correlation", "outliers")]
     for each in found:
         unit = QUANTITY_UNITS.get(each.quantity, "")
@@ -192,13 +279,24 @@ def _sensor_lines(file: NetworkFile, found: Sequence[Calibration]) -> Iterator[s
     yield from aligned(rows)
     if not all(each.is_biased for each in found):
         yield "A bias in brackets is too small to matter, or may be chance."
+
+
+def _advice(file: NetworkFile, found: Sequence[ErrorModel]) -> Iterator[str]:
+    sensors = dict(file.network.sensors)
     for each in found:
         if each.suggests_wrong_yaw:
             yield (
                 f"The bearings of {quoted(each.sensor)} are far off: check yaw. Adding "
                 f"{-math.degrees(each.bias):.0f} deg to it would fit; then measure again."
             )
-    for name in sensors.keys() - few:
+    if wild := dict.fromkeys(each.sensor for each in found if not each.is_plausible):
+        yield (
+            f"The errors of {listed(map(quoted, wild))} are too large to be noise or bias. Check "
+            "poses, ids, units and clocks, and the truth's frame; then measure again."
+        )
+    for name in {each.sensor for each in found} - wild.keys():
         sensors[name] = tuned(sensors[name], [each for each in found if each.sensor == name])
+    if sensors == file.network.sensors:
+        return
     yield f"\n# These can replace the sensors in {file.path.name}:"
     yield dump_sensors(sensors, file).rstrip()

@@ -13,11 +13,13 @@ from kmef_ros.errors import InputError
 from kmef_ros.io.names import one_line, suggestion
 
 COMMANDS = {
-    "demo": "track a simulated target with one ROS 2 process per sensor",
+    "demo": "track simulated targets with one ROS 2 process per sensor",
     "init": "write a commented network file, filled in from a recording",
     "check": "check a network file, and explain its links and its geometry",
     "track": "track a recording offline, as fast as possible",
+    "calibrate": "mend the sensors' poses, clocks and noise from a recording, with no truth",
     "run": "start the live ROS 2 nodes",
+    "policy": "write an SROS 2 policy in which each node can publish only its own topics",
     "evaluate": "score estimates against the truth, and measure each sensor's errors",
     "simulate": "write a scenario's network, measurements and truth",
     "benchmark": "measure the figures that the manual states",
@@ -72,7 +74,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _parse(argv: list[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="kmef",
-        description="Track a target with a network of sensors and no fusion centre.",
+        description="Track targets with a network of sensors and no fusion centre.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

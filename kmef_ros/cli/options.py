@@ -34,3 +34,11 @@ def add_speed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--speed", type=_speed, default=1.0, metavar="X", help="play at X times real time"
     )
+
+
+def add_skip_unknown(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--skip-unknown-sensors",
+        action="store_true",
+        help="leave out the CSV's rows of sensors that the network lacks",
+    )

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from kmef_ros.analysis.wording import counted
 from kmef_ros.cli import options
+from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
-from kmef_ros.io.config.network_file import load_network_file
 from kmef_ros.io.names import listed
 from kmef_ros.io.output import check_output
-from kmef_ros.io.recording import read_recording
-from kmef_ros.io.tables.estimates import write_estimates
+from kmef_ros.recordings.recording import read_recording
+from kmef_ros.recordings.tables.estimates import write_estimates
 from kmef_ros.ros.installation import require_ros
 from kmef_ros.ros.processes import choose_sensors
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
@@ -85,6 +85,6 @@ def run(args: argparse.Namespace) -> int:
         print(f"kmef: no node had an estimate, so {args.output} is not written", file=sys.stderr)
         return 1
     if args.output:
-        write_estimates(args.output, outcome.rows)
+        write_estimates(args.output, outcome.rows, file.network.origin)
         print(f"Wrote {counted(len(outcome.rows), 'estimate')} to {args.output}.")
     return int(outcome.deserted)

@@ -34,6 +34,8 @@ def run(args: argparse.Namespace) -> int:
     paths = save_simulation(simulation, args.output, command)
     scans = counted(len(simulation.scans), "scan")
     sensors = counted(len(simulation.network.sensors), "sensor")
-    print(f"Wrote {scans} of {sensors} over {figure(simulation.truth.t[-1])} s to {args.output}.")
+    targets = counted(len(simulation.truths) or 1, "target")
+    seconds = figure(simulation.scans[-1].t)
+    print(f"Wrote {scans} of {sensors}, with {targets} over {seconds} s, to {args.output}.")
     print(f"Next: kmef track {shlex.join(map(str, paths[:2]))} -o estimates.csv")
     return 0

@@ -2,44 +2,54 @@
 
 import argparse
 import gc
+import logging
 import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from kmef_ros.analysis.diagnosis import diagnose, lines_of
 from kmef_ros.analysis.progress import progress
 from kmef_ros.analysis.wording import counted, percent
 from kmef_ros.cli import options
+from kmef_ros.config.network_file import load_network_file
 from kmef_ros.consensus.graph import components
 from kmef_ros.errors import InputError
-from kmef_ros.io.config.network_file import load_network_file
 from kmef_ros.io.names import listed, quoted, suggestion
 from kmef_ros.io.output import check_output
-from kmef_ros.io.recording import read_recording
-from kmef_ros.io.tables.estimates import EstimateRow, EstimateTable, write_estimates
+from kmef_ros.recordings.recording import read_recording
+from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable, write_estimates
 from kmef_ros.sim.network import SimulatedNetwork
 from kmef_ros.tracking.central import CENTRAL_NODE, CentralFilter
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.sensor.intake import DROP_REASONS
+from kmef_ros.tracking.sensor.buffer import DROP_REASONS
+from kmef_ros.tracking.smoothing import Smoother
 
 _EXAMPLES = """\
 examples:
   kmef track network.yaml measurements.csv -o estimates.csv
+  kmef track network.yaml measurements.csv -o smoothed.csv --smooth
   kmef track network.yaml my_bag -o estimates.csv --bag result_bag
-  kmef track network.yaml measurements.csv -o estimates.csv --all-nodes --loss 0.3"""
+  kmef track network.yaml measurements.csv -o estimates.csv --all-nodes --loss 0.3 --delay 0.03"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = _EXAMPLES
     add = parser.add_argument
     add("network", type=Path, metavar="NETWORK", help="the network file")
-    add("input", type=Path, metavar="INPUT", help="a measurement CSV or a bag")
+    add("input", type=Path, metavar="INPUT", help="a table of measurements, or a bag")
+    add("more", type=Path, nargs="*", default=[], metavar="INPUT", help="more of the recording")
     add("-o", "--output", type=Path, required=True, metavar="CSV", help="where the estimates go")
     whose = parser.add_mutually_exclusive_group().add_argument
     whose("--node", metavar="SENSOR", help="whose estimates to write (default: the first sensor's)")
     whose("--all-nodes", action="store_true", help="write a row for every node in every step")
     add("--centralized", action="store_true", help="run one filter on all readings, no network")
+    add(
+        "--smooth",
+        action="store_true",
+        help="let each estimate use the later readings too; implies --centralized",
+    )
     add(
         "--loss",
         type=options.probability,
@@ -47,40 +57,53 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="the chance that a link loses a message",
     )
-    add("--seed", type=options.seed, default=0, metavar="N", help="decides which ones are lost")
-    add("--bag", type=Path, metavar="DIR", help="also write a ROS 2 bag of the result, for RViz")
+    add("--delay", type=options.positive, metavar="SECONDS", help="how long each hop takes")
     add(
-        "--skip-unknown-sensors",
-        action="store_true",
-        help="leave out the CSV's rows of sensors that the network lacks",
+        "--jitter",
+        type=options.positive,
+        default=0.0,
+        metavar="SECONDS",
+        help="each hop takes up to this much longer, at random",
     )
+    add("--seed", type=options.seed, default=0, metavar="N", help="decides loss and jitter")
+    add("--bag", type=Path, metavar="DIR", help="also write a ROS 2 bag of the result, for RViz")
+    options.add_skip_unknown(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.centralized and args.loss:
-        raise InputError("--loss needs links, and --centralized has none; leave one out")
+    central = "--smooth" if args.smooth else "--centralized"
+    args.centralized |= args.smooth
+    for flag in ("loss", "delay", "jitter"):
+        if args.centralized and getattr(args, flag):
+            raise InputError(f"--{flag} needs links, and {central} has none; leave one out")
     if args.centralized and args.node:
-        raise InputError("--node picks a sensor's node, and --centralized has none; leave one out")
-    check_output(args.output, args.network, args.input)
+        raise InputError(f"--node picks a sensor's node, and {central} has none; leave one out")
+    check_output(args.output, args.network, args.input, *args.more)
     if args.bag:
-        from kmef_ros.io.bags import writer as bag_writer  # Only a bag needs the rosbags package.
+        from kmef_ros.recordings.bags import (
+            writer as bag_writer,  # Only a bag needs the rosbags package.
+        )
 
         bag_writer.check_bag_output(args.bag)
     file = load_network_file(args.network)
     network, node = file.network, _chosen_node(args, file.network)
-    scans = read_recording(args.input, file, skip_unknown=args.skip_unknown_sensors)
+    scans = read_recording([args.input, *args.more], file, skip_unknown=args.skip_unknown_sensors)
     if args.bag:
         for scan in (scans[0], scans[-1]):
             bag_writer.check_bag_time(args.input, network.step_of(scan.t) * network.period)
+    findings = diagnose(network, scans)
     gc.freeze()  # The scans live to the end, so the collector need not keep searching them.
     tracker: CentralFilter | SimulatedNetwork
     if args.centralized:
-        tracker = CentralFilter(network)
+        tracker = Smoother(network) if args.smooth else CentralFilter(network)
     else:
-        tracker = SimulatedNetwork(network, loss=args.loss, seed=args.seed)
+        tracker = SimulatedNetwork(
+            network, loss=args.loss, seed=args.seed, delay=args.delay, jitter=args.jitter
+        )
 
     rows, for_bag = [], []
-    for estimate in tracker.run(progress(scans, len(scans), "tracking")):
+    estimates = tracker.smoothed if isinstance(tracker, Smoother) else tracker.run
+    for estimate in estimates(progress(scans, len(scans), "tracking")):
         if args.all_nodes or estimate.node == node:
             rows.append(EstimateRow.of(estimate))
             if args.bag:
@@ -88,18 +111,25 @@ def run(args: argparse.Namespace) -> int:
     notes = [*_drop_lines(tracker.dropped, scans)]
     if not args.centralized and (parts := len(components(network.neighbours))) > 1:
         notes.append(f"The links leave {parts} groups that track apart; see `kmef check`.")
+    if isinstance(tracker, SimulatedNetwork):
+        problems = tracker.status()[node].problems
+        notes += [f"At the end, node {quoted(node)} reports: {line}." for line in problems]
     if not rows:
         why = tracker.missing or f"node {quoted(node)} has none, though another has; see --node"
+        if findings:  # These were checked against the readings, and the tracker's reason was not.
+            why = "; ".join(lines_of(findings, args.network))
         print(f"kmef: {args.input}: no track started: {why}", *notes, sep="\n", file=sys.stderr)
         return 1
 
     table = EstimateTable.of(rows)
-    write_estimates(args.output, table)
+    write_estimates(args.output, table, network.origin)
     if args.bag:
         bag_writer.write_bag(args.bag, network, for_bag, scans)
     # When the estimates go down a pipe, the summary must not join them.
     stream = sys.stdout if args.output.is_file() else sys.stderr
-    print(*_track_lines(table, scans, args.output), *notes, sep="\n", file=stream)
+    print(*_track_lines(table, scans, args.output), *notes, sep="\n", file=stream, flush=True)
+    for line in lines_of(findings, args.network):
+        logging.getLogger(__name__).warning("%s", line)
     return 0
 
 
@@ -116,7 +146,7 @@ def _track_lines(table: EstimateTable, scans: Sequence[Scan], output: Path) -> I
     track = table.one_per_step()
     nodes = counted(len(table.nodes), "node") if table.nodes[1:] else quoted(table.nodes[0])
     yield (
-        f"Wrote {counted(len(track), 'step')} of {nodes} to {output}, "
+        f"Wrote {counted(len(set(track.t)), 'step')} of {nodes} to {output}, "
         f"from t = {track.t[0]:.15g} to {track.t[-1]:.15g} s."
     )
     statuses = Counter(track.status)
@@ -125,11 +155,21 @@ def _track_lines(table: EstimateTable, scans: Sequence[Scan], output: Path) -> I
         f"{counted(len(set(track.track)), 'track')}, starting {track.t[0] - scans[0].t:.2f} s "
         f"after the first scan: {', '.join(shares)}."
     )
-    if ambiguous := int((track.hypotheses > 1).sum()):
+    if track.has_several_tracks:
+        yield from _census(track)
+    if ambiguous := len(set(track.t[track.hypotheses > 1])):
         yield (
             f"In {counted(ambiguous, 'step')} the readings fit several places: x and y are then "
             "their mean, and the peak columns give each."
         )
+
+
+def _census(tracks: EstimateTable) -> Iterator[str]:
+    confirmed = tracks[tracks.status == "confirmed"]
+    at_once = max(Counter(confirmed.t).values(), default=0)
+    yield f"{len(set(confirmed.track)):,} of them were confirmed, at most {at_once:,} at once."
+    if labels := sorted(set(confirmed.label) - {""}):
+        yield f"Their labels are {listed(labels)}."
 
 
 def _drop_lines(dropped: Mapping[str, Counter[str]], scans: Sequence[Scan]) -> Iterator[str]:

@@ -1,147 +1,218 @@
-"""A `Message` to and from the bytes of `kmef_ros/msg/Consensus`.
+"""A `Message` to and from the bytes of `kmef_ros/msg/Evidence`.
 
 Going through rclpy's generated classes would take a quarter of a node's time. Only sizes are
 checked here; whether the values make sense is for `screening`.
 """
 
 import struct
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, TypeVar
 
-from kmef_ros.arrays import Array
-from kmef_ros.consensus.cdr import Reader, Writer
+import numpy as np
+
+from kmef_ros.consensus import contents
 from kmef_ros.consensus.lineage import Lineage
-from kmef_ros.consensus.message import Iterate, Message, Share
-from kmef_ros.consensus.screening import Refused, check_version, require
-from kmef_ros.filter.belief import Belief, Cloud
-from kmef_ros.filter.evidence import Evidence, Information
-from kmef_ros.filter.sightings import WIDTH
-from kmef_ros.limits import MAX_SENSORS
+from kmef_ros.consensus.message import (
+    PROTOCOL_VERSION,
+    Checkpoint,
+    Entry,
+    GossipMessage,
+    Hearing,
+    Iterate,
+    Message,
+    Part,
+    Request,
+    Share,
+    StepMessage,
+    Summary,
+)
+from kmef_ros.consensus.packing import Reader, Writer
+from kmef_ros.consensus.screening import UNREADABLE, Refused
+from kmef_ros.filter.evidence import Evidence
+from kmef_ros.filter.table import Table
+from kmef_ros.limits import MAX_SENSORS, MAX_WINDOW
 
-# The fields before each type's first sequence, in the order of its .msg file.
-_HEAD = "??3IQqd5Q"  # after the version
-_SHARE = "Q5dI"
-_BELIEF = "qQq2I"
-_SHARE_WIDTHS = (4, 8, 8, 8, 8)  # of the numbers in a share's sequences
-_MOST_CLOUDS = 1000
+_CDR = {b"\0\1": struct.Struct("<4xH2xI"), b"\0\0": struct.Struct(">4xH2xI")}  # version, length
+_LONGEST_LAG = 1e30  # s; what 32 bits hold
 _LARGEST_REMEMBERED = 2**15  # bytes
-
-_Part = TypeVar("_Part")
 
 
 def encode(message: Message) -> bytes:
-    out, iterate = Writer(), message.iterate
-    settled, rounds = (iterate.settled, iterate.round) if iterate else (False, 0)
-    head = message.waiting, settled, message.track, message.fused, rounds, message.fingerprint
-    rest = message.step, message.sent, *message.lineage, message.parent
-    out.numbers(2, "H" + _HEAD, message.version, *head, *rest)
+    out = Writer()
+    out.flags(isinstance(message, GossipMessage), message.waiting, message.hearing)
     out.text(message.sender)
-    out.sequence("Q", message.heard)
-    out.sequence("d", message.lags)
-    out.sequence("Q", message.origins)
-    for name in ("coefficients", "values", "sightings"):
-        out.floats([getattr(iterate, name)] if iterate else [])
-    out.numbers(4, "I", len(message.shares))
-    for share in message.shares:
-        _write_share(out, share)
-    out.numbers(4, "I", message.belief is not None)
-    if message.belief is not None:
-        _write_belief(out, message.belief)
-    return bytes(out.data)
+    out.numbers("I", message.fingerprint)
+    out.signed(message.step)
+    if message.hearing:
+        sent, heard, lags = message.hearing
+        out.numbers("d", sent)
+        _write_ids(out, heard)
+        clipped = (min(max(each, -_LONGEST_LAG), _LONGEST_LAG) for each in lags)
+        out.numbers(f"{len(lags)}f", *clipped)
+    if isinstance(message, GossipMessage):
+        _write_gossip(out, message)
+    else:
+        _write_step(out, message)
+    return struct.pack("<2s2xH2xI", b"\0\1", PROTOCOL_VERSION, len(out.data)) + out.data
 
 
 def decode(data: bytes) -> Message:
     """Raises `Refused` with the cause."""
     try:
-        return _read_message(Reader(data))
-    except (ValueError, struct.error) as error:
-        raise Refused("its message cannot be decoded; is it another release?") from error
+        header = _CDR[data[:2]]
+        version, length = header.unpack_from(data)
+        if version != PROTOCOL_VERSION:
+            raise Refused(f"it speaks protocol version {version}, and this node {PROTOCOL_VERSION}")
+        source = Reader(data[header.size : header.size + length])
+        with np.errstate(invalid="ignore"):  # Widening some kinds of NaN would warn.
+            message = _read_message(source)
+        source.finish()
+    except (KeyError, ValueError, struct.error) as error:
+        raise Refused(UNREADABLE) from error
+    return message
 
 
 def _read_message(source: Reader) -> Message:
-    check_version(source.numbers(2, "H")[0])
-    waiting, settled, track, fused, rounds, fingerprint, *rest = source.numbers(1, _HEAD)
-    step, sent, *lineage, parent = rest
-    sender = source.text()
-    heard, lags, origins = map(source.sequence, "QdQ")
-    coefficients, values, sightings = source.floats(), source.floats(), _read_sightings(source)
-    count = source.count()
-    require(max(count, *map(len, (heard, lags, origins))) <= MAX_SENSORS, "its lists are too long")
-    shares = tuple([_once(_read_share, source.cut(_SHARE, _SHARE_WIDTHS)) for _ in range(count)])
-    belief = _once(_read_belief, source.rest()) if source.count() else None
-    iterate = Iterate(rounds, settled, coefficients, values, sightings) if len(values) else None
-    header = sender, fingerprint, track, step, sent, heard, lags, Lineage(*lineage)
-    return Message(*header, belief, shares, origins, waiting, parent, fused, iterate)
+    gossip, waiting, timed = source.flags(3)
+    head, hearing = (source.text(), int(source.numbers("I")[0]), source.signed()), None
+    if timed:
+        (sent,), heard = source.numbers("d"), _read_ids(source)
+        hearing = Hearing(sent, heard, source.numbers(f"{len(heard)}f"))
+    if gossip:
+        return GossipMessage(*head, hearing, *_read_gossip(source, head[2]), waiting)
+    if hearing is None:
+        raise ValueError("it has no clock reading")
+    return _read_step(source, StepMessage(*head, hearing, _read_lineage(source), waiting=waiting))
 
 
-def _once(read: Callable[[Reader], _Part], data: bytes) -> _Part:
-    """Every neighbour sends the same belief and passes on the same shares, so most are known."""
-    return _remembered(read, data) if len(data) <= _LARGEST_REMEMBERED else read(Reader(data))
+def _write_gossip(out: Writer, message: GossipMessage) -> None:
+    step, summary, part = message.step, message.summary, message.part
+    out.flags(summary, summary and summary.request, part)
+    out.count(len(message.entries))
+    for entry in message.entries:
+        out.id(entry.origin)
+        out.signed(step - entry.step)
+        out.count(entry.gap, entry.checkpoint.age)
+        out.numbers("H", entry.checkpoint.checksum)
+        out.blob(entry.data)
+    if summary:
+        out.count(len(summary.lacking), summary.span)
+        for origin, bits in summary.lacking.items():
+            out.id(origin)
+            out.count(bits)
+        out.signed(step - summary.checkpoint)
+        _write_lineage(out, summary.lineage)
+        out.signed(step - summary.settled)
+        if summary.request:
+            out.count(*summary.request)
+    if part:
+        out.count(*part[:3])
+        out.blob(part.data)
 
 
-@lru_cache(maxsize=64)
-def _remembered(read: Callable[[Reader], Any], data: bytes) -> Any:
-    return read(Reader(data))
+def _read_gossip(
+    source: Reader, step: int
+) -> tuple[tuple[Entry, ...], Summary | None, Part | None]:
+    (has_summary, has_request, has_part), summary, part = source.flags(3), None, None
+    entries = tuple([_read_entry(source, step) for _ in range(source.count(MAX_SENSORS))])
+    if has_summary:
+        count, span = source.count(MAX_SENSORS), source.count(MAX_WINDOW)
+        lacking = {source.id(): source.count(2**span - 1) for _ in range(count)}
+        marks = step - source.signed(), _read_lineage(source), step - source.signed()
+        request = Request(source.count(), source.count(), source.count()) if has_request else None
+        summary = Summary(lacking, span, *marks, request)
+    if has_part:
+        part = Part(source.count(), source.count(), source.count(), source.blob())
+    return entries, summary, part
 
 
-def _write_share(out: Writer, share: Share) -> None:
-    parts = share.evidence.parts
-    out.numbers(8, _SHARE, share.origin, *share.evidence.tallies, share.count)
-    out.sequence("I", [part.factor.shape[-1] for part in parts])
-    out.floats([part.factor for part in parts])
-    out.floats([part.xi for part in parts])
-    out.sequence("d", [part.log_likelihood for part in parts])
-    out.floats([share.evidence.sightings])
+def _read_entry(source: Reader, step: int) -> Entry:
+    head = source.id(), step - source.signed(), source.count()
+    checkpoint = Checkpoint(source.count(), int(source.numbers("H")[0]))
+    return Entry(*head, source.blob(), checkpoint)
 
 
-def _read_share(source: Reader) -> Share:
-    origin, scans, hits, sensors, doubters, noise, count = source.numbers(8, _SHARE)
-    ranks, factors = source.sequence("I"), source.floats()
-    xi, log_likelihoods = _by_cloud(source.floats(), len(ranks), "ξ"), source.sequence("d")
-    samples, parts, start = xi.shape[1], [], 0
-    fits = len(factors) == samples * sum(ranks) and len(log_likelihoods) == len(ranks)
-    require(fits, "its Γ has the wrong shape")
-    for rank, row, log_likelihood in zip(ranks, xi, log_likelihoods, strict=True):
-        factor = factors[start : start + samples * rank].reshape(samples, rank)
-        parts.append(Information(factor, row, log_likelihood))
-        start += factor.size
-    tallies = scans, hits, sensors, doubters, noise
-    return Share(origin, count, Evidence(tuple(parts), *tallies, _read_sightings(source)))
+def _write_step(out: Writer, message: StepMessage) -> None:
+    _write_lineage(out, message.lineage)
+    out.flags(message.table, iterate := message.iterate, iterate and iterate.settled)
+    out.count(message.parent, message.fused, message.nodes, len(message.shares))
+    _write_ids(out, message.origins)
+    for share in message.shares:
+        out.count(share.origin, share.count, share.nodes)
+        out.blob(_packed_evidence(share.evidence))
+    if message.table:
+        out.blob(packed_table(message.table))
+    if iterate:
+        out.count(iterate.round, len(iterate.coefficients), len(iterate.values))
+        out.array(iterate.coefficients)
+        out.sparse(iterate.values)
+        contents.write_remainders(out, iterate.remainders)
 
 
-def _write_belief(out: Writer, belief: Belief) -> None:
-    standing = belief.step, belief.hits, belief.last_hit, belief.track, belief.searching
-    out.numbers(8, _BELIEF + "I", *standing, len(belief.biases))
-    for name in belief.biases:
-        out.text(name)
-    out.sequence("d", [cloud.probability for cloud in belief.clouds])
-    out.floats([cloud.weights for cloud in belief.clouds])
-    out.floats([cloud.samples for cloud in belief.clouds])
-    out.floats([belief.sightings])
-
-
-def _read_belief(source: Reader) -> Belief:
-    step, hits, last_hit, track, searching = source.numbers(8, _BELIEF)
-    biases = tuple([source.text() for _ in range(source.count())])
-    probabilities = source.sequence("d")
-    weights = _by_cloud(source.floats(), len(probabilities), "weights")
-    samples = _by_cloud(source.floats(), len(probabilities), "samples")
-    require(not samples.size % max(weights.size, 1), "its samples have the wrong shape")
-    clouds = tuple(
-        Cloud(flat.reshape(len(row), -1), row, probability)
-        for flat, row, probability in zip(samples, weights, probabilities, strict=True)
+def _read_step(source: Reader, message: StepMessage) -> StepMessage:
+    (has_table, has_iterate, settled), parent = source.flags(3), source.count()
+    fused, nodes, count = (source.count(MAX_SENSORS) for _ in range(3))
+    origins, shares, iterate = _read_ids(source), [], None
+    for _ in range(count):
+        origin, members, heard = source.count(), source.count(), source.count()
+        data = source.blob()
+        read = _unpacked_evidence if len(data) > _LARGEST_REMEMBERED else _remembered_evidence
+        shares.append(Share(origin, members, read(data), heard))
+    table = unpacked_table(source.blob()) if has_table else None
+    if has_iterate:
+        rounds, width, length = source.count(), source.count(MAX_SENSORS), source.count()
+        values = source.array(width), source.sparse(length), contents.read_remainders(source)
+        iterate = Iterate(rounds, settled, *values)
+    return message._replace(
+        table=table,
+        shares=tuple(shares),
+        origins=origins,
+        parent=parent,
+        fused=fused,
+        nodes=nodes,
+        iterate=iterate,
     )
-    return Belief(step, clouds, biases, track, hits, last_hit, searching, _read_sightings(source))
 
 
-def _by_cloud(values: Array, clouds: int, what: str) -> Array:
-    fits = clouds <= _MOST_CLOUDS and bool(clouds) == bool(len(values))
-    require(fits and not len(values) % max(clouds, 1), f"its {what} and its clouds do not match")
-    return values.reshape(clouds, len(values) // max(clouds, 1))
+def packed_table(table: Table) -> bytes:
+    contents.write_table(out := Writer(), table)
+    return bytes(out.data)
 
 
-def _read_sightings(source: Reader) -> Array:
-    values = source.floats()
-    require(not len(values) % WIDTH, "its sightings have the wrong shape")
-    return values.reshape(-1, WIDTH)
+def unpacked_table(data: bytes) -> Table:
+    table = contents.read_table(source := Reader(data))
+    source.finish()
+    return table
+
+
+def _unpacked_evidence(data: bytes) -> Evidence:
+    evidence = contents.read_evidence(source := Reader(data))
+    source.finish()
+    return evidence
+
+
+# In `flood` every neighbour passes on the same shares, so most are known.
+_remembered_evidence = lru_cache(maxsize=16)(_unpacked_evidence)
+
+
+@lru_cache(maxsize=16)
+def _packed_evidence(evidence: Evidence) -> bytes:
+    contents.write_evidence(out := Writer(), evidence)
+    return bytes(out.data)
+
+
+def _write_lineage(out: Writer, lineage: Lineage) -> None:
+    out.count(*lineage)
+
+
+def _read_lineage(source: Reader) -> Lineage:
+    return Lineage(source.count(), source.count(), source.count(), source.count())
+
+
+def _write_ids(out: Writer, ids: tuple[int, ...]) -> None:
+    out.count(len(ids))
+    for each in ids:
+        out.id(each)
+
+
+def _read_ids(source: Reader) -> tuple[int, ...]:
+    return tuple([source.id() for _ in range(source.count(MAX_SENSORS))])

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from kmef_ros.consensus.lineage import node_id
-from kmef_ros.consensus.message import Message
-from kmef_ros.limits import MAX_MAGNITUDE, MAX_SENSORS
+from kmef_ros.consensus.message import Hearing
+from kmef_ros.limits import MAX_MAGNITUDE, MAX_SENSORS, MAX_WINDOW
 
 MEMORY = 2  # A node that was silent for this many whole steps is taken for dead.
 _LAGS = 7  # The median of these shrugs off a straggler.
@@ -20,19 +20,16 @@ class Peer:
     name: str
     id: int
     last_step: float = -math.inf  # of its latest usable message
+    timed_step: float = -math.inf  # in which its latest message of any kind came
     hears: tuple[int, ...] | None = None  # its own live neighbours; None until it has said
     lags: deque[float] = field(default_factory=lambda: deque(maxlen=_LAGS))
+    lag: float = math.nan  # their median, from its clock to ours: the delay less the skew
     lag_back: float = math.nan  # of our messages, by its account
     allowance: int = 0  # messages that it may still send in this step
-    held_bytes: int = 0  # of its messages that wait for their step
+    held_bytes: int = 0  # of its messages that wait for their step, or that this step has logged
     refused: int = 0
     cause: str = ""  # of the latest refusal
     refused_step: float = -math.inf
-
-    @property
-    def lag(self) -> float:
-        """From its clock at sending to ours at arrival: the delay less the skew."""
-        return sorted(self.lags)[len(self.lags) // 2] if self.lags else math.nan
 
     @property
     def delay(self) -> float:
@@ -48,14 +45,14 @@ class Peer:
 class Peers:
     """A node's neighbours."""
 
-    def __init__(self, name: str, neighbours: Iterable[str], allowance: int) -> None:
+    def __init__(self, name: str, neighbours: Iterable[str], allowance: int, period: float) -> None:
         self.id = node_id(name)
         self.by_name: dict[str, Peer] = {}
         self.step = 0
         self.alive: list[Peer] = []
         self.heard: tuple[int, ...] = ()
         self.lags: tuple[float, ...] = ()
-        self._allowance = allowance
+        self._allowance, self._period = allowance, period
         for neighbour in neighbours:
             self.add(neighbour)
 
@@ -68,7 +65,7 @@ class Peers:
         for peer in self.by_name.values():
             peer.last_step, peer.hears, peer.held_bytes = step, None, 0
             peer.lags.clear()
-            peer.lag_back, peer.refused_step = math.nan, -math.inf
+            peer.lag, peer.lag_back, peer.refused_step = math.nan, math.nan, -math.inf
         self.begin(step)
 
     def begin(self, step: int) -> None:
@@ -81,18 +78,21 @@ class Peers:
         """Those steps were rested through, so silence in them says nothing."""
         for peer in self.by_name.values():
             peer.last_step += steps
+            peer.timed_step += steps
 
-    def time(self, peer: Peer, message: Message, now: float) -> None:
+    def time(self, peer: Peer, hearing: Hearing, now: float) -> None:
         """Note a message's timing, whichever step it is for."""
-        peer.lags.append(now - message.sent)
-        known = self.id in message.heard
-        lag = message.lags[message.heard.index(self.id)] if known else math.nan
+        peer.timed_step = self.step
+        peer.lags.append(now - hearing.sent)
+        peer.lag = sorted(peer.lags)[len(peer.lags) // 2]
+        known = self.id in hearing.heard
+        lag = hearing.lags[hearing.heard.index(self.id)] if known else math.nan
         peer.lag_back = lag if abs(lag) <= MAX_MAGNITUDE else math.nan
 
-    def hear(self, peer: Peer, message: Message) -> None:
-        """Note a usable message of the present step."""
-        revived = peer.last_step < self.step - MEMORY
-        peer.last_step, peer.hears = self.step, message.heard
+    def hear(self, peer: Peer, hearing: Hearing | None) -> None:
+        """Note a usable message."""
+        revived = peer not in self.alive
+        peer.last_step, peer.hears = self.step, hearing.heard if hearing else peer.hears
         if revived:
             self._take_stock()
 
@@ -108,8 +108,13 @@ class Peers:
         delays = [peer.delay for peer in self.alive]
         return max((max(delay, 0.0) for delay in delays if not math.isnan(delay)), default=math.nan)
 
+    def _is_alive(self, peer: Peer) -> bool:
+        """On a slow link messages bunch, so a longer silence means nothing."""
+        slow = peer.delay / self._period if peer.delay > 0 else 0.0
+        return self.step - peer.last_step <= MEMORY + min(slow, MAX_WINDOW)
+
     def _take_stock(self) -> None:
-        self.alive = [p for p in self.by_name.values() if p.last_step >= self.step - MEMORY]
+        self.alive = [p for p in self.by_name.values() if self._is_alive(p)]
         self.heard = tuple([peer.id for peer in self.alive])
         self.lags = tuple([peer.lag for peer in self.alive])
 

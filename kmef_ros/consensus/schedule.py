@@ -1,8 +1,10 @@
-"""When steps open."""
+"""When steps open, and when they must be published."""
 
 import math
 from dataclasses import dataclass
 
+DEADLINE = 0.8  # periods after a step's opening
+AHEAD = 2  # steps by which a message may be early, and is held
 _HEARTBEAT = 1.0  # s
 
 
@@ -12,7 +14,7 @@ class Schedule:
 
     period: float
     latency: float
-    longest_gap: int  # steps; after a longer absence a node's belief is worth nothing
+    longest_gap: int  # steps; after a longer absence a node's table is worth nothing
 
     def opening(self, step: int) -> float:
         return step * self.period + self.latency
@@ -26,3 +28,33 @@ class Schedule:
         """Whether one of the steps that all nodes run, even at rest, is in (after, step]."""
         every = math.ceil(_HEARTBEAT / self.period)
         return step // every > after // every
+
+
+@dataclass(frozen=True)
+class Timing:
+    """One step's times, by this node's clock."""
+
+    opening: float
+    span: float  # from then to the deadline
+    usual: float  # how long the last step took
+    delay: float  # of the slowest link; NaN if unknown
+
+    @property
+    def deadline(self) -> float:
+        return self.opening + self.span
+
+    def retry_after(self, last_sent: float) -> float:
+        """When to ask again. Late enough that a healthy network does not, however busy."""
+        earliest = self.opening + min(1.25 * self.usual, self.span / 3)
+        return self._in_time(max(earliest, last_sent + self._pause(self.span / 30)))
+
+    def round_after(self, last_sent: float) -> float:
+        """When to go on to the next round of averaging without a neighbour's iterate."""
+        return self._in_time(last_sent + self._pause(self.span / 1000))
+
+    def _pause(self, least: float) -> float:
+        pause = self.span / 8 if math.isnan(self.delay) else 4 * self.delay
+        return min(max(pause, least), self.span / 4)
+
+    def _in_time(self, when: float) -> float:
+        return when if when < self.deadline else math.inf

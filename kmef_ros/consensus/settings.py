@@ -10,13 +10,16 @@ class ConsensusSettings:
     """How the nodes agree on Γ and ξ."""
 
     method: str = setting(
-        "flood",
-        "`flood` is exact, `tree` scales to large networks, `average` is the paper's Algorithm 1.",
-        choices=("flood", "tree", "average"),
+        "auto",
+        "`gossip` also counts late evidence. `flood`, `tree` (for large networks) and `average` "
+        "(the paper's Algorithm 1) must finish within a step. `auto` is `gossip`, or `flood` with "
+        "`update: weights` or `kernel`.",
+        choices=("auto", "gossip", "flood", "tree", "average"),
     )
     truncation: float = setting(
         1e-4,
-        "`tree` leaves out directions in which a sum adds less than this to Γ. 0 is exact.",
+        "With `update: weights` or `kernel`, `tree` leaves out directions in which a sum adds less "
+        "than this to Γ. 0 is exact.",
         least=0,
         most=0.1,
     )
@@ -32,6 +35,13 @@ class ConsensusSettings:
         "Doubly stochastic weights for `average`, in the order of `sensors`. Default: Metropolis.",
         least=0,
         most=1,
+    )
+    window: float | None = setting(
+        None,
+        "How late `gossip` still counts evidence. Default: four times the longest lag measured, "
+        "and at least 3 s and 10 steps.",
+        unit="s",
+        above=0,
     )
 
     def __post_init__(self) -> None:

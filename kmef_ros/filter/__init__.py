@@ -1,1 +1,1 @@
-"""Samples, kernels, prediction, Γ/ξ and the update rules."""
+"""The table of tracks, the evidence on it, and the algebra of both updates."""

@@ -102,7 +102,7 @@ def fit_kernel(kernel: Kernel, mean: Array, covariance: Array) -> Kernel:
         return kernel
     from scipy.linalg import lapack  # Slow to import; its bare routines have little overhead.
 
-    # The ridge keeps a flat or collapsed cloud from magnifying its own rounding errors.
+    # The ridge keeps a flat or collapsed ensemble from magnifying its own rounding errors.
     ridge = 1e-9 * covariance.diagonal() + (1e-12 * mean) ** 2 + 1e-100
     root, _ = lapack.dpotrf(covariance + np.diag(ridge))
     return _Whitened(kernel, mean, lapack.dtrtri(root)[0] / math.sqrt(2 * len(mean)))

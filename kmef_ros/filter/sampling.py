@@ -33,6 +33,12 @@ def draw(
     return np.concatenate((noise, np.zeros((count % 2, size)), -noise))
 
 
+def systematic(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """`count` indices, each of which comes within one of its expected number of times."""
+    points = (rng.random() + np.arange(count)) / count
+    return weights.cumsum()[:-1].searchsorted(points, side="right")
+
+
 def _orthonormal(rng: np.random.Generator, size: int, against: Array) -> Array:
     """`size` random columns of unit length, at right angles to each other and to `against`."""
     noise = rng.standard_normal((len(against), size))

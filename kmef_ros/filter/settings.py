@@ -16,8 +16,9 @@ class FilterSettings:
 
     update: str = setting(
         "transport",
-        "`transport` moves the samples; `weights` reweights them, as the paper does.",
-        choices=("transport", "weights"),
+        "`transport` is a Kalman update of the mean and covariance. `weights` reweights samples, "
+        "as the paper does. `kernel` updates a kernel density, which can be a ring or an arc.",
+        choices=("transport", "weights", "kernel"),
     )
     samples: int | None = setting(
         None,
@@ -27,14 +28,16 @@ class FilterSettings:
     )
     sampling: str | None = setting(
         None,
-        "How noise is drawn. Default: `matched` for `transport`, `monte_carlo` for `weights`.",
+        "How noise is drawn. Default: `matched`, but `monte_carlo` for `weights` with a "
+        "`resampling` that only copies samples, or with too few of them.",
         choices=SAMPLING_METHODS,
     )
     seed: int = setting(0, "Seeds the draws that all nodes share.", least=0, most=2**32 - 1)
     gate: float | None = setting(
         None,
         "The share of good readings that count as more likely good than bad. 1 trusts every "
-        "reading. Default: 0.999, but 1 for `weights` with a prior.",
+        "reading. Default: 0.999, but 1 for `weights` with a prior and a `resampling` that only "
+        "copies samples.",
         least=0.5,
         most=1,
     )
@@ -54,11 +57,18 @@ class FilterSettings:
     )
     min_weight: float = setting(1e-6, "The paper's ε: the least weight of a sample.", least=0)
     resampling: str = setting(
-        "systematic",
-        "How `weights` resamples. The paper uses `multinomial`.",
-        choices=("systematic", "multinomial", "none"),
+        "density",
+        "How `weights` resamples. `density` and `herding` draw new samples from a kernel density, "
+        "with the moments that Γ and ξ imply. The others copy samples; the paper uses "
+        "`multinomial`.",
+        choices=("density", "herding", "systematic", "multinomial", "none"),
     )
 
     def __post_init__(self) -> None:
         check_settings(self)
         make_kernel(self.kernel, self.sigma, self.kernel_options)  # A bad one is an error now.
+
+    @property
+    def smooths(self) -> bool:
+        """Whether `weights` resamples from a kernel density."""
+        return self.resampling in ("density", "herding")

@@ -1,1 +1,1 @@
-"""Network files, CSVs, bags and driver adapters."""
+"""What every reader and writer shares: names, text, units, limits and safe output."""

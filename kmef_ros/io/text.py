@@ -1,8 +1,11 @@
 """Reads a text file in whichever encoding it was saved."""
 
 import codecs
+import gzip
+import io
 import logging
 import unicodedata
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -17,10 +20,10 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "cp437", "cp866", "koi8_r"),
 )
+_GZIP = b"\x1f\x8b"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "a workbook",
-    b"\x1f\x8b": "compressed",
+    b"PK\x03\x04": "a workbook or a zip archive; name a workbook .xlsx, or save it as plain text",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted workbook; save it as .xlsx or as plain text",
 }
 
 
@@ -32,7 +35,7 @@ def read_text(path: Path, most_bytes: int, expected: Iterable[str] = ()) -> str:
     data = _read_bytes(path, most_bytes)
     for mark, kind in _NOT_TEXT.items():
         if data.startswith(mark):
-            raise InputError(f"{path}: the file is {kind}; save it as plain text")
+            raise InputError(f"{path}: the file is {kind}")
     encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -42,6 +45,7 @@ def read_text(path: Path, most_bytes: int, expected: Iterable[str] = ()) -> str:
                 f"{path}: byte {error.start} is not valid {encoding.upper()}; save it as UTF-8"
             ) from None
         text = _decode_legacy(path, data, expected)
+    text = text.rstrip("\0") or text  # A cut in power leaves zeros at the end.
     if "\0" in text:
         raise InputError(f"{path}: the file is not text, or is damaged: it holds zero bytes")
     # Joined files have marks in the middle, and DOS ended a file with Ctrl-Z.
@@ -55,9 +59,14 @@ def _read_bytes(path: Path, most: int) -> bytes:
         with path.open("rb") as file:
             # A pipe has no size, so the read is bounded too.
             if path.stat().st_size <= most and len(data := file.read(most + 1)) <= most:
-                return data
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+                if data.startswith(_GZIP):
+                    data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most + 1)
+                if len(data) <= most:
+                    return data
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(
+            f"{path}: cannot read it: {getattr(error, 'strerror', '') or error}"
+        ) from None
     raise InputError(f"{path}: the file is over the limit of {most // 2**20} MiB; split it")
 
 
@@ -74,7 +83,14 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _decode_legacy(path: Path, data: bytes, expected: Iterable[str]) -> str:
-    words = [word for word in expected if not word.isascii()][:20]
+    text = data.decode("utf-8", "replace")
+    damaged = text.count("\ufffd")
+    # A code page seldom makes valid UTF-8 by chance, so this is UTF-8 with a few bad bytes.
+    if len(text) - len(text.encode("ascii", "ignore")) >= 5 * damaged:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        logging.getLogger(__name__).warning("%s:%d: a byte is not valid UTF-8", path, line)
+        return text
+    words = sorted(word for word in expected if not word.isascii())[:20]
 
     def matches(page: str) -> int:
         return sum(word.encode(page, "replace") in data for word in words)

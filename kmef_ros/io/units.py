@@ -2,14 +2,24 @@
 
 import math
 import re
+import unicodedata
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import TypeVar
 
 from kmef_ros.arrays import Array
 
-QUANTITY_UNITS = {"range": "m", "bearing": "rad", "elevation": "rad", "range_rate": "m/s"}
+QUANTITY_UNITS = {
+    "range": "m",
+    "bearing": "rad",
+    "elevation": "rad",
+    "range_rate": "m/s",
+    "range_difference": "m",
+}
 # An angle past this, with no unit, is taken for a slip: a full turn, and room for noise.
 MOST_RADIANS = 2 * math.pi + 0.5
+
+UNIT_KINDS = {"m": "length", "rad": "angle", "m/s": "speed"}
 
 _Value = TypeVar("_Value", float, Array)
 
@@ -46,13 +56,18 @@ _SIZES: dict[str, dict[str, Fraction | str]] = {
         "mph": "0.44704",
         "kn kt knots": "1852/3600",
     },
+    "deg": {  # of latitude and longitude
+        "deg ° º degree degrees": "1",
+        "rad radian radians": Fraction(180 / math.pi),
+        "degE7": "1e-7",
+    },
     "1": {"%": "1e-2"},
 }
 
 
 def squash(text: str) -> str:
     """Without the case, spaces and punctuation in which spellings of a name or unit differ."""
-    return re.sub(r"[\s_./#-]", "", text.casefold())
+    return re.sub(r"[\s_./#-]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 _SPELLINGS = {
@@ -66,6 +81,21 @@ def size_of(unit: str, si: str) -> Fraction | None:
     if si not in _SPELLINGS:
         return Fraction(1) if si and squash(unit) == squash(si) else None
     return _SPELLINGS[si].get(squash(unit))
+
+
+def stated_size(units: Mapping[str, str], name: str, si: str) -> Fraction | None:
+    """Of the unit, like `mm` or `0.1 deg`, that a `units` setting gives a name or its kind.
+
+    Raises ValueError for an unknown one.
+    """
+    text = units.get(name, units.get(UNIT_KINDS.get(si, "")))
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d{0,20}\.?\d{1,20}(?:[eE][-+]?\d\d?)?)?\s*(.*)", text.strip(), re.S)
+    size = match and size_of(match[2], si)
+    if not match or not size or not Fraction(match[1] or 1):
+        raise ValueError(f"{text[:60]!r} is no unit of {name}; use {units_like(si)}")
+    return size * Fraction(match[1] or 1)
 
 
 def units_like(si: str) -> str:

@@ -26,16 +26,15 @@ class _Straight:
 
     def move(self, states: Array, noise: Array, dt: float) -> Array:
         d = self.dimensions
-        # Of the mean: the samples' own speeds would feed the noise its own spread.
-        speed_squared = np.sum(states[:, d : 2 * d].mean(axis=0) ** 2)
-        motion = ConstantVelocity(d, self.noise_density + self.agility * speed_squared)
-        moved = motion.move(states[:, :-1], noise[:, :-1], dt)
+        speed_squared = np.sum(states[:, d : 2 * d] ** 2, axis=1, keepdims=True)
+        size = np.sqrt(self.noise_density + self.agility * speed_squared)
+        moved = ConstantVelocity(d, 1.0).move(states[:, :-1], size * noise[:, :-1], dt)
         return np.concatenate((moved, _TURN_RATE_STD * noise[:, -1:]), axis=1)
 
 
 @dataclass(frozen=True)
 class Manoeuvring:
-    """Three regimes that the filter weighs against each other at every step.
+    """Three modes that the filter weighs against each other at every step.
 
     `noise_density` is that of the straight legs. The others scale with the target's speed, so
     they suit a walker and an aircraft alike.

@@ -7,7 +7,9 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 
-QUANTITIES = ("range", "bearing", "elevation", "range_rate")
+POLAR = ("range", "bearing", "elevation", "range_rate")  # what a sensor reads by itself
+DIFFERENCE = "range_difference"  # the distance to the sensor, less that to a reference
+QUANTITIES = (*POLAR, DIFFERENCE)
 ANGLES = ("bearing", "elevation")
 BIASES = ("range", "range_scale", "bearing")
 
@@ -40,15 +42,20 @@ def rotation_matrix(roll: float = 0.0, pitch: float = 0.0, yaw: float = 0.0) -> 
 
 
 def observe(
-    offset: Array, velocity: Array | None, rotation: Array, quantities: tuple[str, ...] = QUANTITIES
+    offset: Array,
+    velocity: Array | None,
+    rotation: Array,
+    quantities: tuple[str, ...] = POLAR,
+    baseline: Array | None = None,
 ) -> Array:
     """Noiseless readings (..., quantities, m) of m targets.
 
     `offset` and `velocity` (..., 3, m) are the target's, relative to the sensor, in world axes.
-    `rotation` (..., 3, 3) is the sensor's. Only range rate needs the velocity.
+    `rotation` (..., 3, 3) is the sensor's. Only range rate needs the velocity, and only a range
+    difference needs the `baseline` (..., 3) from the sensor to its reference.
     """
     readings = np.empty((*offset.shape[:-2], len(quantities), offset.shape[-1]))
-    if quantities != ("range",):  # Which way a sensor faces does not change a range.
+    if "bearing" in quantities or "elevation" in quantities:
         local = rotation.swapaxes(-1, -2) @ offset
         x, y, z = local[..., 0, :], local[..., 1, :], local[..., 2, :]
     for row, quantity in enumerate(quantities):
@@ -58,6 +65,10 @@ def observe(
             value = np.arctan2(y, x)
         elif quantity == "elevation":
             value = np.arctan2(z, np.sqrt(x * x + y * y))
+        elif quantity == DIFFERENCE:
+            assert baseline is not None
+            other = offset - baseline[..., None]
+            value = np.sqrt(_SUM @ (offset * offset)) - np.sqrt(_SUM @ (other * other))
         else:
             distance = np.sqrt(_SUM @ (offset * offset))
             value = _SUM @ (offset * velocity) / np.maximum(distance, _TINY_RANGE)

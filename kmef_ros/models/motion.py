@@ -29,7 +29,7 @@ def extras_of(model: MotionModel) -> dict[str, float]:
     return dict(getattr(model, "extras", {}))
 
 
-def regimes_of(model: MotionModel) -> Sequence[MotionModel]:
+def modes_of(model: MotionModel) -> Sequence[MotionModel]:
     """The models that a target switches between; most have just themselves."""
     return getattr(model, "regimes", (model,))
 

@@ -1,43 +1,52 @@
-"""Several scans of one sensor in one message, from a replay to its nodes.
+"""Scans of one sensor just as they are, several to a message, from a replay to its nodes.
 
 A message costs rclpy about a millisecond however small it is, so eight sensors at 100 Hz would fill
-a core. A burst is a Measurement whose first column is each row's stamp. It is no public interface.
+a core. And a Measurement has room for one label only, which must be a number. A burst is JSON in a
+String. It is no public interface.
 """
 
-import itertools
+import json
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_msgs.msg import String
 
-from kmef_ros.msg import Measurement
-from kmef_ros.ros import wire
 from kmef_ros.tracking.scan import Scan
 
-BURST = "_burst"  # the leading underscore hides the topic from `ros2 topic list`
+QOS = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+_OPTIONAL = ("position", "rotation", "velocity", "noise_std")
 
 
-def fits_burst(scan: Scan, quantities: tuple[str, ...]) -> bool:
-    """Whether its stamp and values are all there is to it."""
-    plain = all(x is None for x in (scan.position, scan.rotation, scan.velocity, scan.noise_std))
-    return plain and scan.quantities == quantities and len(scan.values) > 0
+def pack(scans: Sequence[Scan], offset: float) -> String:
+    """`offset` is added to their stamps."""
+    packed = []
+    for scan in scans:
+        arrays = {name: getattr(scan, name) for name in _OPTIONAL}
+        given = {name: each.tolist() for name, each in arrays.items() if each is not None}
+        if scan.reference is not None:
+            given["reference"] = scan.reference
+        values = scan.values.ravel().tolist()
+        packed.append([scan.t + offset, scan.quantities, values, scan.labels, given])
+    return String(data=json.dumps(packed))
 
 
-def pack(scans: Sequence[Scan], offset: float) -> Measurement:
-    """The scans must all fit the first one's quantities. `offset` is added to their stamps."""
-    rows = [(scan.t + offset, *row) for scan in scans for row in scan.values.tolist()]
-    quantities = ["t", *scans[0].quantities]
-    return wire.make("kmef_ros/msg/Measurement", quantities=quantities, values=np.array(rows))
-
-
-def unpack(message: Measurement, sensor: str) -> list[Scan]:
-    """None, if the message is not whole rows. The tracker checks the stamps and values."""
-    width = len(message.quantities)
-    if width < 2 or len(message.values) % width:
+def unpack(message: String, sensor: str) -> list[Scan]:
+    """None, if the message is not a burst. The tracker checks the stamps and the values."""
+    try:
+        return [_scan(sensor, *each) for each in json.loads(message.data)]
+    except (TypeError, ValueError, OverflowError, RecursionError):
         return []
-    rows, quantities = np.reshape(message.values, (-1, width)), tuple(message.quantities[1:])
-    scans, start = [], 0
-    for t, same in itertools.groupby(rows[:, 0].tolist()):
-        end = start + len(list(same))
-        scans.append(Scan(t, sensor, quantities, rows[start:end, 1:]))
-        start = end
-    return scans
+
+
+def _scan(sensor: str, t: Any, quantities: Any, values: Any, labels: Any, given: Any) -> Scan:
+    names = tuple(map(str, quantities))
+    rows = np.array(values, dtype=float).reshape(-1, len(names)) if names else np.empty((0, 0))
+    arrays: dict[str, Any] = {
+        name: np.array(given[name], dtype=float) for name in _OPTIONAL if name in given
+    }
+    scan = Scan(float(t), sensor, names, rows, **arrays)
+    scan = scan.against(given["reference"]) if "reference" in given else scan
+    return scan if labels is None else scan.labelled(*labels)

@@ -3,18 +3,20 @@
 import atexit
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, Shutdown
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.errors import InputError
-from kmef_ros.io.truth import Truth
-from kmef_ros.ros.processes import Process
+from kmef_ros.recordings.truth import Truth
+from kmef_ros.ros.processes import Process, replay_process
 from kmef_ros.ros.rviz import write_rviz_config
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
 from kmef_ros.tracking.network import Network
@@ -27,6 +29,7 @@ def common_arguments() -> list[Any]:
         argument("rviz", "false", "Open RViz, fitted to the network."),
         argument("use_sim_time", "false", "Follow /clock."),
         argument("params_file", "", "A ROS parameter file for every node."),
+        argument("loop", LaunchConfiguration("rviz"), "Play a recording again, until Ctrl-C."),
     ]
 
 
@@ -58,14 +61,30 @@ def node_action(process: Process, given: Mapping[str, str], **options: Any) -> A
     )
 
 
+def replay_action(
+    file: NetworkFile, recording: Path, truth: Path | None, given: Mapping[str, str]
+) -> Any:
+    """The launch ends with it."""
+    process = replay_process(
+        file,
+        recording,
+        truth,
+        [given["only"]],
+        namespace=given["namespace"],
+        loop=is_on(given, "loop"),
+        use_sim_time=is_on(given, "use_sim_time") or None,
+    )
+    return node_action(process, given, on_exit=Shutdown())
+
+
 def rviz_actions(
-    network: Network, given: Mapping[str, str], truth: Truth | None = None
+    network: Network, given: Mapping[str, str], truths: Iterable[Truth] = ()
 ) -> list[Any]:
     if not is_on(given, "rviz"):
         return []
     shipped = Path(get_package_share_directory("kmef_ros"), "config", "kmef.rviz")
     fitted = scratch_folder() / "kmef.rviz"
-    write_rviz_config(fitted, shipped, network, absolute_namespace(given["namespace"]), truth)
+    write_rviz_config(fitted, shipped, network, absolute_namespace(given["namespace"]), truths)
     parameters = [{"use_sim_time": is_on(given, "use_sim_time")}]
     arguments = ["-d", str(fitted)]
     return [Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=parameters)]

@@ -4,30 +4,59 @@ There are no ROS timers. A node's `tick` does what is due and says how long it c
 costs no wake-up in between and goes on while a simulated clock stands still.
 """
 
+import os
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from typing import Any
 
 import rclpy
+from rclpy.executors import SingleThreadedExecutor, TimeoutObject
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from kmef_ros.errors import InputError
 from kmef_ros.ros.signals import Stop
 
-try:
-    from rclpy.experimental import EventsExecutor as Executor  # a third of the CPU per message
-except ImportError:
-    from rclpy.executors import SingleThreadedExecutor as Executor
+EXECUTOR_VARIABLE = "KMEF_EXECUTOR"  # `waitset` picks the executor that Humble has
 
 _LONGEST_WAIT = 0.25  # s; a stop is seen this soon
 _UNTIMED = 8  # messages; asking for the CPU time invites the kernel to switch to another process
 
 
+class _FairExecutor(SingleThreadedExecutor):
+    """Gives each ready subscription its turn, whatever the timeouts.
+
+    rclpy starts its list of ready callbacks anew whenever the timeout differs from the last one,
+    so a fast topic early in the list would starve all others. One object that changes does not.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._timeout: Any = TimeoutObject(0.0)
+
+    def spin_once(self, timeout_sec: Any = None) -> None:
+        self._timeout.timeout = timeout_sec
+        super().spin_once(self._timeout)
+
+
+def _new_executor() -> Any:
+    choice = os.environ.get(EXECUTOR_VARIABLE, "")
+    if choice not in ("", "waitset"):
+        raise InputError(f'{EXECUTOR_VARIABLE} must be "waitset" or unset, not "{choice}"')
+    if not choice:
+        with suppress(ImportError):
+            from rclpy.experimental import EventsExecutor
+
+            return EventsExecutor()  # a third of the CPU per message
+    return _FairExecutor()
+
+
 class Loop:
     def __init__(self, stop: Stop) -> None:
         self._stop = stop
-        self._executor = Executor()
+        self._executor = _new_executor()
         self._nodes: list[Node] = []
 
     def add(self, node: Node) -> None:
@@ -89,13 +118,23 @@ def ros_loop(stop: Stop, arguments: Sequence[str] = ()) -> Iterator[Loop]:
     try:
         rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        raise InputError(f"ROS 2 cannot start: {str(error).partition(', at ')[0]}") from error
-    loop = Loop(stop)
+        raise _cannot_start(error) from error
+    warnings.filterwarnings("ignore", "Failed to fini rosout")  # It only follows the error below.
     try:
-        yield loop
+        with closing(Loop(stop)) as loop:
+            yield loop
+    except RuntimeError as error:
+        # The middleware first looks at its settings and keys when a node is made.
+        if str(error).startswith("error creating node"):
+            raise _cannot_start(error) from error
+        raise
     finally:
-        loop.close()
         rclpy.try_shutdown()
+
+
+def _cannot_start(error: RuntimeError) -> InputError:
+    cause = "; ".join(str(error).partition(", at ")[0].splitlines())
+    return InputError(f"ROS 2 cannot start: {cause}")
 
 
 def seconds(node: Node) -> float:

@@ -11,7 +11,7 @@ from kmef_ros.errors import InputError, SettingError
 
 Settings = TypeVar("Settings")
 
-_KINDS = {bool: "true or false", float: "a number", str: "text"}
+_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
 def read_parameters(node: Node, settings: type[Settings]) -> Settings:

@@ -4,29 +4,29 @@ import dataclasses
 import math
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PointStamped
 from rclpy.node import Node
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
 
-from kmef_ros.io.drawing.geometry import header, xyz
+from kmef_ros.drawing.geometry import header, xyz
 from kmef_ros.io.names import listed
-from kmef_ros.io.truth import Truth
-from kmef_ros.msg import Measurement
+from kmef_ros.msg import Measurement, Tracks
+from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros import bursts, wire
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.node.diagnostics import link_states
-from kmef_ros.ros.topics import CLOCK, DIAGNOSTICS, TRUTH, sensor_topic
+from kmef_ros.ros.topics import BURST, CLOCK, DIAGNOSTICS, TRUTH, TRUTHS, sensor_topic
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
 
 _PATIENCE = 45.0  # s for the nodes to start and find each other, beyond the steps that takes
 _BURSTS = 2  # in a step
 _LONGEST_BURST = 0.1  # s of the recording, so that a burst fits in the queue of a node
-_ORDINARY_EVERY = 3.0  # s
 _CLOCK_TICKS = 8  # in a step
 _SHORTEST_TICK = 0.002  # s
 
@@ -44,23 +44,24 @@ class Player:
         network: Network,
         sensors: Sequence[str],
         scans: Sequence[Scan],
-        truth: Truth | None = None,
+        truth: Truth | Mapping[str, Truth] | None = None,
         speed: float = 1.0,
     ) -> None:
         self.shift: int | None = None  # until it has started
         self.steps = range(network.step_of(scans[0].t), network.step_of(scans[-1].t) + 1)
-        self._node, self._network, self._truth, self._speed = node, network, truth, speed
+        self._node, self._network, self._speed = node, network, speed
+        self._truths = {"": truth} if isinstance(truth, Truth) else truth or {}
         self._scans = [scan for scan in scans if scan.sensor in sensors]
         self._publishers = {
             name: node.create_publisher(Measurement, sensor_topic(name, "measurement"), 256)
             for name in sensors
         }
         self._bursts = {
-            name: node.create_publisher(Measurement, sensor_topic(name, bursts.BURST), 16)
+            name: node.create_publisher(String, sensor_topic(name, BURST), bursts.QOS)
             for name in sensors
         }
-        self._last_ordinary = dict.fromkeys(sensors, -math.inf)
-        self._truths = node.create_publisher(PointStamped, TRUTH, 10) if truth else None
+        kind, topic = (Tracks, TRUTHS) if len(self._truths) > 1 else (PointStamped, TRUTH)
+        self._truth = node.create_publisher(kind, topic, 10) if truth else None
         self._clock = node.create_publisher(Clock, CLOCK, 1) if speed != 1 else None
         wire.measurement_message(scans[0], network)  # Any slow import happens now, not in a step.
         self._unlinked = set(sensors)
@@ -121,14 +122,13 @@ class Player:
                 self._unlinked.discard(name)
 
     def _send(self, name: str, scans: list[Scan], offset: float) -> None:
-        quantities = scans[0].quantities
-        packed = len(scans) > 1 and all(bursts.fits_burst(scan, quantities) for scan in scans)
-        # Now and then the ordinary way all the same, or the node would report that topic silent.
-        recent = 0 <= scans[0].t - self._last_ordinary[name] < _ORDINARY_EVERY
-        if packed and recent and self._bursts[name].get_subscription_count():
+        labels_fit = all(wire.track_id_of(scan) is not None for scan in scans)
+        if (len(scans) > 1 or not labels_fit) and self._bursts[name].get_subscription_count():
             self._bursts[name].publish(bursts.pack(scans, offset))
             return
-        self._last_ordinary[name] = scans[0].t
+        if not labels_fit:
+            lost = f"labels of {name} are left out; start its node with `use_drivers:=false`"
+            self._node.get_logger().warning(lost, once=True)
         for scan in scans:
             moved = dataclasses.replace(scan, t=scan.t + offset)
             self._publishers[name].publish(wire.measurement_message(moved, self._network))
@@ -142,9 +142,18 @@ class Player:
         for name, own in due.items():
             self._send(name, own, offset)
         t = self._next_truth * network.period
-        if self._truth and self._truths and self._next_truth in self.steps and t + offset <= now:
+        if self._truth and self._next_truth in self.steps and t + offset <= now:
             self._next_truth += 1
-            if self._truths.get_subscription_count():
-                point = xyz(wire.make, "Point", self._truth.position_at(t))
-                stamped = header(wire.make, t + offset, network.frame_id)
-                self._truths.publish(PointStamped(header=stamped, point=point))
+            if self._truth.get_subscription_count():
+                self._truth.publish(self._truth_message(t, offset))
+
+    def _truth_message(self, t: float, offset: float) -> PointStamped | Tracks:
+        frame, (first, *others) = self._network.frame_id, self._truths.values()
+        if not others:
+            point = xyz(wire.make, "Point", first.position_at(t))
+            return PointStamped(header=header(wire.make, t + offset, frame), point=point)
+        present = {
+            name: each for name, each in self._truths.items() if each.t[0] <= t <= each.t[-1]
+        }
+        positions = {name: each.position_at(t) for name, each in present.items()}
+        return wire.truths_message(t + offset, positions, frame)

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.errors import InputError
-from kmef_ros.io.config.network_file import NetworkFile
 from kmef_ros.io.names import quoted, suggestion, topic_name
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
 from kmef_ros.tracking.network import Network
 
 VIEWER = "kmef_viewer"
+RUNNER = "kmef_run"  # the node of the command itself
 MAX_PROCESSES = 100  # on one computer; a ROS domain has ports for 120
 
 
@@ -87,7 +88,7 @@ def network_processes(
 def replay_process(
     network_file: NetworkFile,
     recording: Path,
-    truth: Path,
+    truth: Path | None,
     only: Iterable[str] = (),
     *,
     namespace: str = NAMESPACE,
@@ -97,7 +98,7 @@ def replay_process(
     parameters = {
         **_shared_parameters(network_file, use_sim_time),
         "input": str(recording.resolve()),
-        "truth": str(truth.resolve()),
+        "truth": str(truth.resolve()) if truth else "",
         "only": ",".join(map(topic_name, choose_sensors(network_file.network, only))),
         "loop": loop,
     }

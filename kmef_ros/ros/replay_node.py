@@ -5,10 +5,10 @@ from typing import Any
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
+from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
-from kmef_ros.io.config.network_file import load_network_file
-from kmef_ros.io.recording import read_recording
-from kmef_ros.io.tables.truth_csv import read_truth
+from kmef_ros.recordings.recording import read_recording
+from kmef_ros.recordings.tables.truth_csv import read_truths
 from kmef_ros.ros.parameters import read_parameters
 from kmef_ros.ros.player import Player
 from kmef_ros.ros.processes import choose_sensors
@@ -26,7 +26,7 @@ class ReplayNode(Node):
         network, scans = file.network, read_recording(settings.input, file)
         if not scans:
             raise InputError(f"{settings.input}: has no reading to play")
-        truth = read_truth(settings.truth, network.motion.height) if settings.truth else None
+        truth = read_truths(settings.truth, network.motion.height) if settings.truth else None
         sensors = choose_sensors(network, [settings.only])
         self._player = Player(self, network, sensors, scans, truth)
         self._loop = settings.loop

@@ -1,25 +1,26 @@
 """Fits the shipped RViz configuration to one network."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import yaml
 
-from kmef_ros.io.drawing.scene import Scene
+from kmef_ros.drawing.scene import Scene
 from kmef_ros.io.output import whole_file
-from kmef_ros.io.truth import Truth
+from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros.topics import MARKERS, sensor_topic
 from kmef_ros.tracking.network import Network
 
 
 def write_rviz_config(
-    path: Path, shipped: Path, network: Network, namespace: str, truth: Truth | None = None
+    path: Path, shipped: Path, network: Network, namespace: str, truths: Iterable[Truth] = ()
 ) -> None:
     """A copy with this network's frame and topics, and a view that holds all of it."""
     config = yaml.safe_load(shipped.read_text(encoding="utf-8"))
     manager = config["Visualization Manager"]
     displays = {display["Name"]: display for display in manager["Displays"]}
-    centre, width = Scene(network).bounds(truth.position if truth else ())
+    centre, width = Scene(network).bounds(point for truth in truths for point in truth.position)
     middle = dict(zip("XYZ", centre.tolist(), strict=True))
     cell = float(10 ** np.floor(np.log10(width / 4)))
 

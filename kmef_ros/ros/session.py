@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from rclpy.node import Node
@@ -11,13 +11,13 @@ from rclpy.parameter import Parameter
 
 from kmef_ros.analysis.metrics import LEAST_AVAILABILITY
 from kmef_ros.analysis.progress import progress
+from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.errors import InputError
-from kmef_ros.io.config.network_file import NetworkFile
-from kmef_ros.io.tables.estimates import EstimateRow
-from kmef_ros.io.truth import Truth
+from kmef_ros.recordings.tables.estimates import EstimateRow
+from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros.loop import ros_loop
 from kmef_ros.ros.player import Player
-from kmef_ros.ros.processes import VIEWER, choose_sensors, network_processes
+from kmef_ros.ros.processes import RUNNER, VIEWER, choose_sensors, network_processes
 from kmef_ros.ros.recorder import Recorder
 from kmef_ros.ros.signals import stop_on_signals
 from kmef_ros.ros.supervisor import Supervisor
@@ -40,7 +40,7 @@ class Plan:
     viewer: bool = True
     ros_arguments: Sequence[str] = ()
     scans: Sequence[Scan] = ()
-    truth: Truth | None = None
+    truth: Truth | Mapping[str, Truth] | None = None
     speed: float = 1.0
     record: bool = False
     all_nodes: bool = False
@@ -75,7 +75,7 @@ def run_session(plan: Plan) -> Outcome:
         for process in processes:
             supervisor.start(process.name, process.command(arguments))
         node = Node(
-            "kmef_run",
+            RUNNER,
             namespace=namespace,
             start_parameter_services=False,
             parameter_overrides=[Parameter("use_sim_time", value=False)],
@@ -85,17 +85,8 @@ def run_session(plan: Plan) -> Outcome:
         loop.run(session.tick)
         outcome = Outcome(session.rows(), stop.requested, session.deserted and not stop.requested)
     if plan.scans and outcome.rows and not (outcome.stopped or outcome.deserted):
-        _warn_of_gaps(plan, outcome.rows)
+        session.warn_of_gaps(plan.file.network.step_of(outcome.rows[0].t), plan.speed)
     return outcome
-
-
-def _warn_of_gaps(plan: Plan, rows: Sequence[EstimateRow]) -> None:
-    step_of = plan.file.network.step_of
-    due = step_of(plan.scans[-1].t) - step_of(rows[0].t) + 1
-    missed = due - len({row.t for row in rows})
-    if missed > (1 - LEAST_AVAILABILITY) * due:
-        advice = f"if this computer is too busy, use --speed {plan.speed / 2:g}"
-        _log.warning("%d of %d steps have no estimate; %s", missed, due, advice)
 
 
 class _Session:
@@ -110,7 +101,7 @@ class _Session:
         if plan.scans:
             self._player = Player(node, network, sensors, plan.scans, plan.truth, plan.speed)
         if plan.record:
-            self._recorder = Recorder(node, network.period, sensors, plan.all_nodes)
+            self._recorder = Recorder(node, network, sensors, plan.all_nodes)
 
     @property
     def deserted(self) -> bool:
@@ -133,6 +124,15 @@ class _Session:
         if self._player is None:
             return self._recorder.rows()
         return self._recorder.rows(self._player.shift or 0, self._player.steps)
+
+    def warn_of_gaps(self, first: int, speed: float) -> None:
+        """Of a replay that was recorded, from its step `first` on."""
+        assert self._player and self._recorder and self._player.shift is not None
+        due = range(first + self._player.shift, self._player.steps.stop + self._player.shift)
+        missed = self._recorder.missed(due)
+        if missed > (1 - LEAST_AVAILABILITY) * len(due):
+            advice = f"if this computer is too busy, use --speed {speed / 2:g}"
+            _log.warning("%d of %d steps have no estimate; %s", missed, len(due), advice)
 
     def _watch_processes(self) -> None:
         for name, status in self._supervisor.reap().items():

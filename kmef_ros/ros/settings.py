@@ -22,6 +22,14 @@ class SensorNodeSettings(NodeSettings):
     publish_odometry: bool = setting(False, "Also publish `<sensor>/odometry`.")
     publish_tf: bool = setting(False, "Broadcast `target_frame` on /tf. Set it on one node only.")
     target_frame: str = setting("target", "The target's frame, in tf and in the odometry.")
+    publish_lost: bool = setting(True, "False withholds the pose of a lost track.")
+    publish_ambiguous: bool = setting(
+        True, "False withholds the pose of a target that may be in one of several places."
+    )
+    publish_tentative: bool = setting(True, "False withholds a pose until its track is confirmed.")
+    max_labels: int = setting(
+        64, "The most labels that have a pose topic and a frame at one time.", least=0, most=1000
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +40,6 @@ class ViewerSettings(NodeSettings):
 @dataclass(frozen=True, kw_only=True)
 class ReplaySettings(NodeSettings):
     input: str = setting(REQUIRED, "The path of a measurement CSV or a bag.")
-    truth: str = setting("", "The path of a truth CSV, to publish on `truth`.")
+    truth: str = setting("", "The path of a truth CSV, to publish on `truth` or `truths`.")
     only: str = setting("", "Play only these sensors, with commas between them.")
     loop: bool = setting(False, "At the end, reset the track and play again.")

@@ -3,13 +3,15 @@
 import re
 
 from kmef_ros.errors import InputError
-from kmef_ros.io.bags import bag
 from kmef_ros.io.names import quoted, topic_name
+from kmef_ros.recordings.bags import bag
 
 NAMESPACE = bag.NAMESPACE  # the default, which bags share
 DIAGNOSTICS = "/diagnostics"
 MARKERS = "markers"
 TRUTH = "truth"
+TRUTHS = "truths"
+BURST = "_burst"  # of each sensor; the leading underscore hides it from `ros2 topic list`
 CLOCK = "clock"  # a replay's own, so that it disturbs nothing that listens to /clock
 
 

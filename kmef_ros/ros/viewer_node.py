@@ -14,19 +14,20 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from visualization_msgs.msg import MarkerArray
 
 from kmef_ros.arrays import Array
+from kmef_ros.config.network_file import load_network_file
+from kmef_ros.drawing.markers import marker_array
+from kmef_ros.drawing.scene import Scene
+from kmef_ros.drivers.feed import SensorFeed
 from kmef_ros.errors import InputError
-from kmef_ros.io.config.network_file import load_network_file
-from kmef_ros.io.drawing.markers import marker_array
-from kmef_ros.io.drawing.scene import Scene
-from kmef_ros.io.inputs.feed import SensorFeed
 from kmef_ros.limits import MAX_MAGNITUDE
-from kmef_ros.msg import Measurement, Track
+from kmef_ros.msg import Measurement, Track, Tracks
 from kmef_ros.ros import wire
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.node.diagnostics import INTERVAL, link_states
 from kmef_ros.ros.parameters import read_parameters
 from kmef_ros.ros.settings import ViewerSettings
-from kmef_ros.ros.topics import DIAGNOSTICS, MARKERS, NAMESPACE, TRUTH, sensor_topic
+from kmef_ros.ros.setup_watch import SetupWatch
+from kmef_ros.ros.topics import DIAGNOSTICS, MARKERS, NAMESPACE, TRUTH, TRUTHS, sensor_topic
 
 _QOS = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
 _REPORTS_QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -35,17 +36,18 @@ _STRAGGLING = 4  # steps; an estimate that is older still means that time has ju
 
 
 class ViewerNode(Node):
-    """It subscribes to nothing, and so costs the network nothing, until someone looks."""
+    """It takes no track or scan, and so costs the network next to nothing, until someone looks."""
 
     def __init__(self) -> None:
         super().__init__("kmef_viewer", namespace=NAMESPACE)
         settings = read_parameters(self, ViewerSettings)
-        self._network = load_network_file(settings.config).network
+        file = load_network_file(settings.config)
+        self._network, self._setup = file.network, SetupWatch(self, file)
         self._interval = 1 / settings.rate
         self._markers = self.create_publisher(MarkerArray, MARKERS, 1)
         self._scene = Scene(self._network)
         self._heard: dict[str, tuple[float, set[str]]] = {}  # by whom, when, and who was
-        self._truths: deque[tuple[float, Array]] = deque(maxlen=1000)
+        self._truths: deque[tuple[float, dict[str, Array]]] = deque(maxlen=1000)
         self._sources: list[Any] = []
         self._due = -math.inf
 
@@ -53,6 +55,7 @@ class ViewerNode(Node):
         now = time.monotonic()
         if now >= self._due:
             self._due = now + self._interval
+            self._setup.tick(now)
             if not self._markers.get_subscription_count():
                 while self._sources:
                     self.destroy_subscription(self._sources.pop())
@@ -68,7 +71,9 @@ class ViewerNode(Node):
         self._sources = [
             self.create_subscription(DiagnosticArray, DIAGNOSTICS, self._report, _REPORTS_QOS),
             self.create_subscription(PointStamped, TRUTH, self._truth, _QOS),
+            self.create_subscription(Tracks, TRUTHS, self._several_truths, _QOS),
         ]
+        kind, ending = (Tracks, "tracks") if self._network.targets == "many" else (Track, "track")
         for name in self._network.sensors:
             feed = SensorFeed(self._network, name, (), None, self._scene.add_scan)
 
@@ -77,31 +82,40 @@ class ViewerNode(Node):
 
             self._sources += [
                 self.create_subscription(Measurement, sensor_topic(name, "scan"), scan, _QOS),
-                self.create_subscription(Track, sensor_topic(name, "track"), self._track, _QOS),
+                self.create_subscription(kind, sensor_topic(name, ending), self._tracks, _QOS),
             ]
 
     def _draw(self, now: float) -> None:
         hearing = {name: who for name, (at, who) in self._heard.items() if now - at < _DOWN_AFTER}
         t = seconds(self)
         # The truth comes before the estimate of the same time, and must not be drawn ahead of it.
-        period, target = self._network.period, self._scene.target
-        until = max(t - 3 * period, target.t + period / 2 if target else -math.inf)
+        period = self._network.period
+        until = max(t - 3 * period, self._scene.t + period / 2)
         while self._truths and not until < self._truths[0][0] < t + period:
-            self._scene.add_truth(self._truths.popleft()[1])
+            self._scene.add_truths(self._truths.popleft()[1])
         shapes = self._scene.shapes(t, hearing)
         self._markers.publish(marker_array(wire.make, shapes, t, self._network.frame_id))
 
-    def _track(self, message: Track) -> None:
-        shown, period = self._scene.target, self._network.period
-        if shown and -_STRAGGLING * period < wire.stamp_of(message) - shown.t < period / 2:
+    def _tracks(self, message: Track | Tracks) -> None:
+        t, period = wire.stamp_of(message), self._network.period
+        if -_STRAGGLING * period < t - self._scene.t < period / 2:
             return
         with contextlib.suppress(InputError):
-            self._scene.add_target(wire.target_of(message))
+            alone = isinstance(message, Track)
+            self._scene.add_targets(
+                t, [wire.target_of(message)] if alone else wire.targets_of(message)
+            )
 
     def _truth(self, message: PointStamped) -> None:
         position = np.array([message.point.x, message.point.y, message.point.z])
         if (np.abs(position) < MAX_MAGNITUDE).all():
-            self._truths.append((wire.stamp_of(message), position))
+            self._truths.append((wire.stamp_of(message), {"": position}))
+
+    def _several_truths(self, message: Tracks) -> None:
+        with contextlib.suppress(InputError):
+            found = {each.label or str(each.track): each for each in wire.targets_of(message)}
+            positions = {name: each.position for name, each in found.items()}
+            self._truths.append((wire.stamp_of(message), positions))
 
     def _report(self, message: DiagnosticArray) -> None:
         for name, links in link_states(message, self.get_namespace()).items():

@@ -1,27 +1,31 @@
 """Converts the tracker's values to rclpy messages and back."""
 
 import functools
+import re
 from array import array
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from kmef_ros.arrays import Array
+from kmef_ros.drawing.geometry import drawable, header, heading, pose_with_covariance, xyz
+from kmef_ros.drawing.targets import Target
+from kmef_ros.drawing.tracks import STATUS_CODES
+from kmef_ros.drivers.adapters.measurement import quantity_names
 from kmef_ros.errors import InputError
-from kmef_ros.io.drawing.geometry import drawable, header, heading, pose_with_covariance, xyz
-from kmef_ros.io.drawing.scene import Target
 from kmef_ros.io.quaternions import from_matrix
-from kmef_ros.io.tables.estimates import EstimateRow
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import rotation_matrix
-from kmef_ros.msg import Bias, Measurement, Track
+from kmef_ros.msg import Measurement, Track, Tracks, TrackState
+from kmef_ros.recordings.tables.estimates import EstimateRow
 from kmef_ros.ros.node.inputs import message_class
-from kmef_ros.tracking.estimate import Estimate, Hypothesis, TrackStatus
+from kmef_ros.tracking.estimate import Estimate, Hypothesis
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
 from kmef_ros.tracking.settings import Prior
 
-_STATUS_CODES = {status: getattr(Track, status.name) for status in TrackStatus}
-_STATUSES = {code: status for status, code in _STATUS_CODES.items()}
+_STATUSES = {code: status for status, code in STATUS_CODES.items()}
 
 _message_class = functools.cache(message_class)
 
@@ -42,8 +46,16 @@ def stamp_of(message: Any) -> float:
     return message.header.stamp.sec + message.header.stamp.nanosec / 1e9
 
 
+def track_id_of(scan: Scan) -> int | None:
+    """The `track_id` that says all that the scan's labels do, if there is one."""
+    label, *others = set(scan.labels or ()) or {""}
+    if others or not re.fullmatch(r"|[1-9][0-9]{0,9}", label) or int(label or 0) >= 2**32:
+        return None
+    return int(label or 0)
+
+
 def measurement_message(scan: Scan, network: Network) -> Measurement:
-    """What the scan lacks of a pose comes from the network."""
+    """What the scan lacks of a pose comes from the network. Labels are kept if they fit."""
     sensor, pose = network.sensors[scan.sensor], {}
     moved = not (scan.position is None and scan.rotation is None and scan.velocity is None)
     position = sensor.position if scan.position is None else scan.position
@@ -65,7 +77,8 @@ def measurement_message(scan: Scan, network: Network) -> Measurement:
     return make(
         "kmef_ros/msg/Measurement",
         header=header(make, scan.t, network.frame_id),
-        quantities=list(scan.quantities),
+        track_id=track_id_of(scan) or 0,
+        quantities=quantity_names(scan),
         values=scan.values,
         noise_std=np.empty(0) if scan.noise_std is None else scan.noise_std,
         **pose,
@@ -73,26 +86,14 @@ def measurement_message(scan: Scan, network: Network) -> Measurement:
 
 
 def track_message(estimate: Estimate, frame_id: str) -> Track:
-    size = len(estimate.state_names) - len(estimate.biases)
-    biases = []
-    for name, (mean, stddev) in estimate.biases.items():
-        sensor, _, kind = name.rpartition("/")
-        biases.append(Bias(sensor=sensor, kind=kind, mean=mean, stddev=stddev))
-    hypotheses = [
-        make(
-            "kmef_ros/msg/Hypothesis",
-            probability=float(each.probability),
-            position=xyz(make, "Point", each.position),
-            covariance=each.covariance,
-        )
-        for each in estimate.hypotheses
-    ]
+    biases = estimate.biases
+    size = sum(name not in biases for name in estimate.state_names)
     return make(
         "kmef_ros/msg/Track",
         header=header(make, estimate.t, frame_id),
         track_id=int(estimate.track),
         node=estimate.node,
-        status=_STATUS_CODES[estimate.status],
+        status=STATUS_CODES[estimate.status],
         sensors_fused=int(estimate.sensors_fused),
         position=xyz(make, "Point", estimate.position),
         velocity=xyz(make, "Vector3", estimate.velocity),
@@ -100,48 +101,89 @@ def track_message(estimate: Estimate, frame_id: str) -> Track:
         state_names=list(estimate.state_names[:size]),
         state=estimate.posterior.mean[:size],
         state_covariance=estimate.posterior.covariance[:size, :size],
-        hypotheses=hypotheses,
-        biases=biases,
+        hypotheses=[_hypothesis_message(each) for each in estimate.hypotheses],
+        biases=[_bias_message(name, *moments) for name, moments in biases.items()],
         sample_positions=Target.of(estimate).samples,
     )
 
 
+def _hypothesis_message(hypothesis: Hypothesis) -> Any:
+    return make(
+        "kmef_ros/msg/Hypothesis",
+        probability=float(hypothesis.probability),
+        position=xyz(make, "Point", hypothesis.position),
+        covariance=hypothesis.covariance,
+    )
+
+
+def _bias_message(name: str, mean: float, stddev: float) -> Any:
+    sensor, _, kind = name.rpartition("/")
+    return make("kmef_ros/msg/Bias", sensor=sensor, kind=kind, mean=mean, stddev=stddev)
+
+
 def target_of(message: Track) -> Target:
     """Raises `InputError` for a message that no node of this version would send."""
-    if message.version != Track.VERSION or message.status not in _STATUSES:
-        raise InputError(f"a track has version {message.version} and status {message.status}")
-    position, velocity = _vector(message.position), _vector(message.velocity)
-    samples = np.array(message.sample_positions)
+    _check_version(message)
+    return _target(stamp_of(message), message, np.array(message.sample_positions), "")
+
+
+def targets_of(message: Tracks) -> list[Target]:
+    """Raises `InputError` as `target_of` does."""
+    _check_version(message)
+    return [_target(stamp_of(message), each, np.empty(0), each.label) for each in message.tracks]
+
+
+def rows_of(message: Tracks) -> list[EstimateRow]:
+    """Raises `InputError` as `target_of` does."""
+    biases = {f"{bias.sensor}/{bias.kind}": (bias.mean, bias.stddev) for bias in message.biases}
+    return [
+        EstimateRow(
+            target.t,
+            message.node,
+            target.track,
+            target.status.value,
+            target.position,
+            target.velocity,
+            np.reshape(state.covariance, (6, 6)),
+            message.sensors_fused,
+            tuple((e.probability, *e.position) for e in target.hypotheses if state.hypotheses),
+            biases,
+            state.label,
+            state.existence,
+        )
+        for target, state in zip(targets_of(message), message.tracks, strict=True)
+    ]
+
+
+def truths_message(t: float, positions: Mapping[str, Array], frame_id: str) -> Tracks:
+    """Each target's name is its label."""
+    sure = {"status": TrackState.CONFIRMED, "existence": 1.0}
+    tracks = [
+        TrackState(label=name, position=xyz(make, "Point", position), **sure)
+        for name, position in positions.items()
+    ]
+    return Tracks(header=header(make, t, frame_id), tracks=tracks)
+
+
+def _check_version(message: Track | Tracks) -> None:
+    if message.version != message.VERSION:
+        raise InputError(f"a track has version {message.version}")
+
+
+def _target(t: float, state: Track | TrackState, samples: Array, label: str) -> Target:
+    if state.status not in _STATUSES:
+        raise InputError(f"a track has status {state.status}")
+    position, velocity = _vector(state.position), _vector(state.velocity)
     hypotheses = tuple(
         Hypothesis(each.probability, _vector(each.position), np.reshape(each.covariance, (3, 3)))
-        for each in message.hypotheses
-    )
+        for each in state.hypotheses
+    ) or (Hypothesis(1.0, position, np.reshape(state.covariance, (6, 6))[:3, :3]),)
     numbers = [position, velocity, samples]
     numbers += [part for each in hypotheses for part in (each.position, each.covariance.ravel())]
     if len(samples) % 3 or not (np.abs(np.concatenate(numbers)) < MAX_MAGNITUDE**2).all():
         raise InputError("a track's numbers are not finite, or do not fit its shape")
-    status, samples = _STATUSES[message.status], samples.reshape(-1, 3)
-    return Target(
-        stamp_of(message), message.track_id, status, position, velocity, hypotheses, samples
-    )
-
-
-def row_of(message: Track) -> EstimateRow:
-    """Raises `InputError` as `target_of` does."""
-    target = target_of(message)
-    rivals = target.hypotheses if len(target.hypotheses) > 1 else ()
-    return EstimateRow(
-        target.t,
-        message.node,
-        target.track,
-        target.status.value,
-        target.position,
-        target.velocity,
-        np.reshape(message.covariance, (6, 6)),
-        message.sensors_fused,
-        tuple((each.probability, *each.position) for each in rivals),
-        {f"{bias.sensor}/{bias.kind}": (bias.mean, bias.stddev) for bias in message.biases},
-    )
+    status, samples = _STATUSES[state.status], samples.reshape(-1, 3)
+    return Target(t, state.track_id, status, position, velocity, hypotheses, samples, label)
 
 
 def odometry_message(estimate: Estimate, frame_id: str, target_frame: str) -> Any:

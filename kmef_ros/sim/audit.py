@@ -1,24 +1,27 @@
-"""Checks the nodes' beliefs against a central replay of the readings in their lineages."""
+"""Checks the nodes' tables against a central replay of the records in their lineages."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from kmef_ros.consensus.basis import Fusion, State
+from kmef_ros.consensus.filtering import Fusion, State
 from kmef_ros.consensus.lineage import ID_RANGE, Lineage, node_id
-from kmef_ros.consensus.message import Share
-from kmef_ros.filter.belief import Belief, Prediction
-from kmef_ros.filter.evidence import Evidence, combine
-from kmef_ros.tracking.estimate import Estimate
+from kmef_ros.consensus.message import Entry, Share
+from kmef_ros.filter.evidence import Evidence, Record, combine
+from kmef_ros.filter.gaussian import diagonal
+from kmef_ros.filter.table import Prediction, Table
+from kmef_ros.sim.sharing import SharingFilter
+from kmef_ros.tracking.engine import Engine
+from kmef_ros.tracking.estimate import TrackSet
 from kmef_ros.tracking.local import LocalFilter
 from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.recursion import Recursion
-from kmef_ros.tracking.sensor.readings import Reading
-from kmef_ros.tracking.settings import Prior
 
-TOLERANCE = 1e-6  # of the samples' spread
+TOLERANCE = 1e-6  # of a track's standard deviation
+
+_Key = tuple[int, Lineage]  # a step, and the table's lineage at its close
 
 
 class BrokenPromise(Exception):
@@ -30,115 +33,150 @@ def expect(condition: object, complaint: str) -> None:
         raise BrokenPromise(complaint)
 
 
-def same_belief(a: Belief, b: Belief) -> bool:
-    if (a.step, a.track, a.hits, len(a.clouds)) != (b.step, b.track, b.hits, len(b.clouds)):
+def same_table(a: Table, b: Table) -> bool:
+    x, y = a.tracks, b.tracks
+    if (a.step, a.outline, x.mean.shape) != (b.step, b.outline, y.mean.shape):
         return False
-    return all(
-        (np.abs(x.samples - y.samples) <= TOLERANCE * np.ptp(x.samples, axis=0)).all()
-        and np.abs(x.weights * x.probability - y.weights * y.probability).max() <= TOLERANCE
-        for x, y in zip(a.clouds, b.clouds, strict=True)
+    std = np.sqrt(diagonal(x.covariance))
+    return bool(
+        (np.abs(x.mean - y.mean) <= TOLERANCE * std).all()
+        and (np.abs(x.covariance - y.covariance) <= TOLERANCE * std[:, None] * std[..., None]).all()
     )
 
 
 class Audit:
     """Give `make_filter` to a `SimulatedNetwork` of up to a dozen nodes.
 
-    The replay takes nothing from the nodes but their readings and their account of who went into
-    each step. It never sees their Γ, ξ or samples.
+    The replay takes each record as its sensor made it, and the nodes' account of whose records went
+    into each step. It never sees a message, a sum or a node's table.
     """
 
     def __init__(self, network: Network) -> None:
-        self.published: list[tuple[str, State]] = []
-        self.bases: dict[str, Belief] = {}  # what each node last built on
-        self._recursion = Recursion(network)
-        self._readings: dict[int, dict[int, Sequence[Reading]]] = {}  # by step and origin
+        self.published: list[tuple[State, TrackSet]] = []
+        self.bases: dict[str, Table] = {}  # what each node last built on
+        self.claimants: dict[int, set[int]] = {}  # the origins that have offered each number
+        self._engine, self._lock_step = Engine(network), network.method != "gossip"
+        self._records: dict[int, dict[int, list[tuple[Table, Record]]]] = {}  # by step and origin
         self._taken: set[tuple[str, float]] = set()
-        self._fusions: dict[Lineage, tuple[int, Fusion]] = {}
-        self._replayed: dict[Lineage, Belief] = {}
+        self._accounts: dict[_Key, tuple[_Key, Fusion | list[int]]] = {}
+        self._replayed: dict[_Key, Table] = {}
+        self._shared: dict[Hashable, Any] = {}
 
     def make_filter(self, network: Network, name: str) -> LocalFilter:
-        return _AuditedFilter(network, name, self)
+        return _AuditedFilter(network, name, self._shared, self)
 
     def check(self, name: str, state: State) -> None:
         expect(
-            same_belief(self._replay(state.lineage), state.belief),
-            f'in step {state.belief.step}, "{name}" differs from the central filter on its lineage',
+            same_table(self._replay(self._key(state.table.step, state.lineage)), state.table),
+            f'in step {state.table.step}, "{name}" differs from the central filter on its lineage',
         )
 
+    def history(self, state: State) -> Iterator[tuple[int, list[int]]]:
+        """For `gossip`: each step behind the state, latest first, and whose records it fused."""
+        key = state.table.step, state.lineage
+        while key in self._accounts:
+            step, (key, origins) = key[0], self._accounts[key]
+            assert isinstance(origins, list)
+            yield step, origins
+
+    def speakers(self, step: int) -> list[int]:
+        """The sensors that had something to say in it."""
+        made = self._records.get(step, {})
+        return [origin for origin, each in made.items() if each and not each[-1][1].is_empty]
+
     def note_start(self, state: State) -> State:
-        self._replayed[state.lineage] = state.belief
+        self._replayed.setdefault(self._key(state.table.step, state.lineage), state.table)
         return state
 
-    def note_readings(self, name: str, step: int, readings: Sequence[Reading]) -> None:
-        by_origin = self._readings.setdefault(step, {})
+    def note_readings(self, name: str, step: int, stamps: Sequence[float]) -> None:
+        by_origin = self._records.setdefault(step, {})
         expect(node_id(name) not in by_origin, f'"{name}" took part in step {step} twice')
-        by_origin[node_id(name)] = readings
-        for reading in readings:
-            expect((name, reading.t) not in self._taken, f'"{name}" used a reading twice')
-            self._taken.add((name, reading.t))
+        by_origin[node_id(name)] = []
+        for t in stamps:
+            expect((name, t) not in self._taken, f'"{name}" used a reading twice')
+            self._taken.add((name, t))
 
-    def note_fusion(self, step: int, fusion: Fusion) -> None:
-        self._fusions[fusion.after] = step, fusion
+    def note_record(self, table: Table, record: Record) -> None:
+        self._records[record.step][record.origin].append((table, record))
+        if record.notice and record.notice.offers is not None:
+            for number in record.notice.offers.info["number"].tolist():
+                self.claimants.setdefault(number, set()).add(record.origin)
 
-    def _replay(self, lineage: Lineage) -> Belief:
-        lineage = lineage._replace(salt=0)
-        if lineage not in self._replayed:
-            step, fusion = self._fusions[lineage]
-            prediction = self._recursion.predict(self._replay(fusion.before), step)
-            if fusion.weights is not None and fusion.shares:
-                evidence = self._weighted(prediction, fusion.weights)
-            else:
-                origins = [each for share in fusion.shares for each in self._members(step, share)]
-                expect(len(set(origins)) == len(origins), f"step {step} counts a sensor twice")
-                readings = [each for origin in origins for each in self._readings[step][origin]]
-                evidence = self._recursion.evidence(prediction, readings)[0]
-            self._replayed[lineage] = self._recursion.update(prediction, evidence)
-        return self._replayed[lineage]
+    def note_step(self, before: _Key, after: _Key, account: Fusion | list[int]) -> None:
+        self._accounts[self._key(*after)] = self._key(*before), account
+
+    def _key(self, step: int, lineage: Lineage) -> _Key:
+        """In lock-step a salt only says whose copy is meant, and the rest implies the step."""
+        return (0, lineage._replace(salt=0)) if self._lock_step else (step, lineage)
+
+    def _replay(self, key: _Key) -> Table:
+        if key not in self._replayed:
+            before, account = self._accounts[key]
+            step = account.step if isinstance(account, Fusion) else key[0]
+            prediction = self._engine.predict(self._replay(before), step)
+            self._replayed[key] = self._engine.update(prediction, self._sum(prediction, account))
+        return self._replayed[key]
+
+    def _sum(self, prediction: Prediction, account: Fusion | list[int]) -> Evidence:
+        step, gather = prediction.table.step, self._engine.gather
+        if isinstance(account, list):
+            origins = account
+        elif account.weights is None or not account.shares:
+            origins = [each for share in account.shares for each in self._members(step, share)]
+        else:
+            parts = []
+            for origin, weight in account.weights.items():
+                expect(0 <= weight <= 1 + 1e-12, f"step {step} counts a sensor {weight:g} times")
+                parts.append(gather(prediction, [self._record(prediction, origin)]).scaled(weight))
+            return combine(parts, step)
+        expect(len(set(origins)) == len(origins), f"step {step} counts a sensor twice")
+        return gather(prediction, [self._record(prediction, each) for each in sorted(origins)])
+
+    def _record(self, prediction: Prediction, origin: int) -> Record:
+        step, base = prediction.table.step, prediction.before
+        for table, record in reversed(self._records[step][origin]):
+            if not self._lock_step or same_table(table, replace(base, step=table.step)):
+                return record
+        raise BrokenPromise(f"step {step} fuses evidence that was made against another table")
 
     def _members(self, step: int, share: Share) -> tuple[int, ...]:
-        for group in itertools.combinations(self._readings[step], share.count):
+        for group in itertools.combinations(self._records[step], share.count):
             if sum(group) % ID_RANGE == share.origin:
                 return group
         raise BrokenPromise(f"a sum in step {step} is not of different sensors, once each")
 
-    def _weighted(self, prediction: Prediction, weights: Mapping[int, float]) -> Evidence:
-        step, shares = prediction.step, []
-        for origin, weight in weights.items():
-            expect(0 <= weight <= 1 + 1e-12, f"step {step} counts a sensor {weight:g} times")
-            evidence = self._recursion.evidence(prediction, self._readings[step][origin])[0]
-            shares.append(_scaled(evidence, weight))
-        return combine(shares)
 
-
-def _scaled(evidence: Evidence, weight: float) -> Evidence:
-    parts = tuple(part.scaled(weight) for part in evidence.parts)
-    names = ("scans", "hits", "sensors", "doubters", "noise")
-    return replace(evidence, parts=parts, **{n: weight * getattr(evidence, n) for n in names})
-
-
-class _AuditedFilter(LocalFilter):
-    def __init__(self, network: Network, name: str, audit: Audit) -> None:
-        super().__init__(network, name)
+class _AuditedFilter(SharingFilter):
+    def __init__(self, network: Network, name: str, shared: dict[Hashable, Any], audit: Audit):
+        super().__init__(network, name, shared)
         self._audit = audit
 
     def initial(self, step: int) -> State:
         return self._audit.note_start(super().initial(step))
 
-    def renewed(self, prior: Prior | None, step: int, old: State) -> State:
-        return self._audit.note_start(super().renewed(prior, step, old))
+    def renewed(self, old: State, step: int) -> State:
+        state = super().renewed(old, step)
+        return state if state is old else self._audit.note_start(state)
 
     def begin(self, step: int) -> None:
         super().begin(step)
-        self._audit.note_readings(self.name, step, self.readings)
+        self._audit.note_readings(self.name, step, [each.t for each in self.sensor.readings])
 
-    def predict(self, belief: Belief, step: int) -> Prediction:
-        self._audit.bases[self.name] = belief
-        return super().predict(belief, step)
+    def weigh(self, table: Table, step: int, settled: int, claiming: int | None = None) -> Record:
+        self._audit.bases[self.name] = table
+        self._audit.note_record(table, record := super().weigh(table, step, settled, claiming))
+        return record
 
-    def update(self, prediction: Prediction, fusion: Fusion) -> Belief:
-        self._audit.note_fusion(prediction.step, fusion)
+    def update(self, prediction: Prediction, fusion: Fusion) -> Table:
+        self._audit.note_step((0, fusion.before), (0, fusion.after), fusion)
         return super().update(prediction, fusion)
 
-    def estimate(self, state: State) -> Estimate | None:
-        self._audit.published.append((self.name, state))
-        return super().estimate(state)
+    def fold(self, state: State, entries: Sequence[Entry]) -> State:
+        step, after = state.table.step, super().fold(state, entries)
+        origins = [each.origin for each in entries if not each.record.is_empty]
+        self._audit.note_step((step, state.lineage), (step + 1, after.lineage), origins)
+        return after
+
+    def report(self, state: State) -> TrackSet:
+        self._audit.published.append((state, tracks := super().report(state)))
+        return tracks

@@ -8,11 +8,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from typing import cast
 
 from kmef_ros.consensus.encoding import encode
-from kmef_ros.consensus.exchange import WINDOW
 from kmef_ros.consensus.message import Message
+from kmef_ros.consensus.schedule import DEADLINE
 from kmef_ros.errors import InputError
+from kmef_ros.limits import MAX_WINDOW
 from kmef_ros.sim.links import Links
 from kmef_ros.sim.sharing import SharingFilter
 from kmef_ros.tracking.estimate import Estimate
@@ -60,18 +62,27 @@ class SimulatedNetwork:
         *,
         loss: float = 0.0,
         seed: int = 0,
+        delay: float | None = None,
+        jitter: float = 0.0,
         links: Links | None = None,
         make_filter: MakeFilter | None = None,
         count_bytes: bool = False,
     ) -> None:
         if not 0 <= loss <= 1:
             raise InputError(f"loss must be from 0 to 1, not {loss:g}")
+        for name, seconds in (("delay", delay or 0.0), ("jitter", jitter)):
+            if not 0 <= seconds <= MAX_WINDOW * network.period:
+                most = MAX_WINDOW * network.period
+                raise InputError(f"{name} must be from 0 to {most:g} s, not {seconds:g}")
         self.network = network
-        self.links = links or Links(fast_delay(network), loss=loss)
+        self._fast_delay, self._shares_work = fast_delay(network), make_filter is None
+        self.links = links or Links(delay or self._fast_delay, jitter, loss)
         self.traffic = Traffic()
         self.now = -math.inf
         self.nodes = {name: Node(name) for name in network.sensors}
         self.on_send: Callable[[Message], Message] | None = None  # may watch, or tamper
+        self.on_receive: Callable[[str, Message], None] | None = None  # after a node has it
+        self.on_poll: Callable[[], None] | None = None
         for name, others in network.neighbours.items():
             self.nodes[name].listeners = [self.nodes[other] for other in others]
         self._make_filter = make_filter or partial(SharingFilter, results={})
@@ -91,10 +102,10 @@ class SimulatedNetwork:
         for scan in itertools.chain([first], scans):
             due = network.step_of(scan.t)
             while step < due:
-                yield from self.finish(step)
+                yield from self._run_step(step)
                 step += 1
             self.add_scan(scan)
-        yield from self.finish(step)
+        yield from self._run_step(step)
 
     def opening(self, step: int) -> float:
         return step * self.network.period + self.network.latency
@@ -118,6 +129,8 @@ class SimulatedNetwork:
                     continue
                 if message is not None:
                     node.tracker.receive(message, now + node.offset)
+                    if self.on_receive:
+                        self.on_receive(node.name, message)
                 stirred[node] = node.tracker
             for node, tracker in stirred.items():
                 estimates += self._poll(node, tracker)
@@ -189,8 +202,18 @@ class SimulatedNetwork:
         """Why there is no estimate yet; empty if there is one."""
         return min((each.missing for each in self.status().values()), default="there are no scans")
 
+    def _run_step(self, step: int) -> list[Estimate]:
+        """On ideal links all nodes hold one table, so they can weigh their scans together."""
+        if self._shares_work and self.links.perfect and self.links.delay == self._fast_delay:
+            running = (x for x in self.nodes.values() if x.backlog is None and not x.offset)
+            filters = [x.tracker.local for x in running if x.tracker]
+            SharingFilter.begin_together(cast(list[SharingFilter], filters), step)
+        return self.finish(step)
+
     def _poll(self, node: Node, tracker: Tracker) -> list[Estimate]:
-        messages, estimates = tracker.poll(self.now + node.offset)
+        messages, estimates, _ = tracker.poll(self.now + node.offset)
+        if self.on_poll:
+            self.on_poll()
         for message in messages:
             self._send(node, self.on_send(message) if self.on_send else message)
         alarm = tracker.next_wakeup() - node.offset
@@ -229,12 +252,22 @@ class SimulatedNetwork:
 def fast_delay(network: Network) -> float:
     """A link delay at which the longest exchange takes a small part of a step."""
     consensus = network.consensus
-    hops = len(network.sensors) + (consensus.rounds if consensus.method == "average" else 0)
-    return WINDOW * network.period / (16 * max(hops, 10))
+    hops = len(network.sensors) + (consensus.rounds if network.method == "average" else 0)
+    return DEADLINE * network.period / (16 * max(hops, 10))
 
 
 def track(
-    network: Network, scans: Iterable[Scan], *, loss: float = 0.0, seed: int = 0
+    network: Network,
+    scans: Iterable[Scan],
+    *,
+    loss: float = 0.0,
+    seed: int = 0,
+    delay: float | None = None,
+    jitter: float = 0.0,
 ) -> Iterator[Estimate]:
-    """Every node's estimates in time order, each link losing a share `loss` of its messages."""
-    return SimulatedNetwork(network, loss=loss, seed=seed).run(scans)
+    """Every node's estimates in time order, as it would have published them.
+
+    Each link loses a share `loss` of its messages. The rest take `delay` seconds, by default next
+    to none, and up to `jitter` more.
+    """
+    return SimulatedNetwork(network, loss=loss, seed=seed, delay=delay, jitter=jitter).run(scans)

@@ -5,11 +5,11 @@ import zlib
 from pathlib import Path
 from typing import NamedTuple
 
+from kmef_ros.config.network_file import dump_network
 from kmef_ros.errors import InputError
-from kmef_ros.io.config.network_file import dump_network
 from kmef_ros.io.output import check_output, whole_file
-from kmef_ros.io.tables.measurements import write_measurements
-from kmef_ros.io.tables.truth_csv import write_truth
+from kmef_ros.recordings.tables.measurements import write_measurements
+from kmef_ros.recordings.tables.truth_csv import write_truths
 from kmef_ros.sim.scenarios import Simulation
 
 _SEAL = "# Checksums, by which kmef knows the files that it may replace: "
@@ -30,7 +30,7 @@ def save_simulation(simulation: Simulation, folder: Path, comment: str = "") -> 
         check_output(path)
     _refuse_others_files(paths)
     write_measurements(paths.measurements, simulation.scans)
-    write_truth(paths.truth, simulation.truth)
+    write_truths(paths.truth, simulation.truths or {"": simulation.truth})
     text = (f"# {comment}\n" if comment else "") + dump_network(simulation.network)
     contents = (text.encode(), _content(paths.measurements), _content(paths.truth))
     with whole_file(paths.network) as file:

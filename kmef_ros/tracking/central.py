@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from kmef_ros.errors import InputError
-from kmef_ros.filter.belief import Belief
-from kmef_ros.tracking.estimate import Estimate
+from kmef_ros.filter.table import Table
+from kmef_ros.tracking.engine import Engine
+from kmef_ros.tracking.estimate import Estimate, TrackSet, report, reported
+from kmef_ros.tracking.missing import why_no_track
 from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.recursion import Recursion
 from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.sensor.intake import Intake
+from kmef_ros.tracking.sensor.local import LocalSensor
 
 CENTRAL_NODE = "central"
 
@@ -19,56 +20,68 @@ class CentralFilter:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._recursion = Recursion(network)
-        self._intakes = {name: Intake(network, name) for name in network.sensors}
-        self._belief: Belief | None = None
+        self._engine = Engine(network)
+        self._sensors = {name: LocalSensor(network, name) for name in network.sensors}
+        self._by_origin = sorted(self._sensors.values(), key=lambda each: each.origin)
+        self._table: Table | None = None
+        self._latest: TrackSet | None = None
 
     def add_scan(self, scan: Scan) -> None:
         """Hold a scan for its step. A bad one is counted in `dropped`."""
-        if scan.sensor not in self._intakes:
+        if scan.sensor not in self._sensors:
             raise InputError(f'the network has no sensor "{scan.sensor}"')
-        self._intakes[scan.sensor].add(scan, scan.t)
+        self._sensors[scan.sensor].buffer.add(scan, scan.t)
 
     def advance(self, t: float) -> Estimate | None:
-        """Close the step that holds time `t`. Returns None until a track has started."""
-        recursion, step = self._recursion, self._network.step_of(t)
-        belief = self._belief or recursion.initial(step - 1, self._network.prior)
-        if step <= belief.step:
+        """Close the step that holds time `t`. Returns the followed track, or None until there is
+        one. `tracks` has them all."""
+        engine, step = self._engine, self._network.step_of(t)
+        table = self._table or engine.initial(step - 1)
+        if step <= table.step:
             raise InputError(f"the step that holds t = {t:g} is already closed")
-        taken = [(intake, intake.take(step)) for intake in self._intakes.values()]
-        prediction = recursion.predict(belief, step)
-        evidence, verdicts = recursion.evidence(prediction, [r for _, own in taken for r in own])
-        self._belief = recursion.update(prediction, evidence)
-        start = 0
-        for intake, own in taken:
-            intake.learn(own, verdicts[start : start + len(own)])
-            start += len(own)
-        return recursion.estimate(self._belief, CENTRAL_NODE, round(evidence.sensors))
+        for sensor in self._by_origin:
+            sensor.begin(step)
+        prediction = engine.predict(table, step)
+        evidence = engine.gather(prediction, engine.weigh(prediction, self._by_origin, step))
+        self._table = engine.update(prediction, evidence)
+        fused = round(evidence.sensors)
+        self._latest = report(self._table, CENTRAL_NODE, fused, step, engine.parameters)
+        return self._latest.followed
 
     def run(self, scans: Iterable[Scan]) -> Iterator[Estimate]:
-        """An estimate for each step from the track's start on. The scans come in time order."""
-        period, step = self._network.period, None
+        """Each step's followed track, or with `targets: many` all its tracks. The scans come in
+        time order."""
+        step = None
         for scan in scans:
             due = self._network.step_of(scan.t)
             for closing in range(due if step is None else step, due):
-                if estimate := self.advance(closing * period):
-                    yield estimate
+                yield from self._close(closing)
             step = due if step is None else max(step, due)
             self.add_scan(scan)
-        if step is not None and (estimate := self.advance(step * period)):
-            yield estimate
+        if step is not None:
+            yield from self._close(step)
+
+    @property
+    def tracks(self) -> tuple[Estimate, ...]:
+        """Every track of the latest step, by rising id."""
+        return self._latest.tracks if self._latest else ()
 
     @property
     def dropped(self) -> dict[str, Counter[str]]:
         """For each sensor, how many scans were not used, by reason."""
-        return {name: intake.dropped.copy() for name, intake in self._intakes.items()}
+        return {name: sensor.buffer.dropped.copy() for name, sensor in self._sensors.items()}
 
     @property
     def solver_failures(self) -> int:
-        """How often the MMD programme of `update: weights` needed its fallback."""
-        return self._recursion.rule.failures
+        """How often the MMD programme, or the kernel update's regression, needed its fallback."""
+        return self._engine.solver_failures
 
     @property
     def missing(self) -> str:
         """Why there is no estimate yet; empty if there is one."""
-        return self._recursion.missing(self._belief or Belief(0))
+        return why_no_track(self._table or self._engine.initial(0), self._engine.parameters)
+
+    def _close(self, step: int) -> tuple[Estimate, ...]:
+        self.advance(step * self._network.period)
+        assert self._latest is not None
+        return reported(self._latest, self._engine.parameters)

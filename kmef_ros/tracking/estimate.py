@@ -1,22 +1,23 @@
 """What a tracker reports for one step."""
 
-import enum
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.filter.belief import Belief, Cloud, by_hypothesis, pool
+from kmef_ros.filter.ensemble import Ensemble
+from kmef_ros.filter.gaussian import merged, sigmoid
 from kmef_ros.filter.posterior import Posterior
-from kmef_ros.tracking.layout import StateLayout
+from kmef_ros.filter.sampling import rng_for
+from kmef_ros.filter.table import Table
+from kmef_ros.tracking import contradiction
+from kmef_ros.tracking.life_cycle import TrackStatus, statuses
+from kmef_ros.tracking.parameters import Parameters
 
-
-class TrackStatus(str, enum.Enum):
-    TENTATIVE = "tentative"  # just started, and could be wrong
-    CONFIRMED = "confirmed"
-    COASTING = "coasting"  # no reading has supported it lately; the estimate is a prediction
-    LOST = "lost"  # none has for `lost_after` seconds
+_POSTERIOR = 2  # keeps these draws apart from the filter's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,74 +37,161 @@ class Estimate:
     node: str
     status: TrackStatus
     sensors_fused: int  # sensors whose readings went into this step
-    _belief: Belief = field(repr=False)
-    _layout: StateLayout = field(repr=False)
-    _regimes: int = field(repr=False)
+    _table: Table = field(repr=False)
+    _index: int = field(repr=False)
+    _parameters: Parameters = field(repr=False)
 
     @property
     def step(self) -> int:
-        return self._belief.step
+        return self._table.step
 
     @property
     def track(self) -> int:
-        """The track's id. It goes up when the network drops a track for a new one."""
-        return self._belief.track
+        """The track's id: the same on every node, and never given to another track."""
+        return int(self._table.tracks.info["number"][self._index])
+
+    @property
+    def label(self) -> str:
+        """What the sensors call the target; empty if they do not know."""
+        return str(self._table.tracks.info["label"][self._index])
+
+    @property
+    def existence(self) -> float:
+        """The probability that the target exists."""
+        return float(sigmoid(self._table.tracks.info["log_odds"][self._index]))
 
     @property
     def state_names(self) -> tuple[str, ...]:
         """What each column of `posterior.samples` is."""
-        return self._layout.names + self._belief.biases
+        return self._parameters.layout.names + self._table.biases.names
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self._whole.samples, self._whole.weights, self.state_names)
+        weight = self._table.tracks.state_of(self._index)[0]
+        ensembles = ensembles_of(self._table, self._index, self._parameters)
+        if any(each.density for each in ensembles):
+            rng = rng_for(self._parameters.seed, self.step, _POSTERIOR)
+            ensembles = tuple(each.representative(rng) for each in ensembles)
+        shares = [share * each.weights for share, each in zip(weight, ensembles, strict=True)]
+        samples = np.concatenate([each.samples for each in ensembles])
+        return Posterior(samples, np.concatenate(shares), self.state_names)
 
     @property
     def position(self) -> Array:
         """x, y, z. In 2D z is the network's `height`."""
-        return self._position_of(self._whole)
+        return self._position_of(self._moments[0])
 
     @property
     def velocity(self) -> Array:
-        d = self._layout.dimensions
-        return np.array((*self._whole.mean[d : 2 * d].tolist(), 0.0)[:3])
+        d = self._parameters.d
+        return np.array((*self._moments[0][d : 2 * d].tolist(), 0.0)[:3])
 
     @cached_property
     def covariance(self) -> Array:
         """(6, 6) over x, y, z, vx, vy, vz. In 2D the rows of z and vz are 0: not estimated."""
-        return self._covariance_of(self._whole)
+        return self._covariance_of(self._moments[1])
 
     @property
     def biases(self) -> dict[str, tuple[float, float]]:
         """Mean and standard deviation of each estimated bias, by "<sensor>/<bias>"."""
-        mean, std = self._whole.mean, np.sqrt(self._whole.covariance.diagonal())
-        columns = enumerate(self._belief.biases, self._layout.size)
-        return {name: (float(mean[column]), float(std[column])) for column, name in columns}
+        if not len(biases := self._table.biases):
+            return {}
+        values = zip(
+            biases.mean.tolist(), np.sqrt(biases.covariance.diagonal()).tolist(), strict=True
+        )
+        return dict(zip(biases.names, values, strict=True))
 
     @property
     def ambiguous(self) -> bool:
         """Whether the target may be in one of several places. The mean then lies between them."""
-        return len(self._belief.clouds) > self._regimes
+        return bool(self._table.tracks.sizes[self._index] > len(self._parameters.modes))
 
     @cached_property
     def hypotheses(self) -> tuple[Hypothesis, ...]:
         """The places where the target may be, likeliest first."""
-        groups = map(pool, by_hypothesis(self._belief.clouds, self._regimes))
+        if self._table.tracks.sizes[self._index] == 1:
+            return (Hypothesis(1.0, self.position, self.covariance[:3, :3].copy()),)
+        modes, state = len(self._parameters.modes), self._table.tracks.state_of(self._index)
+        weight, *moments = (each.reshape(-1, modes, *each.shape[1:]) for each in state)
+        found = zip(weight.sum(axis=1).tolist(), *merged(weight, *moments), strict=True)
         return tuple(
-            Hypothesis(c.probability, self._position_of(c), self._covariance_of(c)[:3, :3])
-            for c in sorted(groups, key=lambda cloud: -cloud.probability)
+            Hypothesis(share, self._position_of(mean), self._covariance_of(covariance)[:3, :3])
+            for share, mean, covariance in sorted(found, key=lambda each: -each[0])
         )
 
     @cached_property
-    def _whole(self) -> Cloud:
-        return pool(self._belief.clouds)
+    def _moments(self) -> tuple[Array, Array]:
+        weight, mean, covariance = self._table.tracks.state_of(self._index)
+        return (mean[0], covariance[0]) if len(weight) == 1 else merged(weight, mean, covariance)
 
-    def _position_of(self, cloud: Cloud) -> Array:
-        d = self._layout.dimensions
-        return np.array((*cloud.mean[:d].tolist(), self._layout.height)[:3])
+    def _position_of(self, mean: Array) -> Array:
+        return np.array((*mean[: self._parameters.d].tolist(), self._parameters.layout.height)[:3])
 
-    def _covariance_of(self, cloud: Cloud) -> Array:
-        d = self._layout.dimensions
+    def _covariance_of(self, covariance: Array) -> Array:
+        d = self._parameters.d
         full = np.zeros((2, 3, 2, 3))
-        full[:, :d, :, :d] = cloud.covariance[: 2 * d, : 2 * d].reshape(2, d, 2, d)
+        full[:, :d, :, :d] = covariance[: 2 * d, : 2 * d].reshape(2, d, 2, d)
         return full.reshape(6, 6)
+
+
+@dataclass(frozen=True, eq=False)
+class TrackSet:
+    """Every track at time `t`, by rising id, as one node holds them."""
+
+    t: float
+    node: str
+    sensors_fused: int
+    tracks: tuple[Estimate, ...]
+    followed: Estimate | None  # the one of them that `<sensor>/pose` follows
+
+
+def stacked(estimates: Sequence[Estimate]) -> Array:
+    """(T, 43): each one's existence, position, velocity and covariance, far faster than in turn."""
+    numbers, end = np.zeros((len(estimates), 43)), 0
+    for table, run in itertools.groupby(estimates, lambda each: each._table):
+        indices = [each._index for each in run]
+        parameters, own = estimates[end]._parameters, numbers[end : (end := end + len(indices))]
+        mean, covariance = table.tracks.moments(2 * parameters.d)
+        axes = np.array([*range(parameters.d), *range(3, 3 + parameters.d)])
+        own[:, 0] = sigmoid(table.tracks.info["log_odds"][indices])
+        own[:, 3] = parameters.layout.height
+        own[:, 1 + axes], own[:, 7 + 6 * axes[:, None] + axes] = mean[indices], covariance[indices]
+    return numbers
+
+
+def ensembles_of(table: Table, track: int, parameters: Parameters) -> tuple[Ensemble, ...]:
+    """Samples of each of a track's components: the filter's own, or else drawn from its moments."""
+    if table.ensembles and track == table.followed_index:
+        return table.ensembles
+    _, mean, covariance = table.tracks.state_of(track)
+    rng, layout = rng_for(parameters.seed, table.step, _POSTERIOR), parameters.layout
+    count = max(layout.samples, mean.shape[1] + 1)
+    return tuple(
+        Ensemble.drawn(centre, spread, count, layout.sampling, rng)
+        for centre, spread in zip(mean, covariance, strict=True)
+    )
+
+
+def report(
+    table: Table, node: str, sensors_fused: int, settled: int, parameters: Parameters
+) -> TrackSet:
+    """The tracks that have a number; among many, only once it is final. A prior is not reported
+    until there is a detection."""
+    t, numbers = table.step * parameters.period, table.tracks.info["number"]
+    if parameters.many:
+        numbers = numbers * table.tracks.is_settled(settled)
+    shown = [] if table.waiting else sorted((n, i) for i, n in enumerate(numbers.tolist()) if n)
+    status = statuses(table, settled, parameters) if shown else []
+    table = contradiction.widened(table, parameters.d)
+    tracks = {
+        i: Estimate(t, node, status[i], sensors_fused, table, i, parameters) for _, i in shown
+    }
+    own = -1 if table.followed_index is None else table.followed_index
+    return TrackSet(t, node, sensors_fused, tuple(tracks.values()), tracks.get(own))
+
+
+def reported(tracks: TrackSet, parameters: Parameters) -> tuple[Estimate, ...]:
+    """Those that `targets` asks for."""
+    if parameters.many:
+        return tracks.tracks
+    return (tracks.followed,) if tracks.followed else ()

@@ -13,9 +13,10 @@ from kmef_ros.tracking.network import Network
 
 def fingerprint(network: Network) -> int:
     """Without sensors, links and the prior, so that a new sensor can join with its own file."""
-    consensus = dataclasses.replace(network.consensus, matrix=None)
-    shared = (network.motion, network.filter, network.track, consensus)
-    return digest_of(plain((network.frame_id, network.period, *shared)))
+    consensus = dataclasses.replace(network.consensus, method=network.method, matrix=None)
+    shared = network.targets, network.motion, network.filter, network.track, consensus
+    place = [network.origin] * bool(network.origin)
+    return digest_of(plain((network.frame_id, network.period, *shared, *place))) % 2**32
 
 
 def plain(value: Any) -> Any:

@@ -8,14 +8,11 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.errors import SettingError
 from kmef_ros.filter.settings import FilterSettings
-from kmef_ros.limits import MAX_SAMPLES, MAX_WEIGHTED_SAMPLES
+from kmef_ros.limits import MAX_KERNELS, MAX_SAMPLES, MAX_WEIGHTED_SAMPLES
 from kmef_ros.models.motion import extras_of
 from kmef_ros.tracking.settings import Motion, Prior, Sensor
 
 _DEFAULT_SAMPLES = 50
-# The correlation between two sensors' range biases. In each of three unrelated UWB recordings
-# the anchors' common offset made up 0.85 or more of the mean square.
-_SHARED_BIAS = 0.8
 
 
 @dataclass(frozen=True)
@@ -40,19 +37,19 @@ class StateLayout:
             for bias, std in sensor.bias_std.items()
             if std > 0 and transport  # Resampling would collapse a constant; it counts as noise.
         }
-        sampling = settings.sampling or ("matched" if transport else "monte_carlo")
         # Matched noise must be orthogonal to the mean and to every state.
         needed = 2 * motion.dimensions + len(extras) + len(biases) + motion.built.noise_size + 1
         samples = settings.samples or max(_DEFAULT_SAMPLES, 2 * needed)
+        matched = settings.update != "weights" or (settings.smooths and samples >= needed)
+        sampling = settings.sampling or ("matched" if matched else "monte_carlo")
+        most = MAX_KERNELS if settings.update == "kernel" else MAX_WEIGHTED_SAMPLES
         if samples > MAX_SAMPLES:
             raise SettingError(("sensors",), f"{len(biases)} biases are too many to estimate")
-        if samples > MAX_WEIGHTED_SAMPLES and not transport:
-            raise SettingError(
-                ("filter", "samples"), f"`weights` takes at most {MAX_WEIGHTED_SAMPLES}"
-            )
-        if samples < needed and (transport or sampling == "matched"):
+        if samples > most and not transport:
+            raise SettingError(("filter", "samples"), f"`{settings.update}` takes at most {most}")
+        if samples < needed and (settings.update != "weights" or sampling == "matched"):
             raise SettingError(("filter", "samples"), f"this state needs at least {needed}")
-        if not transport and settings.min_weight * samples >= 1:
+        if settings.update == "weights" and settings.min_weight * samples >= 1:
             raise SettingError(("filter", "min_weight"), f"must be below 1/{samples}")
         return cls(motion.dimensions, motion.height, extras, biases, samples, sampling)
 
@@ -66,19 +63,6 @@ class StateLayout:
     def size(self) -> int:
         """Of the motion model's state."""
         return 2 * self.dimensions + len(self.extras)
-
-    @property
-    def bias_covariance(self) -> Array:
-        """Of the biases at a track's start.
-
-        Range errors come largely from what all sensors share: the target's tag or hull, and the
-        air or water. Each sensor is mounted by itself, so bearing offsets are independent.
-        """
-        kinds = np.array([label.rpartition("/")[2] for label in self.biases], dtype=str)
-        shared = (kinds[:, None] == kinds) & (kinds != "bearing")
-        correlation = np.maximum(_SHARED_BIAS * shared, np.eye(len(kinds)))
-        std = np.array(list(self.biases.values()))
-        return correlation * np.outer(std, std)
 
     def check_prior(self, prior: Prior | None) -> None:
         for key in ("extras", "extras_std") if prior else ():

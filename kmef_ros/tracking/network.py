@@ -14,7 +14,8 @@ from kmef_ros.filter.settings import FilterSettings
 from kmef_ros.limits import MAX_LINKS, MAX_SENSORS
 from kmef_ros.spelling import not_one_of
 from kmef_ros.tracking.layout import StateLayout
-from kmef_ros.tracking.settings import Motion, Prior, Sensor, TrackSettings
+from kmef_ros.tracking.scan import Scan
+from kmef_ros.tracking.settings import Motion, Origin, Prior, Sensor, TrackSettings
 
 _SHAPES = ("ring", "line", "star", "complete")
 
@@ -44,6 +45,14 @@ class Network:
     links: str | Within | tuple[tuple[str, str], ...] = setting(
         "ring", "`ring`, `line`, `star`, `complete`, `{radius: 500}` or a list of pairs of names."
     )
+    targets: str = setting(
+        "one",
+        "`one` reports the track that it follows, and `many` reports every track.",
+        choices=("one", "many"),
+    )
+    origin: Origin | None = setting(
+        None, "Where on Earth the frame is. Its x, y and z are then east, north and up from here."
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -51,8 +60,33 @@ class Network:
             raise SettingError(("sensors",), f"needs 1 to {MAX_SENSORS} sensors")
         if self.track.latency is not None and self.track.latency > 60:
             raise SettingError(("track", "latency"), "must be at most 60 s")
+        for name, sensor in self.sensors.items():
+            if sensor.reference is not None and (why := self.why_no_reference(sensor.reference)):
+                raise SettingError(("sensors", name, "reference"), why)
         self.layout.check_prior(self.prior)
         check_matrix(self.consensus.matrix, self.neighbours)
+        self._check_combination()
+
+    def _check_combination(self) -> None:
+        update, many = self.filter.update, self.targets == "many"
+        if update != "transport" and self.method == "gossip":
+            raise SettingError(
+                ("consensus", "method"),
+                f"`update: {update}` needs Γ and ξ on shared samples, which late evidence cannot "
+                "have; use `flood`, `tree` or `average`",
+            )
+        if update != "transport" and many:
+            raise SettingError(
+                ("targets",), f"`update: {update}` follows one target; use `transport`"
+            )
+        if many and self.filter.gate == 1:
+            raise SettingError(("filter", "gate"), "must be below 1 to tell many targets apart")
+
+    @property
+    def method(self) -> str:
+        """Of consensus, with `auto` resolved."""
+        usual = "gossip" if self.filter.update == "transport" else "flood"
+        return usual if self.consensus.method == "auto" else self.consensus.method
 
     @cached_property
     def layout(self) -> StateLayout:
@@ -62,6 +96,17 @@ class Network:
     def latency(self) -> float:
         """Seconds from a step's end until its readings are taken and the exchange begins."""
         return 0.15 * self.period if self.track.latency is None else self.track.latency
+
+    def why_no_reference(self, name: str) -> str:
+        """Why range differences cannot be taken against that sensor; empty if they can."""
+        if name not in self.sensors:
+            return f'there is no sensor "{name}"'
+        return f'"{name}" needs a fixed `position`' * (self.sensors[name].position is None)
+
+    def reference_of(self, scan: Scan) -> str | None:
+        """The sensor that the scan's range differences are taken against, if it names a fit one."""
+        name = scan.reference or self.sensors[scan.sensor].reference
+        return None if name in (None, scan.sensor) or self.why_no_reference(str(name)) else name
 
     def step_of(self, t: float) -> int:
         """Step k holds the stamps in ((k − 1) period, k period], and its estimate is for k period.

@@ -1,6 +1,6 @@
 """What a sensor reports at one instant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +11,14 @@ from kmef_ros.errors import InputError
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Scan:
-    """The detections of one sensor at time `t`, of which at most one is the target.
+    """The detections of one sensor at time `t`. A scan with none is evidence too.
 
     `values` is (detections, quantities), with NaN for what a detection lacks. The sensor's
     `position` (3,) and `rotation` (3, 3; sensor to world) default to the network's, and its
     `velocity` (3,), which only range rate needs, to rest. `noise_std` (quantities,) is the
     driver's own figure, NaN where it has none; it counts where it is above the network's.
+    `labels` names each detection's target, with an empty string where the sensor does not know.
+    `reference` names the sensor that a `range_difference` is taken against; see `Sensor`.
     """
 
     t: float
@@ -27,6 +29,8 @@ class Scan:
     rotation: Array | None = None
     velocity: Array | None = None
     noise_std: Array | None = None
+    labels: tuple[str, ...] | None = None
+    reference: str | None = None
 
     @classmethod
     def of(cls, t: float, sensor: str, /, **readings: ArrayLike) -> "Scan":
@@ -38,3 +42,13 @@ class Scan:
         if len({column.shape for column in columns}) != 1 or columns[0].ndim != 1:
             raise InputError(f'scan of "{sensor}": give each quantity one value per detection')
         return cls(t, sensor, tuple(readings), np.stack(columns, axis=1))
+
+    def labelled(self, *labels: str | int) -> "Scan":
+        """The same scan, with a label for each detection, such as the id of a tag."""
+        if len(labels) != len(self.values):
+            raise InputError(f'scan of "{self.sensor}": give one label per detection')
+        return replace(self, labels=tuple(map(str, labels)))
+
+    def against(self, reference: str | int) -> "Scan":
+        """The same scan, whose range differences are less the distance to that sensor."""
+        return replace(self, reference=str(reference))

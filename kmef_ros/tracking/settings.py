@@ -16,6 +16,7 @@ from kmef_ros.models.manoeuvring import Manoeuvring
 from kmef_ros.models.measurement import (
     ANGLES,
     BIASES,
+    DIFFERENCE,
     QUANTITIES,
     MeasurementModel,
     rotation_matrix,
@@ -103,7 +104,12 @@ class Motion:
 class Prior:
     """Where the target is at the start of the first step that has a reading."""
 
-    position: tuple[float, ...] = setting(REQUIRED, "x, y and perhaps z.", unit="m", **FINITE)
+    position: tuple[float, ...] = setting(
+        REQUIRED,
+        "x, y and perhaps z, or in a file `{latitude, longitude, altitude}`.",
+        unit="m",
+        **FINITE,
+    )
     position_std: float | tuple[float, ...] = setting(
         REQUIRED, "One for all axes, or one each.", unit="m", **_SPREAD
     )
@@ -147,9 +153,70 @@ class TrackSettings:
         unit="m/s",
         **_SPREAD,
     )
+    target_size: float = setting(
+        0.0,
+        "How far across a target is. A sensor may detect any part of it, or several.",
+        unit="m",
+        least=0,
+        most=MAX_MAGNITUDE,
+    )
+    label: str | None = setting(
+        None, "The label of the target that `<sensor>/pose` follows. Default: any target."
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """A place on the WGS 84 ellipsoid."""
+
+    latitude: float = setting(REQUIRED, "North of the equator.", unit="deg", least=-90, most=90)
+    longitude: float = setting(REQUIRED, "East of Greenwich.", unit="deg", least=-180, most=360)
+    altitude: float = setting(0.0, "Above the ellipsoid.", unit="m", least=-1e5, most=1e8)
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FieldOfView:
+    """Where a sensor can detect a target, in its own axes. What is left out is unlimited."""
+
+    range: float | tuple[float, ...] | None = setting(
+        None, "The most, or [least, most].", unit="m", least=0, most=MAX_MAGNITUDE
+    )
+    bearing: tuple[float, ...] | None = setting(
+        None, "[from, to], anticlockwise. It may cross ±180 deg.", unit="rad"
+    )
+    elevation: tuple[float, ...] | None = setting(None, "[lowest, highest].", unit="rad")
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        for name in ("range", "bearing", "elevation"):
+            value = getattr(self, name)
+            if hasattr(value, "__len__") and len(value) != 2:
+                raise SettingError((name,), f"needs 2 numbers, not {len(value)}")
+        for name, (low, high) in zip(("range", "bearing", "elevation"), self.limits, strict=True):
+            if not low < high:
+                raise SettingError((name,), "leaves nothing in view; give the lower limit first")
+
+    @cached_property
+    def limits(self) -> Array:
+        """(3, 2): the least and the most range, bearing and elevation. The most bearing is at most
+        a turn above the least."""
+        reach: Any = MAX_MAGNITUDE if self.range is None else self.range
+        start, end = (-np.pi, np.pi) if self.bearing is None else self.bearing
+        width = min(end - start, 2 * np.pi) if end >= start else (end - start) % (2 * np.pi)
+        return np.array(
+            [
+                reach if hasattr(reach, "__len__") else (0.0, reach),
+                (start, start + width),
+                (-np.pi / 2, np.pi / 2) if self.elevation is None else self.elevation,
+            ],
+            dtype=float,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,11 +225,16 @@ class Sensor:
 
     noise_std: Mapping[str, float] = setting(
         REQUIRED,
-        "Noise of each of `range` (m), `bearing`, `elevation` (rad) and `range_rate` (m/s).",
+        "Noise of each of `range`, `range_difference` (m), `bearing`, `elevation` (rad) and "
+        "`range_rate` (m/s).",
         **_SPREAD,
     )
     position: tuple[float, ...] | None = setting(
-        None, "x, y and perhaps z. Left out if the pose comes with the data.", unit="m", **FINITE
+        None,
+        "x, y and perhaps z, or in a file `{latitude, longitude, altitude}`. Left out if the pose "
+        "comes with the data.",
+        unit="m",
+        **FINITE,
     )
     roll: float = setting(0.0, "About x.", unit="rad")
     pitch: float = setting(0.0, "About y.", unit="rad")
@@ -178,10 +250,43 @@ class Sensor:
     )
     model: Any = setting(None, "`module:Class` of your own measurement model.")
     options: Mapping[str, Any] = setting(dict, "Keyword arguments of that model.")
+    field_of_view: FieldOfView | None = setting(
+        None,
+        "Where it can detect a target. Without it, a miss counts only against a track that "
+        "the sensor has just been detecting.",
+    )
+    detection_probability: float | None = setting(
+        None, "The chance that a scan detects a target in view. Default: learnt.", above=0, most=1
+    )
+    clutter_rate: float | None = setting(
+        None, "The mean number of false detections in a scan. Default: learnt.", least=0, most=1e6
+    )
+    position_std: float | tuple[float, ...] = setting(
+        0.0,
+        "How far `position` may be off, for `kmef calibrate`: one for all axes, or one each.",
+        unit="m",
+        least=0,
+        most=MAX_MAGNITUDE,
+    )
+    yaw_std: float = setting(
+        0.0, "How far `yaw` may be off, for `kmef calibrate`.", unit="rad", least=0, most=np.pi
+    )
+    clock_std: float = setting(
+        0.0,
+        "How far the sensor's clock may be off, for `kmef calibrate`.",
+        unit="s",
+        least=0,
+        most=MAX_MAGNITUDE,
+    )
+    reference: str | None = setting(
+        None, "The sensor that a `range_difference` is taken against, if the reading names none."
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)
         _check_vector(self, "position")
+        if hasattr(self.position_std, "__len__"):
+            _check_vector(self, "position_std")
         if not self.noise_std:
             raise SettingError(("noise_std",), "name at least one quantity, such as range")
         for name in self.noise_std if self.built is None else ():
@@ -202,6 +307,11 @@ class Sensor:
     @cached_property
     def quantities(self) -> tuple[str, ...]:
         return tuple(self.noise_std)
+
+    @property
+    def needs_reference(self) -> bool:
+        """Whether it reads range differences by the built-in model."""
+        return DIFFERENCE in self.noise_std and self.model is None
 
     @cached_property
     def std(self) -> tuple[float, ...]:

@@ -29,20 +29,23 @@ class NodeStatus:
     missing: str  # and then this says why
     sensors_fused: int  # in the latest step
     latency: float  # seconds from the latest step's opening to its result
+    lag: float  # seconds until the slowest sensor's records arrive; NaN but in `gossip`,
+    window: float  # and for how long they still count
+    tracks: int  # in the table, tentative ones included
     neighbours: tuple[NeighbourStatus, ...]
     steps: int
     incomplete_steps: int  # published at the deadline, with something still awaited
     skipped_steps: int  # that passed while the node was not running
-    resyncs: int  # beliefs adopted from a neighbour; `average` does so in every step
+    resyncs: int  # tables adopted from a neighbour; `average` does so in every step
     drift_repairs: int
     time_jumps: int
     filter_failures: int  # the algebra broke down, and less evidence was fused
     solver_failures: int  # the update rule used its fallback
-    late_messages: int  # for a step that had closed
+    late_messages: int  # for a step that had closed, or in `gossip` left the window
     early_messages: int  # too far ahead to hold
     stranger_messages: int  # from a node that is no neighbour
     scans_received: int
-    scans_dropped: Mapping[str, int]  # by the keys of `intake.DROP_REASONS`
+    scans_dropped: Mapping[str, int]  # by the keys of `buffer.DROP_REASONS`
     silent_for: float  # seconds since the last scan, or since the start
     consistency: float  # mean normalised innovation squared; 1 if `noise_std` is right
     detection_rate: float

@@ -6,8 +6,8 @@ from numpy.linalg import inv
 from numpy.testing import assert_allclose
 from support.linear import linear_case
 
-from kmef_ros.analysis.baselines.system import System
 from kmef_ros.analysis.bound import draw_paths, posterior_bound, static_bound
+from kmef_ros.analysis.system import System
 from kmef_ros.api import Motion, Network, Sensor, simulate
 
 

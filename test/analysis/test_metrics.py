@@ -3,8 +3,8 @@ import pytest
 from support.files import refusal, rows_of, saved, table_of
 
 from kmef_ros.analysis.metrics import is_scored, score
-from kmef_ros.io.tables.estimates import EstimateTable, read_estimates
-from kmef_ros.io.truth import Truth
+from kmef_ros.recordings.tables.estimates import EstimateTable, read_estimates
+from kmef_ros.recordings.truth import Truth
 
 STILL = Truth(np.array([0.0, 100.0]), np.zeros((2, 3)))
 

@@ -12,31 +12,13 @@ import numpy as np
 import pytest
 from support.files import saved
 
-from kmef_ros.cli.main import COMMANDS, main
-from kmef_ros.io.config.network_file import load_network_file
-from kmef_ros.io.tables.estimates import read_estimates
+from kmef_ros.cli.main import COMMANDS
+from kmef_ros.config.network_file import load_network_file
+from kmef_ros.recordings.tables.estimates import read_estimates
 
 ROOT = Path(__file__).parents[2]
 TRACK = "track network.yaml measurements.csv -o e.csv"
 RANGES = "period: 0.1\ndefaults: {noise_std: {range: 0.1}}\nsensors:\n"
-
-
-@pytest.fixture
-def kmef(tmp_path, monkeypatch, capsys):
-    """Runs a command line in an empty folder, checks its status, and returns what it printed."""
-    monkeypatch.chdir(tmp_path)
-
-    def kmef(line, status=0):
-        try:
-            code = main(shlex.split(line))
-        except SystemExit as stop:
-            code = stop.code
-        out, err = capsys.readouterr()
-        assert code == status, err
-        assert status != 2 or (not out and err.count("\n") == 1)
-        return out + err
-
-    return kmef
 
 
 @pytest.fixture
@@ -91,7 +73,7 @@ def test_lost_messages_make_the_nodes_differ(kmef, harbour):
 
 def test_the_summary_says_what_was_dropped_and_why(kmef, harbour):
     text = Path("measurements.csv").read_text()
-    saved(Path("measurements.csv"), re.sub(".*pier.*\n", "", text) + "1.01,buoy,nan,\n")
+    saved(Path("measurements.csv"), re.sub(".*pier.*\n", "", text) + "1.01,buoy,inf,\n")
     summary = kmef(f"{TRACK} --node sonar")
     assert "1 bad_value: it has no finite value" in summary
     assert "No scan came from pier" in summary
@@ -136,13 +118,14 @@ def test_swapped_estimates_and_truth_are_pointed_out(kmef, t, status):
     assert "e.csv: looks like estimates" in kmef("evaluate truth.csv e.csv", status)
 
 
-@pytest.mark.parametrize(("turn", "cure"), [(np.pi / 2, "-90"), (np.pi, "-?180")])
+@pytest.mark.parametrize(("turn", "cure"), [(np.pi / 2, [-90]), (np.pi, [-180, 180])])
 def test_a_wrong_yaw_is_found_without_estimates(kmef, harbour, turn, cure):
     line = "evaluate truth.csv --measurements measurements.csv --network network.yaml"
-    assert "check yaw" not in kmef(line)
+    assert "its yaw" not in kmef(line)
     text = Path("network.yaml").read_text()
     saved(Path("network.yaml"), text.replace("yaw: 1.5", f"yaw: {1.5 + turn}"))
-    assert re.search(f'"camera" are far off: check yaw. Adding {cure} deg', kmef(line))
+    said = re.search('"camera" are off: adding (.*) deg to its yaw', kmef(line))
+    assert round(float(said[1])) in cure
     (camera,) = (
         s for s in json.loads(kmef(f"{line} --json"))["sensors"] if s["sensor"] == "camera"
     )
@@ -207,6 +190,9 @@ def test_bad_input_gets_one_line_and_changes_no_file(kmef, harbour, line, expect
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+FLOOD = "\nconsensus: {method: flood}"
+
+
 def test_check_passes_a_sound_network_and_maps_its_error(kmef):
     anchors((-5, 0), (0, 5), (5, 0), (0, -5))
     out = kmef("check network.yaml --plot map.svg")
@@ -222,9 +208,18 @@ def test_check_passes_a_sound_network_and_maps_its_error(kmef):
     [
         (4, "[[s0, s1], [s2, s3]]", "", 1, "Nothing links s2, s3 to s0, s1"),
         (4, "star", "", 0, "sensors are each a single point of failure: s0."),
-        (4, "line", "--hop-delay 0.04", 0, "miss readings. To keep it within 25 %, add links"),
-        (4, "ring", "--hop-delay 0.013", 0, "add links, or use 0.104 s or more"),
-        (4, "ring", "--hop-delay 0.0125", 0, "The period is long enough"),
+        (
+            4,
+            f"line{FLOOD}",
+            "--hop-delay 0.04",
+            0,
+            "miss readings. To keep it within 25 %, add links",
+        ),
+        (4, f"ring{FLOOD}", "--hop-delay 0.013", 0, "add links, or use 0.104 s or more"),
+        (4, f"ring{FLOOD}", "--hop-delay 0.0125", 0, "The period is long enough"),
+        (4, "line", "--hop-delay 0.04", 0, "lag is up to 0.12 s, or 1.2 periods. The farthest"),
+        (4, "line\nconsensus: {window: 0.2}", "--hop-delay 0.04", 0, "0.2 s is too short"),
+        (4, "ring", "", 0, "kB/s more for each target"),
         (2, "ring", "", 0, "mirror image"),
         (1, "ring", "", 0, "not observable from one scan of each fixed sensor in 100 %"),
     ],

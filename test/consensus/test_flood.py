@@ -15,7 +15,7 @@ def test_nothing_is_passed_on_that_all_neighbours_have():
         rig = Rig("flood", 8, links=links)
         rig.run(3)
         assert len(rig.sent) == 8 * each
-        assert sum(message.belief is not None for message in rig.sent) == 8
+        assert sum(message.table is not None for message in rig.sent) == 8
 
 
 def test_slow_but_healthy_links_cause_no_retries():
@@ -27,18 +27,18 @@ def test_slow_but_healthy_links_cause_no_retries():
     assert rig.sim.traffic.retries == before
 
 
-def test_samples_that_drift_apart_under_one_lineage_are_made_one_again():
+def test_tables_that_drift_apart_under_one_lineage_are_made_one_again():
     rig = Rig("flood", 4, links="line")
     rig.run(2)
-    recursion = rig.tracker("s3")._local.recursion
-    exact = recursion.update
+    engine = rig.tracker("s3").local.engine
+    exact = engine.update
 
     def rounds_badly(prediction, evidence):
-        belief = exact(prediction, evidence)
-        return replace(belief, clouds=(replace(c := belief.clouds[0], samples=c.samples + 1e-3),))
+        table = exact(prediction, evidence)
+        return replace(table, tracks=replace(table.tracks, mean=table.tracks.mean + 1e-3))
 
-    recursion.update = rounds_badly
+    engine.update = rounds_badly
     assert disagreement(rig.run()) > 1e-4
-    recursion.update = exact
+    engine.update = exact
     assert disagreement(rig.run()) == 0
     assert rig.status("s2").drift_repairs == 1

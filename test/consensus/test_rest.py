@@ -59,7 +59,8 @@ def test_a_reset_goes_out_at_once(method):
     rig = resting(method)
     rig.tracker("s0").reset(rig.sim.now)
     rig.run()
-    assert {message.sender for message in rig.sent if message.track == 2} == set(rig.sim.nodes)
+    assert {message.sender for message in rig.sent} == set(rig.sim.nodes)
+    assert all(status.tracks == 0 for status in rig.sim.status().values())
 
 
 def test_a_side_that_rested_through_a_partition_takes_up_the_other_sides_track(method):

@@ -1,6 +1,7 @@
 import numpy as np
-from support.consensus import Rig, gap
+from support.consensus import Rig, disagreement, gap
 
+from kmef_ros.consensus.encoding import encode
 from kmef_ros.consensus.settings import ConsensusSettings
 from kmef_ros.sim.layouts import regular_links
 
@@ -12,8 +13,16 @@ def test_messages_stay_few_and_small_in_a_large_network():
     assert len(rig.sent) == 2 * 60 - 1  # The root sends no sum.
     sums = [share for message in rig.sent for share in message.shares]
     assert max(share.count for share in sums) >= 10
-    assert max(share.evidence.parts[0].factor.shape[1] for share in sums) <= 5
-    assert gap(estimates, rig.best) < 0.01 * rig.best.covariance[0, 0] ** 0.5
+    assert max(len(encode(message)) for message in rig.sent) < 1000
+    assert gap(estimates, rig.best) < 1e-9
+
+
+def test_links_that_are_too_slow_are_reported_by_every_node():
+    rig = Rig("tree", 6, period=0.1)
+    rig.sim.links.delay = 0.02
+    assert disagreement(rig.run(20)) > 0
+    for status in rig.sim.status().values():
+        assert any("steps keep missing sensors" in line for line in status.problems)
 
 
 def test_a_link_that_turns_one_way_is_routed_around():

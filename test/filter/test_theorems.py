@@ -17,11 +17,13 @@ from kmef_ros.api import (
     Scan,
     Sensor,
 )
-from kmef_ros.filter.belief import Cloud
-from kmef_ros.filter.weights import signed_weights
+from kmef_ros.filter.ensemble import Ensemble
+from kmef_ros.filter.gaussian import informed
+from kmef_ros.filter.weights import implied_moments, signed_weights
 from kmef_ros.sim.network import track
-from kmef_ros.tracking.recursion import Recursion
-from kmef_ros.tracking.sensor.intake import Intake
+from kmef_ros.tracking.engine import Engine
+from kmef_ros.tracking.estimate import report
+from kmef_ros.tracking.sensor.local import LocalSensor
 
 SIGMA, EPSILON = 3.0, 1e-4
 KERNELS = {"gaussian": literal.gaussian, "laplace": literal.laplace}
@@ -32,12 +34,13 @@ seeds = pytest.mark.parametrize("seed", range(12))
 few_seeds = pytest.mark.parametrize("seed", range(3))
 
 
-def evidence_of(recursion, prediction, network, scans):
-    intakes = {name: Intake(network, name) for name in network.sensors}
+def evidence_of(engine, prediction, network, scans):
+    sensors = {name: LocalSensor(network, name) for name in network.sensors}
     for scan in scans:
-        intakes[scan.sensor].add(scan, scan.t)
-    readings = [reading for intake in intakes.values() for reading in intake.take(1)]
-    return recursion.evidence(prediction, readings)[0]
+        sensors[scan.sensor].buffer.add(scan, scan.t)
+    for sensor in sensors.values():
+        sensor.begin(1)
+    return engine.gather(prediction, engine.weigh(prediction, list(sensors.values()), 1))
 
 
 class Step:
@@ -67,15 +70,15 @@ class Step:
             },
             links="line",
         )
-        self.recursion = Recursion(self.network)
-        belief = self.recursion.initial(0, self.network.prior)
+        self.engine = Engine(self.network)
+        table = self.engine.initial(0)
         if not equal_weights:
-            cloud = Cloud(belief.clouds[0].samples, rng.dirichlet(np.full(m, 3.0)))
-            belief = replace(belief, clouds=(cloud,))
-        self.prediction = self.recursion.predict(belief, 1)
-        (self.cloud,) = self.prediction.clouds
+            ensemble = Ensemble(table.ensembles[0].samples, rng.dirichlet(np.full(m, 3.0)))
+            table = replace(table, ensembles=(ensemble,))
+        self.prediction = self.engine.predict(table, 1)
+        (self.ensemble,) = self.prediction.table.ensembles
 
-        self.X, self.w = self.cloud.samples.T, self.cloud.weights
+        self.X, self.w = self.ensemble.samples.T, self.ensemble.weights
         self.K = literal.gram(KERNELS[kernel], self.X, SIGMA)
         self.Phi = literal.square_root(self.K)
         truth = rng.normal(0, 3, 2)
@@ -93,10 +96,10 @@ class Step:
         return np.array([np.sqrt(dx**2 + dy**2), np.arctan(dy / dx)])
 
     def evidence(self, scans=None):
-        return evidence_of(self.recursion, self.prediction, self.network, scans or self.scans)
+        return evidence_of(self.engine, self.prediction, self.network, scans or self.scans)
 
     def nu(self):
-        return signed_weights(self.w, self.evidence().parts[0])
+        return signed_weights(self.w, self.evidence().on_samples[0])
 
     def nodes(self, rounds):
         consensus = ConsensusSettings(method="average", rounds=rounds, tolerance=0, matrix=WEIGHTS)
@@ -108,7 +111,7 @@ class Step:
 @seeds
 def test_proposition_1_the_covariance_operator_is_phi_w_phi(seed):
     step = Step(seed)
-    ours = Cloud(step.Phi.T, step.w).covariance
+    ours = Ensemble(step.Phi.T, step.w).covariance
     assert_allclose(ours, literal.covariance_operator(step.Phi, step.w), atol=1e-13)
     assert_allclose(ours, step.Phi @ literal.centring(step.w) @ step.Phi.T, atol=1e-13)
 
@@ -116,7 +119,7 @@ def test_proposition_1_the_covariance_operator_is_phi_w_phi(seed):
 @seeds
 def test_theorem_1_lambda_fits_every_sample_exactly_and_predicts_the_reading(seed):
     step = Step(seed)
-    mean_weights = step.recursion.rule.mean_weights(step.cloud)
+    mean_weights = step.engine.samples.rule.mean_weights(step.ensemble)
     for Y in step.Ys:
         Lambda = literal.measurement_operator(step.Phi, Y)
         assert_allclose(Lambda.T @ step.Phi, Y, atol=1e-9)
@@ -132,7 +135,7 @@ def test_a_regularised_lambda_enters_xi(seed):
         Lambda = literal.measurement_operator(step.Phi, Y - mean[:, None], 0.3)
         innovation = y - mean - Lambda.T @ step.Phi @ step.w
         expected += literal.centring(step.w) @ Y.T @ np.linalg.solve(R, innovation)
-    assert_allclose(np.sqrt(step.w) * step.evidence().parts[0].xi, expected, atol=1e-9)
+    assert_allclose(np.sqrt(step.w) * step.evidence().on_samples[0].xi, expected, atol=1e-9)
 
 
 @seeds
@@ -149,7 +152,7 @@ def test_proposition_2_and_the_lemmas_central_evidence_is_the_sum_of_the_nodes(s
         ([scan], Gamma, xi, 4) for scan, Gamma, xi in zip(step.scans, Gammas, xis, strict=True)
     ]
     for scans, Gamma, xi, n in [*cases, (step.scans, np.mean(Gammas, 0), np.mean(xis, 0), 1)]:
-        (ours,) = step.evidence(scans).parts
+        (ours,) = step.evidence(scans).on_samples
         factor = np.sqrt(step.w)[:, None] * ours.factor
         assert_allclose(n * factor @ factor.T, root @ (Gamma - identity) @ root, atol=1e-9)
         assert_allclose(n * np.sqrt(step.w) * ours.xi, root @ xi, atol=1e-9)
@@ -199,8 +202,8 @@ def test_theorem_3_the_nodes_converge_to_the_central_filter(seed):
 def test_the_posterior_solves_the_mmd_programme_and_gives_the_pre_image(seed):
     step = Step(seed)
     nu = np.linalg.solve(step.Phi, literal.central_embedding(*step.symbols))
-    belief = step.recursion.update(step.prediction, step.evidence())
-    posterior = step.recursion.estimate(belief, "node", 4).posterior
+    table = step.engine.update(step.prediction, step.evidence())
+    posterior = report(table, "node", 4, 1, step.engine.parameters).followed.posterior
     assert_allclose(posterior.samples.T, step.X)
     assert literal.optimality_gap(step.K, nu, posterior.weights, EPSILON) < 1e-9
     mean, covariance = literal.pre_image(step.X, posterior.weights)
@@ -217,13 +220,13 @@ def test_proposition_3_nu_gives_the_kalman_mean_of_a_linear_model(seed):
     network, scans, means, _ = linear_case(
         seed, steps=1, update="weights", sampling="matched", regularization=1e-14
     )
-    recursion = Recursion(network)
-    prediction = recursion.predict(recursion.initial(0, network.prior), 1)
-    (cloud,), (information,) = (
-        prediction.clouds,
-        evidence_of(recursion, prediction, network, scans).parts,
+    engine = Engine(network)
+    prediction = engine.predict(engine.initial(0), 1)
+    (ensemble,) = prediction.table.ensembles
+    (information,) = evidence_of(engine, prediction, network, scans).on_samples
+    assert_allclose(
+        signed_weights(ensemble.weights, information) @ ensemble.samples, means[0], atol=1e-9
     )
-    assert_allclose(signed_weights(cloud.weights, information) @ cloud.samples, means[0], atol=1e-9)
 
 
 @seeds
@@ -235,7 +238,7 @@ def test_transport_is_the_kalman_filter_of_a_linear_model(seed):
 
 
 @few_seeds
-@pytest.mark.parametrize("method", ["flood", "average"])
+@pytest.mark.parametrize("method", ["gossip", "flood", "tree", "average"])
 def test_the_corollary_every_node_is_the_kalman_filter_of_a_linear_model(seed, method):
     network, scans, means, covariances = linear_case(seed, steps=4, samples=12)
     consensus = ConsensusSettings(method=method, tolerance=1e-12)
@@ -244,3 +247,16 @@ def test_the_corollary_every_node_is_the_kalman_filter_of_a_linear_model(seed, m
     for each in estimates:
         assert_allclose(each.posterior.mean, means[each.step - 1], rtol=0, atol=1e-9)
         assert_allclose(each.posterior.covariance, covariances[each.step - 1], rtol=0, atol=1e-9)
+
+
+@seeds
+def test_gamma_and_xi_on_the_state_give_the_moments_of_the_papers_update(seed):
+    step = Step(seed)
+    W, Y = literal.centring(step.w), step.Ys[0]
+    P = step.X @ W @ step.X.T
+    H = Y @ W @ step.X.T @ np.linalg.inv(P)
+    weighted = H.T @ np.linalg.inv(step.Rs[0] + Y @ W @ Y.T - H @ P @ H.T)
+    on_state = informed(step.X @ step.w, P, weighted @ H, weighted @ (step.ys[0] - Y @ step.w))
+    (information,) = step.evidence(step.scans[:1]).on_samples
+    for ours, papers in zip(on_state, implied_moments(step.ensemble, information), strict=True):
+        assert_allclose(ours, papers, atol=1e-9)

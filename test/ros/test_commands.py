@@ -13,8 +13,8 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from support.live import group_is_alive
 from support.rig import PERIOD, Rig, scan_of, write_network
 
-from kmef_ros.io.tables.estimates import read_estimates
-from kmef_ros.io.tables.measurements import write_measurements
+from kmef_ros.recordings.tables.estimates import read_estimates
+from kmef_ros.recordings.tables.measurements import write_measurements
 
 
 def test_the_demo_has_a_node_for_each_sensor_and_ends_with_a_summary_and_a_picture(live, tmp_path):
@@ -83,7 +83,8 @@ def test_ctrl_c_while_the_nodes_start_is_quiet(live, tmp_path):
     interrupt_twice(run)
     assert live.finish(run) == 0
     assert not group_is_alive(run)
-    assert len(live.output(run).splitlines()) == 1
+    _, *logged = live.output(run).splitlines()
+    assert all(line.startswith("[INFO]") for line in logged)
 
 
 def test_the_nodes_end_if_the_command_is_killed_outright(live, tmp_path):

@@ -5,14 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from support import drivers, interfaces
 from support import messages as m
 
 from kmef_ros.analysis.metrics import score
+from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
-from kmef_ros.io.bags.reader import read_bag, read_bag_truth
-from kmef_ros.io.config.network_file import load_network_file
-from kmef_ros.io.tables.estimates import read_estimates
+from kmef_ros.recordings.bags.reader import read_bag, read_bag_truth
+from kmef_ros.recordings.tables.estimates import read_estimates
 
 pytest.importorskip("rclpy")
 
@@ -20,7 +21,9 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64
+from support.rig import Rig, write_network
 
+from kmef_ros.ros.loop import EXECUTOR_VARIABLE
 from kmef_ros.ros.node.inputs import SensorInputs, message_class
 
 ROOT = Path(__file__).parents[2]
@@ -64,6 +67,25 @@ def test_standard_messages_come_from_reliable_and_best_effort_publishers(live, t
     assert [*heard[0][0].position, *heard[0][0].noise_std] == pytest.approx([1, 3, 0, 0.5])
 
 
+def test_a_fix_and_an_imu_place_a_sensor(live, tmp_path):
+    messages = {
+        "/range": m.single_range(100, 4.5),
+        "/fix": m.stamped("sensor_msgs/NavSatFix", 100, latitude=0.001, longitude=20.0),
+        "/imu": m.stamped("sensor_msgs/Imu", 100, orientation=m.turn(math.pi / 2)),
+    }
+    publish(live, tmp_path, messages)
+    (path := tmp_path / "network.yaml").write_text(
+        "period: 1\norigin: {latitude: 0, longitude: 20}\nsensors:\n  s:\n"
+        "    noise_std: {range: 0.1}\n    input: {topic: /range, type: sensor_msgs/Range}\n"
+        "    pose: {topic: /fix, type: sensor_msgs/NavSatFix, "
+        "orientation_topic: /imu, offset: [1, 0]}"
+    )
+    scans = []
+    SensorInputs(live.node, load_network_file(path), "s", scans.append)
+    live.wait_for(lambda: scans)
+    assert scans[0].position == pytest.approx([0, 111.574, 0], abs=0.01)
+
+
 def test_a_node_tracks_a_radar_scan_whose_pose_is_in_tf(live, tmp_path, request, monkeypatch):
     for package in ("radar_msgs", "tf2_msgs"):
         interfaces.provide(package, request.config.cache, monkeypatch)
@@ -86,6 +108,53 @@ def test_a_node_tracks_a_radar_scan_whose_pose_is_in_tf(live, tmp_path, request,
     position = poses[-1].pose.pose.position
     # The radar is at (10, 21) and faces +y. The target is 4 m ahead of it and 3 m to its left.
     assert [position.x, position.y] == pytest.approx([7, 25], abs=0.1)
+
+
+def test_a_fixed_sensor_turns_to_tf_when_its_points_come_in_odom(
+    live, tmp_path, request, monkeypatch
+):
+    interfaces.provide("tf2_msgs", request.config.cache, monkeypatch)
+    messages = {
+        "/boat/tf_static": m.transforms(0, ("map", "odom", (10, 20, 0), m.turn(0))),
+        "/boat/point": m.stamped("geometry_msgs/PointStamped", 100, "odom", point=m.point(1, 2)),
+    }
+    publish(live, tmp_path, messages)
+    source = "input: {topic: /boat/point, type: geometry_msgs/PointStamped, stamp: arrival}"
+    network_file = m.one_sensor(tmp_path, f"{POLAR}position: [5, 15]\n{source}")
+    poses = live.collect(PoseWithCovarianceStamped, "/kmef/s/pose")
+    live.kmef("run", network_file.path, "--no-viewer")
+    live.wait_for(lambda: len(poses) >= 10)
+    position = poses[-1].pose.pose.position
+    assert [position.x, position.y] == pytest.approx([11, 22], abs=0.1)
+
+
+def test_a_drivers_id_gives_its_target_a_frame_in_tf(live, tmp_path, request, monkeypatch):
+    interfaces.provide("tf2_msgs", request.config.cache, monkeypatch)
+    point = m.stamped("geometry_msgs/PointStamped", 100, "tug", point=m.point(3, 4))
+    publish(live, tmp_path, {"/point": point})
+    source = "topic: /point, type: geometry_msgs/PointStamped, stamp: arrival"
+    sensor = f"{POLAR}position: [10, 0]\ninput: {{{source}, fields: {{id: header.frame_id}}}}"
+    words = "--no-viewer --ros-args -p publish_tf:=true -p target_frame:=boat"
+    live.kmef("run", m.one_sensor(tmp_path, sensor).path, *words.split())
+    echo = live.python(ROOT / "test" / "support" / "echo_tf.py")
+    live.wait_for(lambda: "map boat_tug 13.0 4.0" in live.output(echo))
+    assert "map boat 13.0 4.0" in live.output(echo)
+
+
+@pytest.mark.parametrize("executor", ["", "waitset"])
+def test_poses_at_1_khz_starve_neither_the_scans_nor_the_neighbour(
+    live, tmp_path, monkeypatch, executor
+):
+    monkeypatch.setenv(EXECUTOR_VARIABLE, executor)
+    path = write_network(tmp_path / "network.yaml", "ab").path
+    settings = yaml.safe_load(path.read_text())
+    settings["sensors"]["a"].update(position=None, pose={"topic": "/mocap"})
+    path.write_text(yaml.safe_dump(settings))
+    rig = Rig(live, load_network_file(path))
+    live.python(ROOT / "test" / "support" / "poses.py", "/mocap", 1000)
+    for name in "ab":
+        rig.start(name)
+    rig.wait_for(lambda: [each.sensors_fused for each in rig.tracks["a"][-10:]] == [2] * 10)
 
 
 def test_a_silent_input_says_whether_its_topic_is_absent_or_of_another_type(live, tmp_path):

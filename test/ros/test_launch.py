@@ -9,12 +9,15 @@ if not (importlib.util.find_spec("launch_ros") and shutil.which("ros2")):
     pytest.skip("needs launch_ros and ros2", allow_module_level=True)
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from support.rig import Rig, write_network
+from support.rig import TARGET, Rig, scan_of, write_network
+
+from kmef_ros.recordings.tables.measurements import write_measurements
 
 
-def test_the_demo_launch_file_tracks_and_ends_by_itself(live):
+@pytest.mark.parametrize("words", [["scenario:=mirror"], ["scenario:=clutter", "paper:=true"]])
+def test_the_demo_launch_file_tracks_and_ends_by_itself(live, words):
     poses = live.collect(PoseWithCovarianceStamped, "/kmef/east/pose")
-    launch = live.start("ros2", "launch", "kmef_ros", "demo.launch.py", "scenario:=mirror")
+    launch = live.start("ros2", "launch", "kmef_ros", "demo.launch.py", *words)
     assert live.finish(launch) == 0
     assert poses
     assert "ERROR" not in live.output(launch)
@@ -31,3 +34,13 @@ def test_the_network_launch_file_starts_only_the_named_sensors(live, tmp_path):
     launch.send_signal(signal.SIGINT)
     assert live.finish(launch) == 0
     assert "Traceback" not in live.output(launch)
+
+
+def test_the_network_launch_file_plays_a_recording_and_ends_with_it(live, tmp_path):
+    write_network(tmp_path / "network.yaml", "ab")
+    write_measurements(tmp_path / "in.csv", [scan_of(s, k / 5) for k in range(20) for s in "ab"])
+    poses = live.collect(PoseWithCovarianceStamped, "/kmef/b/pose")
+    words = ["network.launch.py", "config:=network.yaml", "replay:=in.csv"]
+    assert live.finish(live.start("ros2", "launch", "kmef_ros", *words, cwd=tmp_path)) == 0
+    position = poses[-1].pose.pose.position
+    assert (position.x, position.y) == pytest.approx(TARGET, abs=0.2)

@@ -1,7 +1,8 @@
-"""Three hosts on a real IP network, with real loss and a real partition.
+"""Three hosts on a real IP network, with real delay, real loss and a real partition.
 
 Each host is a network namespace, and the bridge between them is in a fourth, so no packet can
-leave. It needs root, iproute2 and nftables: `KMEF_NETNS=1 python -m pytest -s THIS_FILE`.
+leave. It needs root, iproute2, nftables, vde-switch and vde-wirefilter:
+`KMEF_NETNS=1 python -m pytest -s THIS_FILE`.
 """
 
 import ctypes
@@ -19,6 +20,7 @@ if not os.environ.get("KMEF_NETNS"):
 
 from support.live import Live
 from support.rig import PERIOD, TARGET, Rig, position_of, write_network
+from support.several_rig import SeveralRig, ids_of
 
 from kmef_ros.ros.wire import stamp_of
 
@@ -54,6 +56,20 @@ def drop(host, senders, percent):
 def dropped(host):
     command = ["ip", "netns", "exec", space(host), "nft", "list", "ruleset"]
     return int(re.search(r"packets (\d+)", subprocess.check_output(command, text=True))[1])
+
+
+def delay(live, folder, host, milliseconds):
+    """Put a wire of that delay, such as "20+10" with jitter, between the host and the bridge."""
+    ip("hub", f"link add wire_{host} up type bridge mcast_snooping 0")
+    ip("hub", f"link set to_{host} master wire_{host}")
+    for tap, bridge in ((f"near_{host}", f"wire_{host}"), (f"far_{host}", "lan")):
+        ip("hub", f"tuntap add {tap} mode tap")
+        ip("hub", f"link set {tap} master {bridge} up")
+    socket = folder / f"switch_{host}"
+    forever = "sh", "-c", 'sleep infinity | "$@"', "sh"  # Each ends when its input does.
+    live.start(*forever, "vde_switch", "--hub", "--tap", f"near_{host}", "--sock", socket)
+    live.wait_for((socket / "ctl").exists)
+    live.start(*forever, "wirefilter", "-v", f"{socket}:tap://far_{host}", "-d", milliseconds)
 
 
 @pytest.fixture
@@ -126,3 +142,45 @@ def test_hosts_track_through_loss_and_a_partition_and_agree_again(hub, tmp_path)
     again = rig.agreement("abc")
     print(f"healed: all agree after {stamp_of(again) - healed:.1f} s, rediscovery included")
     assert again.track_id == track_id
+
+
+def test_hosts_end_with_the_same_ids_after_delay_loss_a_partition_and_a_kill(hub, tmp_path):
+    def start(name):
+        return rig.start(name, prefix=["ip", "netns", "exec", space(name)])
+
+    def lose(percent):
+        for name in "abc":
+            drop(name, set("abc") - {name}, percent)
+
+    for name in "abc":
+        delay(hub, tmp_path, name, "18+8")  # Two such wires lie between two hosts.
+    rig = SeveralRig(hub, tmp_path / "network.yaml", "abc")
+    nodes = {name: start(name) for name in "abc"}
+    first = rig.same_ids("abc")
+
+    lose(10)
+    lossy = watch(rig, 100)
+    alike = sum([ids_of(each) for each in step.values()] == [first] * 3 for step in lossy)
+    measured = float(rig.value("a", "links", "delay to b (s)"))
+    print(f"\n10 % loss, {1e3 * measured:.0f} ms: the same ids in {alike} of 100 steps")
+    assert measured > 0.02
+    assert min(map(dropped, "abc")) > 10
+    assert alike >= 95
+
+    for name, others in (("a", "bc"), ("b", "a"), ("c", "a")):
+        drop(name, others, 100)
+    rig.wait_for(lambda: rig.value("a", "links", "neighbours alive") == "0")
+    rig.present.append("pilot")
+    apart = rig.same_ids("a"), rig.same_ids("bc")
+    nodes["c"].kill()
+    watch_for = rig.now() + 1.5 * LEASE
+    rig.wait_for(lambda: rig.now() > watch_for)
+    print(f"partition: a has {apart[0]}, b and c have {apart[1]}")
+
+    lose(10)
+    start("c")
+    healed = rig.now()
+    last = rig.same_ids("abc", steps=15)
+    print(f"healed: all have had {last} for 15 steps after {rig.now() - healed:.1f} s")
+    assert first.items() <= last.items()
+    assert last["pilot"] in [each["pilot"] for each in apart]

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from kmef_ros.config.network_file import NetworkFile, dump_network
 from kmef_ros.errors import InputError
-from kmef_ros.io.config.network_file import NetworkFile, dump_network
 from kmef_ros.ros.domain import private_environment
 from kmef_ros.ros.processes import choose_sensors, network_processes
 from kmef_ros.ros.rviz import write_rviz_config

@@ -2,22 +2,26 @@ import itertools
 import math
 import signal
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import Point, PoseWithCovarianceStamped
-from kmef_ros.msg import Consensus, Track
+from kmef_ros.msg import Consensus, Evidence, Track
 from kmef_ros.srv import SetPrior
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters
+from rclpy.serialization import serialize_message
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from support.rig import PERIOD, TARGET, Rig, position_of, write_network
 
-from kmef_ros.ros.node.links import CONSENSUS_QOS, JOIN_QOS
+from kmef_ros.consensus.encoding import decode, encode
+from kmef_ros.ros.node.consensus_view import CONSENSUS_QOS
+from kmef_ros.ros.node.links import EVIDENCE_QOS, JOIN_QOS
 from kmef_ros.ros.wire import stamp_of
 
 
@@ -33,7 +37,7 @@ def rises(messages):
     return all(stamp_of(a) < stamp_of(b) for a, b in itertools.pairwise(messages))
 
 
-@pytest.mark.parametrize("method", ["flood", "tree"])
+@pytest.mark.parametrize("method", ["gossip", "tree"])
 def test_the_track_outlives_a_killed_a_restarted_and_a_frozen_node(live, tmp_path, method):
     rig = rig_of(live, tmp_path, "abc", consensus={"method": method})
     nodes = {name: rig.start(name) for name in "abc"}
@@ -91,8 +95,8 @@ def test_services_on_one_node_restart_the_track_on_all(live, tmp_path):
 def test_bad_messages_are_counted_and_named_and_the_node_lives_on(live, tmp_path):
     rig = rig_of(live, tmp_path, "ab")
     node = rig.start("a")  # The test plays its neighbour.
-    sent = live.collect(Consensus, "/kmef/a/consensus", CONSENSUS_QOS)
-    neighbour = live.node.create_publisher(Consensus, "/kmef/b/consensus", CONSENSUS_QOS)
+    sent = live.collect(Evidence, "/kmef/a/evidence", EVIDENCE_QOS)
+    neighbour = live.node.create_publisher(Evidence, "/kmef/b/evidence", EVIDENCE_QOS)
     rig.agreement("a")
 
     def until(condition, send):
@@ -118,15 +122,12 @@ def test_bad_messages_are_counted_and_named_and_the_node_lives_on(live, tmp_path
 
     def echo(spoil):
         if sent:
-            message = sent.pop()
-            message.sender = "b"
-            spoil(message)
-            neighbour.publish(message)
+            neighbour.publish(spoil(decode(serialize_message(sent.pop()))._replace(sender="b")))
 
     for spoil, cause in (
-        (lambda message: setattr(message, "version", 99), "version"),
-        (lambda message: message.shares[0].xi.append(1.0), "shape"),
-        (lambda message: setattr(message, "sender", "c"), 'messages from "c"'),
+        (lambda message: Evidence(version=99), "version"),
+        (lambda message: encode(message._replace(fingerprint=1)), "settings differ"),
+        (lambda message: encode(message._replace(sender="c")), 'messages from "c"'),
     ):
         until(lambda cause=cause: rig.says("a", "links", cause), lambda spoil=spoil: echo(spoil))
         assert rig.says("a", "links", 'neighbour "b" is refused')
@@ -139,6 +140,31 @@ def test_bad_messages_are_counted_and_named_and_the_node_lives_on(live, tmp_path
     rig.agreement("a", where=near(TARGET))
     assert node.poll() is None
     assert all(math.isfinite(value) for track in rig.tracks["a"] for value in track.state)
+
+
+def test_gamma_and_xi_on_samples_still_go_out_and_an_older_release_is_named(live, tmp_path):
+    rig = rig_of(live, tmp_path, "ab")
+    rig.start("a")
+    sent = live.collect(Consensus, "/kmef/a/consensus", CONSENSUS_QOS)
+    live.node.create_publisher(Consensus, "/kmef/b/consensus", CONSENSUS_QOS)
+    rig.wait_for(lambda: rig.says("a", "links", "older release"))
+    message = rig.wait_for(
+        lambda: next((m for m in sent if m.shares and any(m.shares[0].ranks)), None)
+    )
+
+    (belief,), (share,) = message.belief, message.shares
+    samples = np.reshape(belief.samples, (len(belief.weights), 4))
+    factor = np.reshape(share.factors, (len(samples), share.ranks[0]))
+    change = np.linalg.solve(np.eye(len(samples)) + factor @ factor.T, share.xi)
+    mean = samples.mean(axis=0)
+    updated = mean + change @ (samples - mean) / len(samples) ** 0.5
+    track = rig.wait_for(
+        lambda: next(
+            (t for t in rig.tracks["a"] if round(stamp_of(t) / PERIOD) == message.step), None
+        )
+    )
+    assert message.version == 1
+    assert updated == pytest.approx(list(track.state), abs=1e-6)
 
 
 def test_nodes_follow_a_simulated_clock_that_starts_late_races_pauses_and_loops(live, tmp_path):
@@ -194,12 +220,27 @@ def test_a_node_takes_a_parameter_file_a_remapping_and_a_namespace(live, tmp_pat
     assert "network file" in described.descriptors[0].description
 
 
+def test_a_node_logs_what_it_listens_to_and_reads_its_neighbours_and_its_track(live, tmp_path):
+    rig = rig_of(live, tmp_path, "ab")
+    node = rig.start("a")
+    rig.wait_for(lambda: "neighbours missing: b" in live.output(node))
+    rig.start("b")
+    lines = (
+        'sensor "a" listens to /kmef/a/measurement',
+        "first reading: bearing 0.9273, range 5",
+        "neighbours found: b",
+        "tracks confirmed: ",
+    )
+    rig.wait_for(lambda: all(line in live.output(node) for line in lines))
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         ([], "parameter config: is needed"),
         (["-p", "config:=network.yaml", "-p", "sensor:=7"], 'no sensor "7"'),
         (["-p", "config:=network.yaml", "-p", "publish_tf:=2"], "must be true or false"),
+        (["-p", "config:=network.yaml", "-p", "max_labels:=2.5"], "must be a whole number"),
     ],
 )
 def test_a_wrong_parameter_gets_one_line(live, tmp_path, arguments, cause):
@@ -210,3 +251,11 @@ def test_a_wrong_parameter_gets_one_line(live, tmp_path, arguments, cause):
     assert live.finish(node) == 2
     (line,) = live.output(node).splitlines()
     assert cause in line
+
+
+def test_a_join_whose_topic_cannot_be_had_is_refused_and_the_node_lives_on(live, tmp_path):
+    rig = rig_of(live, tmp_path, "a")
+    rig.start("a", "-r", "z/evidence:=a/pose")  # which has another type
+    live.node.create_publisher(String, "/kmef/a/join", JOIN_QOS).publish(String(data="z"))
+    rig.wait_for(lambda: rig.value("a", "track", "refused joins") == "1")
+    rig.agreement("a", where=near(TARGET))

@@ -7,6 +7,7 @@ pytest.importorskip("rclpy")
 from support.rig import TARGET, Rig, write_network
 from visualization_msgs.msg import MarkerArray
 
+from kmef_ros.config.network_file import load_network_file
 from kmef_ros.ros.processes import network_processes
 
 
@@ -35,3 +36,17 @@ def test_markers_cost_nothing_unwatched_and_outlive_the_first_sensor(live, tmp_p
 
     live.node.destroy_subscription(watcher)
     rig.wait_for(lambda: not live.node.count_subscribers("/kmef/b/scan"))
+
+
+def test_a_wrong_yaw_is_named_on_diagnostics_with_its_line(live, tmp_path):
+    path = tmp_path / "network.yaml"
+    write_network(path, "abc")
+    path.write_text(path.read_text().replace("  c:\n", "  c:\n    yaw: 30 deg\n"))
+    line = path.read_text().splitlines().index("    yaw: 30 deg") + 1
+    rig = Rig(live, load_network_file(path))
+    for name in "abc":
+        rig.start(name)
+    rig.run(*network_processes(rig.file, viewer=True)[-1].command())
+    said = f'network.yaml:{line}: the bearings of "c" are off: adding -30 deg'
+    rig.wait_for(lambda: rig.says("kmef_viewer", "set-up", said))
+    rig.wait_for(lambda: not live.node.count_subscribers("/kmef/c/scan"))

@@ -1,6 +1,6 @@
 import math
 import re
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,18 +8,25 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from kmef_ros.msg import Track, TrackState
 from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import String
 
+from kmef_ros.drawing.geometry import pose_with_covariance
+from kmef_ros.drawing.markers import marker_array
+from kmef_ros.drawing.packed import packed_pose, packed_poses, packed_tracks
+from kmef_ros.drawing.scene import Scene
+from kmef_ros.drawing.targets import Target
+from kmef_ros.drawing.tracks import STATUS_CODES
+from kmef_ros.drivers.feed import SensorFeed
 from kmef_ros.errors import InputError
-from kmef_ros.io.drawing.geometry import pose_message
-from kmef_ros.io.drawing.markers import marker_array
-from kmef_ros.io.drawing.scene import Scene, Target
-from kmef_ros.io.inputs.feed import SensorFeed
-from kmef_ros.io.tables.estimates import EstimateRow
 from kmef_ros.models.measurement import rotation_matrix
+from kmef_ros.recordings.tables.estimates import EstimateRow
 from kmef_ros.ros import bursts, wire
+from kmef_ros.ros.node.inputs import message_class
 from kmef_ros.sim.scenarios import simulate
 from kmef_ros.tracking.central import CentralFilter
+from kmef_ros.tracking.estimate import TrackSet
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
 from kmef_ros.tracking.settings import Motion, Prior, Sensor
@@ -38,14 +45,30 @@ def sent(message):
     return deserialize_message(serialize_message(message), type(message))
 
 
+def unpacked(packed):
+    message = deserialize_message(packed.data, message_class(packed.type))
+    assert 0 <= len(serialize_message(message)) - len(packed.data) < 4  # DDS may pad the end.
+    return message
+
+
 @pytest.fixture(scope="module")
 def estimate():
     return next(CentralFilter(NETWORK).run([Scan.of(1.7e9 + 0.5, "a/b", range=11)]))
 
 
+def rows_sent(estimate):
+    step = TrackSet(estimate.t, estimate.node, estimate.sensors_fused, (estimate,), estimate)
+    return wire.rows_of(unpacked(packed_tracks(step, "map")))
+
+
+def test_the_status_codes_are_those_of_the_messages():
+    for kind in (Track, TrackState):
+        assert {status: getattr(kind, status.name) for status in STATUS_CODES} == STATUS_CODES
+
+
 def test_a_track_carries_the_whole_estimate(estimate):
     track = sent(wire.track_message(estimate, "map"))
-    row, expected = wire.row_of(track), EstimateRow.of(estimate)
+    (row,), expected = rows_sent(estimate), EstimateRow.of(estimate)
     for ours, theirs in zip(row, expected, strict=True):
         assert np.array_equal(ours, theirs)
     assert list(row.biases) == ["a/b/range"]
@@ -58,12 +81,29 @@ def test_a_track_carries_the_whole_estimate(estimate):
     assert wire.target_of(track).samples.mean(axis=0) == pytest.approx(estimate.position)
 
 
+@pytest.mark.parametrize("scenario", ["tags", "drone", "manoeuvre", "mirror"])
+@pytest.mark.parametrize("frame", ["", "map", "Süd/odom"])
+def test_packed_messages_hold_every_track_whatever_the_lengths_of_their_names(scenario, frame):
+    simulation = simulate(scenario)
+    central = CentralFilter(simulation.network)
+    *_, last = central.run(scan for scan in simulation.scans if scan.t < 3)
+    step = TrackSet(last.t, frame, last.sensors_fused, central.tracks, last)
+    tracks = unpacked(packed_tracks(step, frame))
+    assert (tracks.header.frame_id, tracks.node, tracks.followed) == (frame, frame, last.track)
+    for row, each in zip(wire.rows_of(tracks), central.tracks, strict=True):
+        np.testing.assert_equal(row[2:], EstimateRow.of(each)[2:])
+    poses = [sent(pose_with_covariance(wire.make, each)) for each in central.tracks]
+    assert [unpacked(packed_pose(each, frame)).pose for each in central.tracks] == poses
+    assert unpacked(packed_poses(last.t, central.tracks, frame)).poses == [x.pose for x in poses]
+
+
 def test_a_track_carries_both_sides_of_a_mirror():
     simulation = simulate("mirror")
     early = [scan for scan in simulation.scans if scan.t < 2]
     *_, estimate = CentralFilter(simulation.network).run(early)
-    peaks = wire.row_of(sent(wire.track_message(estimate, "map"))).peaks
-    assert sorted(np.sign(y) for _, _, y, _ in peaks) == [-1, 1]
+    assert sorted(np.sign(y) for _, _, y, _ in rows_sent(estimate)[0].peaks) == [-1, 1]
+    sides = wire.target_of(sent(wire.track_message(estimate, "map"))).hypotheses
+    assert sorted(np.sign(each.position[1]) for each in sides) == [-1, 1]
 
 
 @pytest.mark.parametrize(
@@ -94,17 +134,51 @@ def test_a_scan_of_integers_with_half_a_pose_arrives_whole():
     assert got.noise_std.tolist() == [2]
 
 
+@pytest.mark.parametrize(
+    ("labels", "track_id"),
+    [
+        (("", ""), 0),
+        (("7", "7"), 7),
+        (("4294967295",) * 2, 2**32 - 1),
+        *(((label, label), None) for label in ("0", "07", "tug", "4294967296")),
+        (("7", ""), None),
+    ],
+)
+def test_labels_fit_a_measurement_only_if_they_come_back_the_same(labels, track_id):
+    assert wire.track_id_of(Scan.of(1.0, "a", range=[1, 2]).labelled(*labels)) == track_id
+
+
 def test_a_burst_gives_back_its_scans():
-    scans = [Scan.of(1.0, "a", range=[1, 2], bearing=[3, 4]), Scan.of(1.5, "a", range=5, bearing=6)]
-    message = sent(bursts.pack(scans, 100.0))
-    got = [(scan.t, scan.quantities, scan.values.tolist()) for scan in bursts.unpack(message, "a")]
-    assert got == [(scan.t + 100, scan.quantities, scan.values.tolist()) for scan in scans]
-    message.values.append(1.0)
-    assert not bursts.unpack(message, "a")
+    pose = {"position": np.ones(3), "rotation": rotation_matrix(yaw=1), "velocity": np.zeros(3)}
+    scans = [
+        Scan.of(1.0, "a", range=[1, 2, 3], bearing=[3, math.nan, 0.1]).labelled('é,"', "", 0),
+        replace(Scan.of(1.0, "a", range=[]), **pose),
+        replace(Scan.of(1.5, "a", bearing=6), noise_std=np.array([math.nan])),
+    ]
+    for got, scan in zip(bursts.unpack(sent(bursts.pack(scans, 100.0)), "a"), scans, strict=True):
+        np.testing.assert_equal(astuple(got), astuple(replace(scan, t=scan.t + 100)))
+
+
+@pytest.mark.parametrize(
+    "text", ["", "7", "[[1]]", '[[1, ["a", "b"], [1], null, {}]]', '[[1, ["a"], [1], [], {}]]']
+)
+def test_what_is_no_burst_gives_no_scan(text):
+    assert bursts.unpack(String(data=text), "a") == []
+
+
+def test_a_reference_travels_in_a_measurement_and_in_a_burst():
+    sensor = Sensor(position=(0, 0), noise_std={"range_difference": 0.1})
+    network = Network(period=0.1, sensors={"a": sensor, "b: 2": sensor})
+    scan, heard = Scan.of(100, "a", range_difference=-1.5).against("b: 2"), []
+    feed = SensorFeed(network, "a", (), None, heard.append)
+    feed.receive(feed.channels[0], sent(wire.measurement_message(scan, network)), 100)
+    heard += bursts.unpack(bursts.pack([scan], 0), "a")
+    found = [(each.quantities, each.reference, each.values.item()) for each in heard]
+    assert found == [(("range_difference",), "b: 2", -1.5)] * 2
 
 
 def test_pose_odometry_and_transform_agree_and_the_twist_is_in_the_targets_frame(estimate):
-    pose = sent(pose_message(wire.make, estimate, "map")).pose
+    pose = unpacked(packed_pose(estimate, "map")).pose
     odometry = sent(wire.odometry_message(estimate, "map", "boat"))
     transform = sent(wire.transform_message(estimate, "map", "boat")).transform
     assert odometry.pose.pose == pose.pose

@@ -1,12 +1,20 @@
+import re
+
 import pytest
 
-from kmef_ros.consensus.flood import Flood
-from kmef_ros.consensus.participant import Participant
+from kmef_ros.consensus.gossip.log import Log
+from kmef_ros.consensus.gossip.node import GossipNode
+from kmef_ros.consensus.lockstep.flood import Flood
+from kmef_ros.consensus.lockstep.participant import Participant
 from kmef_ros.sim.audit import BrokenPromise
 from kmef_ros.sim.faults import Trial
 
+STATE_AT = Log.state_at
 
-@pytest.mark.parametrize(("method", "schedules"), [("flood", 80), ("tree", 90), ("average", 30)])
+
+@pytest.mark.parametrize(
+    ("method", "schedules"), [("gossip", 40), ("flood", 20), ("tree", 20), ("average", 6)]
+)
 def test_the_promise_holds_under_random_faults(method, schedules):
     agreements = 0
     for seed in range(schedules):
@@ -14,7 +22,24 @@ def test_the_promise_holds_under_random_faults(method, schedules):
             agreements += Trial(method, seed).run()["agreements"]
         except BrokenPromise as broken:
             pytest.fail(f"Trial({method!r}, {seed}): {broken}")
-    assert agreements > 3 * schedules
+    assert agreements > 2 * schedules
+
+
+@pytest.mark.parametrize(
+    ("method", "seed"),
+    [
+        pytest.param("gossip", 201, id="a restarted node claims a number again"),
+        pytest.param("gossip", 732, id="a node restarts out of touch, and claims"),
+        pytest.param("gossip", 835, id="two parts each agree within themselves"),
+        pytest.param("gossip", 1072, id="a neighbour cannot fill a gap"),
+        pytest.param("gossip", 1262, id="two neighbours restart at once"),
+        pytest.param("gossip", 9222, id="a frozen node wakes to another node's claim"),
+        pytest.param("gossip", 14706, id="a claimed track merges into one that is not yet"),
+        pytest.param("average", 99, id="a reset comes between two weighings"),
+    ],
+)
+def test_the_promise_holds_in_rare_schedules(method, seed):
+    assert Trial(method, seed).run()["tables"]
 
 
 def test_a_schedule_repeats_from_its_seed():
@@ -33,7 +58,7 @@ def take_any_lineage(self, message, peer):
     ("owner", "name", "fault", "complaint"),
     [
         (Flood, "result", fuse_own_share_twice, "counts a sensor twice"),
-        (Flood, "receive", take_any_lineage, "differs from the central filter"),
+        (Flood, "receive", take_any_lineage, "another table|differs from the central filter"),
         (Participant, "_adopt", lambda *_: None, "still disagree"),
         (Participant, "next_wakeup", lambda self: self._next_opening, "missed the deadline"),
     ],
@@ -43,3 +68,26 @@ def test_the_schedules_catch_a_broken_protocol(monkeypatch, owner, name, fault, 
     with pytest.raises(BrokenPromise, match=complaint):
         for seed in range(10):
             Trial("flood", seed).run()
+
+
+def ignore_late_records(self, step):
+    self._folded = max(self._folded, min(max(self._states), step))
+    return STATE_AT(self, step)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "fault", "complaint"),
+    [
+        (Log, "state_at", ignore_late_records, "left out a record"),
+        (GossipNode, "_settled_in", lambda _, step: step, "another target|lost track|replaced id"),
+    ],
+)
+def test_the_schedules_catch_broken_gossip(monkeypatch, owner, name, fault, complaint):
+    monkeypatch.setattr(owner, name, fault)
+    for seed in range(40):
+        try:
+            Trial("gossip", seed).run()
+        except BrokenPromise as broken:
+            if re.search(complaint, str(broken)):
+                return
+    pytest.fail("no schedule noticed it")

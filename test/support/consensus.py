@@ -10,7 +10,8 @@ from kmef_ros.tracking.central import CentralFilter
 from kmef_ros.tracking.local import LocalFilter
 
 SETTINGS = {
-    "flood": ConsensusSettings(),
+    "gossip": ConsensusSettings(),
+    "flood": ConsensusSettings(method="flood"),
     "tree": ConsensusSettings(method="tree", truncation=0),
     "average": ConsensusSettings(method="average", accelerate=True, tolerance=1e-12, rounds=40),
 }
@@ -20,7 +21,7 @@ class Rig:
     """Nodes s0, s1, ... with a period of 1 s unless given. They share no results, and links take
     2 ms for each second of it."""
 
-    def __init__(self, consensus="flood", count=4, seed=0, **settings):
+    def __init__(self, consensus="gossip", count=4, seed=0, **settings):
         consensus = SETTINGS.get(consensus, consensus) if isinstance(consensus, str) else consensus
         self.network = circle_network(count, consensus=consensus, **settings)
         period = self.network.period

@@ -61,7 +61,7 @@ def ti_mmwave(t):
     leak = {"x": 0.05, "y": 0, "z": 0}
     front = m.cloud(t / 1e6, TI, [leak, View(t).point("velocity")], frame="map")
     side = m.cloud(0, TI_WITHOUT_DOPPLER, [View(t, (6, -4, 0), 1.5708).point()])
-    return {"/front/ti_mmwave/radar_scan_pcl": front, "/side/ti_mmwave/radar_scan_pcl": side}
+    return {"/ti_mmwave/radar_scan_pcl": front, "/radar_0/ti_mmwave/radar_scan_pcl": side}
 
 
 def smartmicro(t):
@@ -89,7 +89,7 @@ def ars548(t):
 def ars408(t):
     seen = View(t)
     wrong_doppler = 0.5 / math.cos(seen.bearing)
-    return {"/ars408/output/scan": m.radar_scan(t, (seen.range, seen.bearing, 0, wrong_doppler))}
+    return {"/scan": m.radar_scan(t, (seen.range, seen.bearing, 0, wrong_doppler))}
 
 
 def bosch(t):
@@ -101,7 +101,7 @@ def bosch(t):
     return {
         "/tf_static": m.transforms(0, mount, ("map", "odom", (0, -1, 0), m.turn(0))),
         "/off_highway_premium_radar_driver/locations": m.cloud(
-            t, BOSCH, [seen.point("radial_velocity")]
+            t, BOSCH, [seen.point("radial_velocity")], frame="base_link"
         ),
         "/tf": m.transforms(t, driven),
     }

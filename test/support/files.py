@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kmef_ros.errors import InputError
-from kmef_ros.io.tables.estimates import EstimateRow, EstimateTable
+from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable
 
 
 def saved(path, content):

@@ -75,11 +75,11 @@ class Live:
         self.wait_for(lambda: process.poll() is not None)
         return process.returncode
 
-    def call(self, service_type, name, request):
+    def call(self, service_type, name, request, meanwhile=None):
         client = self.node.create_client(service_type, name)
-        self.wait_for(client.service_is_ready)
+        self.wait_for(client.service_is_ready, meanwhile)
         future = client.call_async(request)
-        self.wait_for(future.done)
+        self.wait_for(future.done, meanwhile)
         self.node.destroy_client(client)
         return future.result()
 

@@ -8,10 +8,10 @@ import yaml
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from kmef_ros.io.bags.messages import MessageMaker
-from kmef_ros.io.config.network_file import load_network_file
-from kmef_ros.io.inputs.feed import SensorFeed
-from kmef_ros.io.inputs.layouts import LAYOUTS
+from kmef_ros.config.network_file import load_network_file
+from kmef_ros.drivers.feed import SensorFeed
+from kmef_ros.drivers.layouts import LAYOUTS
+from kmef_ros.recordings.bags.messages import MessageMaker
 
 NLINK = "nlink_parser_ros2_interfaces/msg/Linktrack"
 # The fields that matter here, under the drivers' names and with their types.

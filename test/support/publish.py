@@ -1,6 +1,6 @@
 """A stand-in for drivers: `python publish.py BAG TOPIC...` publishes a bag's messages for ever.
 
-The topics named are published best effort, /tf_static once and latched, the others reliably.
+The topics named are published best effort, tf_static once and latched, the others reliably.
 The bag's bytes are sent as they are, so rclpy in the receiving process does all the decoding.
 """
 
@@ -19,14 +19,15 @@ def main(bag, *best_effort):
     rclpy.init()
     node, repeated = rclpy.create_node("drivers"), []
     latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    qos = {"/tf_static": latched, **dict.fromkeys(best_effort, qos_profile_sensor_data)}
     with Reader(bag) as reader:
+        static = [topic for topic in reader.topics if topic.endswith("/tf_static")]
+        qos = dict.fromkeys(static, latched) | dict.fromkeys(best_effort, qos_profile_sensor_data)
         publishers = {
             c.topic: node.create_publisher(message_class(c.msgtype), c.topic, qos.get(c.topic, 10))
             for c in reader.connections
         }
         for connection, _, data in reader.messages():
-            if connection.topic == "/tf_static":
+            if connection.topic in static:
                 publishers[connection.topic].publish(bytes(data))
             else:
                 repeated.append((publishers[connection.topic], bytes(data)))

@@ -9,7 +9,7 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from kmef_ros.msg import Measurement, Track
 
-from kmef_ros.io.config.network_file import load_network_file
+from kmef_ros.config.network_file import load_network_file
 from kmef_ros.ros import wire
 from kmef_ros.ros.processes import network_processes
 from kmef_ros.ros.signals import PARENT_VARIABLE
@@ -40,6 +40,8 @@ def position_of(track):
 class Rig:
     """`tracks` has each node's messages, and `reports` its latest diagnostics by part."""
 
+    output = Track, "track"
+
     def __init__(self, live, file, namespace="/kmef"):
         self.live, self.file, self.namespace = live, file, namespace
         self.now, self.target = time.time, TARGET
@@ -48,8 +50,8 @@ class Rig:
 
     def watch(self, name):
         if name not in self.tracks:
-            topic = f"{self.namespace}/{name}"
-            self.tracks[name] = self.live.collect(Track, f"{topic}/track")
+            topic, (kind, ending) = f"{self.namespace}/{name}", self.output
+            self.tracks[name] = self.live.collect(kind, f"{topic}/{ending}")
             self.inputs[name] = self.live.node.create_publisher(
                 Measurement, f"{topic}/measurement", 10
             )
@@ -76,6 +78,10 @@ class Rig:
 
     def wait_for(self, condition):
         return self.live.wait_for(condition, self.feed, every=PERIOD / 3)
+
+    def call(self, service_type, name, request):
+        """While the readings go on."""
+        return self.live.call(service_type, name, request, self.feed)
 
     def agreement(self, names, fused=None, where=lambda track: True):
         """Wait for a new step that these nodes share, with so many sensors fused. Returns it."""

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from support.tracks import circling, estimates_of, scored, square
 
-from kmef_ros.analysis.benchmarks import field_trials as trials
 from kmef_ros.api import (
     CentralFilter,
     FilterSettings,
@@ -18,6 +17,7 @@ from kmef_ros.api import (
     simulate,
     track,
 )
+from kmef_ros.benchmarks import field_trials as trials
 from kmef_ros.sim.network import SimulatedNetwork
 from kmef_ros.sim.scenarios.simulation import random_path, sense, steered_path
 

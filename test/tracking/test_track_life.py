@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from support.tracks import CORNERS, circling, estimates_of, scored, square
 
-from kmef_ros.analysis.benchmarks import field_trials as trials
 from kmef_ros.api import (
     CentralFilter,
     InputError,
@@ -19,6 +18,7 @@ from kmef_ros.api import (
     TrackStatus,
     simulate,
 )
+from kmef_ros.benchmarks import field_trials as trials
 from kmef_ros.sim.network import track
 from kmef_ros.sim.scenarios.simulation import sense, steered_path
 

@@ -13,7 +13,7 @@ from kmef_ros.errors import InputError
 from kmef_ros.sim.layouts import circle_network, wander
 from kmef_ros.tracking.fingerprint import fingerprint
 from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Motion, TrackSettings
+from kmef_ros.tracking.settings import Motion, Origin, TrackSettings
 from kmef_ros.tracking.tracker import Tracker
 
 
@@ -30,9 +30,9 @@ def step(tracker, t):
 
 def test_the_step_under_way_at_the_start_is_sat_out():
     tracker = Tracker(circle_network(2), "s0")
-    assert tracker.poll(7.2) == ([], [])
+    assert not any(message.entries for message in tracker.poll(7.2).messages)
     assert tracker.next_wakeup() == 8.15
-    assert [message.step for message in tracker.poll(8.15).messages] == [8]
+    assert [entry.step for entry in tracker.poll(8.15).messages[0].entries] == [8]
 
 
 def test_a_node_that_opens_a_step_late_still_fuses_what_was_queued_for_it():
@@ -62,7 +62,7 @@ def test_a_paused_clock_sends_nothing_more():
     tracker = Tracker(circle_network(2), "s0")
     tracker.poll(0.5)
     assert tracker.poll(1.2).messages
-    assert all(tracker.poll(1.2) == ([], []) for _ in range(20))
+    assert all(tracker.poll(1.2) == ([], [], []) for _ in range(20))
 
 
 def test_a_fast_clock_skips_steps_and_keeps_the_track():
@@ -177,8 +177,9 @@ def test_the_fingerprint_covers_shared_settings_and_not_the_sensors():
     network = circle_network(3)
     assert fingerprint(network) == fingerprint(circle_network(5, links="star", period=1))
     changes = {"period": 2.0, "frame_id": "odom", "motion": Motion(), "consensus": SETTINGS["tree"]}
+    changes["origin"] = Origin(latitude=60, longitude=10)
     others = [fingerprint(replace(network, **{key: value})) for key, value in changes.items()]
-    assert len({fingerprint(network), *others}) == 5
+    assert len({fingerprint(network), *others}) == 6
 
 
 def test_the_fingerprint_is_the_same_in_another_process():
@@ -188,3 +189,11 @@ def test_the_fingerprint_is_the_same_in_another_process():
     )
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     assert int(output) == fingerprint(circle_network(3))
+
+
+def test_an_id_is_not_given_again_after_a_long_stop():
+    tracker = lone_tracker()
+    before = {each.track for t in range(1, 6) for each in step(tracker, t)}
+    after = {each.track for t in range(100, 106) for each in step(tracker, t)}
+    assert tracker.status(106).time_jumps == 1
+    assert (before, after) == ({1}, {2})

@@ -1,33 +1,23 @@
-"""Plays a track back as a GIF, with the readings that it came from."""
+"""Plays tracks back as a GIF, with the readings that they came from."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kmef_ros.analysis.pictures import track_map
-from kmef_ros.analysis.pictures.style import (
-    ESTIMATE,
-    GREY,
-    GRID,
-    INK,
-    PALE,
-    READING,
-    RIVAL,
-    SENSOR,
-    literal,
-    new_figure,
-)
+from kmef_ros.analysis.pictures import style, track_map
+from kmef_ros.analysis.pictures.scan_marks import ScanMarks, marks_of
+from kmef_ros.analysis.pictures.style import ESTIMATE, INK, READING, RIVAL, SENSOR, literal
 from kmef_ros.analysis.progress import progress
-from kmef_ros.analysis.wording import figure
+from kmef_ros.analysis.residuals import as_truths
+from kmef_ros.analysis.several.matching import UNREPORTED
+from kmef_ros.analysis.wording import counted, figure
 from kmef_ros.arrays import Array
 from kmef_ros.errors import InputError
-from kmef_ros.io.drawing.scene import Scene, Target
 from kmef_ros.io.output import whole_file
-from kmef_ros.io.tables.estimates import EstimateTable
-from kmef_ros.io.truth import Truth
-from kmef_ros.tracking.estimate import Hypothesis, TrackStatus
+from kmef_ros.recordings.tables.estimates import EstimateTable
+from kmef_ros.recordings.truth import Truth
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
 
@@ -36,6 +26,7 @@ if TYPE_CHECKING:
 
 _MOST_FRAMES = 150
 _FRAME_TIME, _LAST_FRAME_TIME = 80, 2000  # ms
+_TRAIL = 130  # steps, if there are several targets
 _NO_DITHER: Any = 0  # Pillow has moved this constant between releases.
 
 
@@ -47,126 +38,151 @@ def check_animation_name(path: str | Path) -> None:
 def write_animation(
     path: str | Path,
     table: EstimateTable,
-    truth: Truth,
+    truth: Truth | Mapping[str, Truth],
     network: Network,
     scans: Sequence[Scan] = (),
     title: str = "",
 ) -> None:
-    """`scans` are in time order. A long track is sped up to last about twelve seconds."""
+    """`scans` are in time order. A long recording is sped up to last about twelve seconds."""
     from PIL import Image  # It comes with matplotlib.
 
     check_animation_name(path)
     if not len(table):
         raise InputError(f"{path}: there is no estimate to show")
-    track = table.one_per_step()
-    rows = np.unique(np.linspace(0, len(track) - 1, _MOST_FRAMES).round().astype(int))
-    frames = progress(_frames(track, rows, truth, network, scans, title), len(rows), "drawing")
+    table = table.one_per_step()
+    times = np.unique(table.t)
+    times = times[np.unique(np.linspace(0, len(times) - 1, _MOST_FRAMES).round().astype(int))]
+    frames = _frames(table, times, list(as_truths(truth).values()), network, scans, title)
     # With one palette, a frame stores only what changed, and colours do not flicker.
     palette = Image.new("P", (1, 1))
     palette.putpalette(_palette())
-    images = (Image.fromarray(pixels).convert("RGB") for pixels in frames)
+    images = (Image.fromarray(x).convert("RGB") for x in progress(frames, len(times), "drawing"))
     first, *rest = (image.quantize(palette=palette, dither=_NO_DITHER) for image in images)
-    times = [_FRAME_TIME] * len(rest) + [_LAST_FRAME_TIME]
+    durations = [_FRAME_TIME] * len(rest) + [_LAST_FRAME_TIME]
     with whole_file(path, binary=True) as file:
-        first.save(file, "GIF", save_all=True, append_images=rest, duration=times, loop=0)
+        first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
 
 
 def _palette() -> bytes:
-    """White, and each colour in the shades that smooth its edges."""
-    colours = (ESTIMATE, SENSOR, RIVAL, READING, INK, GREY, PALE)
+    """White, each colour in the shades that smooth its edges, and views that overlap."""
+    colours = (*style.TRACKS, SENSOR, RIVAL, INK, style.GREY, style.PALE, READING)
     full = np.array([list(bytes.fromhex(colour[1:])) for colour in colours])
     shades = 255 - np.linspace(0.2, 1, 9)[:, None, None] * (255 - full)
+    cover = 1 - (1 - track_map.VIEW_OPACITY) ** np.arange(1, 5)
     visible = shades[shades.min(axis=2) < 240]  # Pillow would take a paler one for white.
-    return b"\xff\xff\xff" + bytes.fromhex(GRID[1:]) + visible.round().astype(np.uint8).tobytes()
+    visible = np.vstack((visible, 255 - cover[:, None] * (255 - full[-1])))
+    grid = bytes.fromhex(style.GRID[1:])
+    return b"\xff\xff\xff" + grid + visible.round().astype(np.uint8).tobytes()
 
 
 def _frames(
-    track: EstimateTable,
-    rows: Array,
-    truth: Truth,
+    table: EstimateTable,
+    times: Array,
+    truths: Sequence[Truth],
     network: Network,
     scans: Sequence[Scan],
     title: str,
 ) -> Iterator[Array]:
     paths = track_map.sensor_paths(network, scans)
-    extent = track_map.extent_of(track, track_map.true_path(truth, *track.t[[0, -1]]), paths)
-    scene, waiting = Scene(network), list(reversed(scans))
-    with new_figure(7.2, 6, dpi=100) as page:
+    is_several = len(truths) > 1 or table.has_several_tracks
+    if is_several:
+        table = table[~np.isin(table.status, UNREPORTED)]
+    true = track_map.true_paths(truths, times[0], times[-1]) or [truths[0].position[:, :2]]
+    waiting, latest = list(reversed(scans)), dict[str, Scan]()
+    with style.new_figure(7.2, 6, dpi=100) as page:
         axes = page.add_subplot()
-        track_map.frame(axes, extent, 0.75)
+        track_map.frame(axes, track_map.extent_of(table, np.concatenate(true), paths), 0.75)
         fixed = {name: path for name, path in paths.items() if len(path) == 1}
         track_map.draw_network(axes, network, fixed)
-        axes.set_title(literal(title, 30) or "Track")
-        player = _Player(axes, track, truth)
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=7)
+        track_map.draw_views(axes, network, fixed)
+        axes.set_title(literal(title, 30) or f"Track{'s' * is_several}")
+        axes.grid(not any(network.sensors[name].field_of_view for name in fixed))
+        player = _Player(axes, table, truths, _TRAIL * network.period if is_several else None)
+        track_map.legend_below(axes, 7, 0.1)
         canvas: Any = page.canvas
         canvas.draw()
         background = canvas.copy_from_bbox(page.bbox)
-        carried: dict[str, Array] = {}
-        for row in rows:
-            while waiting and waiting[-1].t <= track.t[row] + 1e-6:
-                scene.add_scan(scan := waiting.pop())
-                if scan.position is not None:
-                    carried[scan.sensor] = scan.position
-            scene.add_target(_target(track, row))
+        for t in times.tolist():
+            while waiting and waiting[-1].t <= t + 1e-6:
+                scan = waiting.pop()
+                latest[scan.sensor] = scan
+            now = table[table.t == t]
+            targets = now.position[now.hypotheses == 1, :2]
             canvas.restore_region(background)
-            player.draw(row, scene, list(carried.values()))
+            player.draw(t, marks_of(network, latest.values(), t, targets, np.ptp(axes.get_xlim())))
             yield np.array(canvas.buffer_rgba())
 
 
-def _target(track: EstimateTable, row: int) -> Target:
-    """Enough of one for a `Scene` to draw the readings near it."""
-    position, count = np.nan_to_num(track.position[row]), track.hypotheses[row]
-    peaks = (Hypothesis(1 / count, position, np.zeros((3, 3))),) * count
-    none = np.zeros((0, 3))
-    return Target(track.t[row], 0, TrackStatus.CONFIRMED, position, np.zeros(3), peaks, none)
-
-
 class _Player:
-    """The parts of the picture that move. They are drawn over a background that is kept."""
+    """The parts of the picture that move. They are drawn over a background that is kept.
 
-    def __init__(self, axes: "Axes", track: EstimateTable, truth: Truth) -> None:
-        self._axes, self._track, self._truth = axes, track, truth
+    With `trail`, which is in seconds, each track has its own colour and its id.
+    """
+
+    def __init__(
+        self, axes: "Axes", table: EstimateTable, truths: Sequence[Truth], trail: float | None
+    ) -> None:
+        self._axes, self._table, self._truths, self._trail = axes, table, truths, trail
+        self._colours = style.track_colours(table.track.tolist()) if trail else {}
+        self._start = table.t[0] if len(table) else 0.0
         styles: dict[str, dict[str, Any]] = {
+            "views": {"color": READING, "lw": 0.6},
             "rays": {"color": READING, "lw": 0.9, "label": "reading"},
-            "dots": {"color": READING, "marker": "o", "ms": 4, "ls": ""},
+            "dots": {"color": SENSOR if trail else READING, "marker": "o", "ms": 3.5, "ls": ""},
             "carried": {"color": SENSOR, "marker": "^", "ms": 8, "mec": "w", "ls": ""},
             "trail": {"color": ESTIMATE, "lw": 1.8, "label": "estimate"},
-            "truth": {"color": INK, "lw": 0.9, "label": "truth"},
+            "truth": {"color": INK, "lw": 0.6 if trail else 0.9, "label": "truth"},
             "ellipse": {"color": ESTIMATE, "lw": 1.2},
             "peaks": {"color": RIVAL, "marker": "o", "ms": 6, "ls": ""},
             "target": {"color": INK, "marker": "o", "ms": 3.5, "ls": ""},
         }
-        if (track.hypotheses > 1).any():
+        if (table.hypotheses > 1).any():
             styles["peaks"]["label"] = "rival peaks"
         self._lines = {
-            name: axes.plot([], [], animated=True, **style)[0] for name, style in styles.items()
+            name: axes.plot([], [], animated=True, **each)[0] for name, each in styles.items()
         }
         self._caption = axes.text(1, 1.017, "", ha="right", transform=axes.transAxes, animated=True)
+        self._name = axes.text(0, 0, "", weight="bold", size=10, animated=True, clip_on=True)
+        self._name.set_path_effects(style.outlined())
 
-    def draw(self, row: int, scene: Scene, carried: Sequence[Array]) -> None:
-        track, t = self._track, self._track.t[row]
-        true, single = track_map.true_path(self._truth, track.t[0], t), track.hypotheses == 1
-        readings = [shape for shape in scene.shapes(t) if shape.group == "readings"]
-        rays = [each.points.reshape(-1, 2, 3) for each in readings if each.kind == "segments"]
-        has_ellipse = single[row] and not np.isnan(track.covariance[row, :2, :2]).any()
-        parts: dict[str, Any] = {
-            "rays": [np.insert(each, 2, np.nan, axis=1).reshape(-1, 3) for each in rays],
-            "dots": [each.points for each in readings if each.kind == "spheres"],
-            "carried": carried,
-            "trail": [track_map.path_of(track, single & (track.t <= t))],
-            "truth": [true],
-            "ellipse": [track_map.ellipse(track.position[row], track.covariance[row])]
-            if has_ellipse
-            else [],
-            "peaks": [track.peaks[row, :, 1:]],
-            "target": [true[-1:]],
-        }
-        for name, line in self._lines.items():
-            if len(parts[name]):
-                line.set_data(*np.vstack(parts[name]).T[:2])
-                self._axes.draw_artist(line)
-        error = figure(float(np.linalg.norm(track.position[row, :2] - true[-1])), 2)
-        state = f"error {error} m" if single[row] else f"{track.hypotheses[row]} possible places"
-        self._caption.set_text(f"{literal(track.status[row])}   {state}   {t - track.t[0]:.1f} s")
+    def draw(self, t: float, marks: ScanMarks) -> None:
+        table, since = self._table, max(self._start, t - (self._trail or np.inf))
+        for name, lines in marks._asdict().items():
+            self._draw(name, lines)
+        past, now = table[(table.t >= since) & (table.t <= t)], table[table.t == t]
+        for track in np.unique(past.track).tolist():
+            own = past[past.track == track]
+            way = track_map.path_of(own, own.hypotheses == 1)
+            self._draw("trail", [way], self._colours.get(track, ESTIMATE))
+        self._draw("truth", track_map.true_paths(self._truths, since, t + 1e-6))
+        for row in range(len(now)):
+            self._draw_head(now, row)
+        true = track_map.true_paths(self._truths, t - 1e-6, t + 1e-6)
+        self._draw("target", [each[-1:] for each in true])
+        self._caption.set_text(f"{self._state(now, true)}   {t - self._start:.1f} s")
         self._axes.draw_artist(self._caption)
+
+    def _draw_head(self, now: EstimateTable, row: int) -> None:
+        colour, position = self._colours.get(now.track[row], ESTIMATE), now.position[row, :2]
+        if now.hypotheses[row] > 1:
+            self._draw("peaks", [now.peaks[row, :, 1:]])
+        elif not np.isnan(now.covariance[row, :2, :2]).any():
+            self._draw("ellipse", [track_map.ellipse(position, now.covariance[row])], colour)
+        if self._trail:
+            beside = position + 0.012 * np.ptp(self._axes.get_xlim())
+            self._name.set(text=track_map.name_of(now, row), color=colour, position=beside)
+            self._axes.draw_artist(self._name)
+
+    def _state(self, now: EstimateTable, true: Sequence[Array]) -> str:
+        if self._trail:
+            return counted(len(now), "track")
+        status = literal(now.status[0])
+        if now.hypotheses[0] > 1:
+            return f"{status}   {now.hypotheses[0]} possible places"
+        errors = (float(np.linalg.norm(now.position[0, :2] - each[-1])) for each in true)
+        return "   ".join([status, *(f"error {figure(each, 2)} m" for each in errors)])
+
+    def _draw(self, name: str, lines: Sequence[Array], colour: str | None = None) -> None:
+        line = self._lines[name]
+        line.set(data=track_map.joined(lines).T, color=colour or line.get_color())
+        self._axes.draw_artist(line)

@@ -2,20 +2,33 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kmef_ros.analysis.metrics import ELLIPSE_95
-from kmef_ros.analysis.pictures.style import ESTIMATE, GREY, INK, PALE, RIVAL, SENSOR, literal
+from kmef_ros.analysis.pictures.style import (
+    ESTIMATE,
+    GREY,
+    INK,
+    PALE,
+    READING,
+    RIVAL,
+    SENSOR,
+    literal,
+    outlined,
+)
 from kmef_ros.arrays import Array
-from kmef_ros.io.tables.estimates import EstimateTable
-from kmef_ros.io.truth import Truth
+from kmef_ros.recordings.tables.estimates import EstimateTable
+from kmef_ros.recordings.truth import Truth
+from kmef_ros.sim.scenarios.scene import view_margin
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+VIEW_OPACITY = 0.08
 
 _MOST_LABELS = 24
 _MOST_LINKS = 3000
@@ -68,16 +81,49 @@ def draw_network(
         _label(axes, ends)
 
 
-def draw_truth(axes: "Axes", points: Array) -> None:
-    axes.plot(*points.T, color=INK, lw=0.9, zorder=4, label="truth")
-    axes.plot(*points[0], "o", color="w", mec=INK, ms=5, zorder=7, label="start")
+def draw_views(axes: "Axes", network: Network, paths: Mapping[str, Array]) -> None:
+    """Where the fixed sensors' declared views meet the targets' height. Call `frame` first."""
+    sensors = [network.sensors[name] for name, path in paths.items() if len(path) == 1]
+    sensors = [each for each in sensors if each.field_of_view][:_MOST_LABELS]
+    x, y = (np.linspace(*limits, 300) for limits in (axes.get_xlim(), axes.get_ylim()))
+    grid = np.stack(np.meshgrid(x, y, [network.motion.height]), axis=-1).reshape(-1, 3)
+    is_drawn = False
+    for sensor in sensors:
+        margin = view_margin(sensor, grid, sensor.pose[0], sensor.pose[1:4]).reshape(len(y), -1)
+        if margin.min() < 0 < margin.max():
+            axes.contourf(x, y, margin, [0, np.inf], colors=[READING], alpha=VIEW_OPACITY, zorder=1)
+            axes.contour(x, y, margin, [0], colors=[READING], linewidths=0.6, zorder=1)
+            is_drawn = True
+    if is_drawn:
+        axes.fill([], [], color=READING, alpha=3 * VIEW_OPACITY, lw=0, label="field of view")
 
 
-def draw_track(axes: "Axes", track: EstimateTable) -> None:
+def name_of(track: EstimateTable, row: int) -> str:
+    """The id, and the label if there is one."""
+    return f"{track.track[row]} {literal(track.label[row], 12)}".strip()
+
+
+def draw_truth(axes: "Axes", *paths: Array, beneath: bool = False) -> None:
+    """Many paths go `beneath` the tracks, whose colours they would hide."""
+    width, layer = (0.6, 2.5) if beneath else (0.9, 4)
+    axes.plot(*joined(paths).T, color=INK, lw=width, zorder=layer, label="truth")
+    starts = np.array([each[0] for each in paths])
+    axes.plot(*starts.T, "o", color="w", mec=INK, ms=5, zorder=7, label="start")
+
+
+def joined(lines: Iterable[Array]) -> Array:
+    """Lines (n, 2) as one, with NaN to break it between them."""
+    gap = np.full((1, 2), np.nan)
+    return np.vstack([gap, *(part for line in lines for part in (line[:, :2], gap))])
+
+
+def draw_track(
+    axes: "Axes", track: EstimateTable, colour: str = ESTIMATE, ellipses: int = _ELLIPSES
+) -> None:
     """One node's estimates. Where there are several peaks, they are drawn and not their mean."""
     single, unseen = track.hypotheses == 1, np.isin(track.status, ("coasting", "lost"))
     seen = single & ~unseen
-    axes.plot(*path_of(track, seen).T, color=ESTIMATE, lw=1.5, zorder=3, label="estimate")
+    axes.plot(*path_of(track, seen).T, color=colour, lw=1.5, zorder=3, label="estimate")
     if (single & unseen).any():
         way = path_of(track, single & unseen)
         axes.plot(*way.T, ":", color=GREY, lw=1, zorder=2, label="coasting")
@@ -89,13 +135,13 @@ def draw_track(axes: "Axes", track: EstimateTable) -> None:
         )
     rows = np.flatnonzero(seen & ~np.isnan(track.covariance[:, :2, :2]).any(axis=(1, 2)))
     drawn: list[Array] = []  # They are kept apart, as a pile of them would hide the track.
-    for row in rows[:: max(len(rows) // _ELLIPSES, 1)]:
+    for row in rows[:: max(len(rows) // ellipses, 1)]:
         centre = track.position[row, :2]
         ring = ellipse(centre, track.covariance[row])
         reach = np.linalg.norm(ring - centre, axis=1).max()
         if all(np.linalg.norm(centre - other) > reach for other in drawn):
             label = None if drawn else "95 % ellipse"
-            axes.fill(*ring.T, color=ESTIMATE, alpha=0.18, lw=0, zorder=2, label=label)
+            axes.fill(*ring.T, color=colour, alpha=0.18, lw=0, zorder=2, label=label)
             drawn.append(centre)
 
 
@@ -103,6 +149,20 @@ def path_of(track: EstimateTable, shown: Array) -> Array:
     """The shown positions (n, 2), with NaN to break the line at the rest and at a new track."""
     points = np.where(shown[:, None], track.position[:, :2], np.nan)
     return np.insert(points, np.flatnonzero(np.diff(track.track)) + 1, np.nan, axis=0)
+
+
+def legend_below(axes: "Axes", columns: int, drop: float) -> Any:
+    """With the first entry of each name."""
+    handles, names = axes.get_legend_handles_labels()
+    entries = {name: handles[names.index(name)] for name in names}
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -drop)}
+    return axes.legend(list(entries.values()), list(entries), ncol=columns, **place)
+
+
+def true_paths(truths: Iterable[Truth], start: float, end: float) -> list[Array]:
+    """Of the targets that exist between those times."""
+    spans = ((each, max(start, each.t[0]), min(end, each.t[-1])) for each in truths)
+    return [true_path(each, first, last) for each, first, last in spans if first <= last]
 
 
 def true_path(truth: Truth, start: float, end: float) -> Array:
@@ -131,8 +191,6 @@ def ellipse(position: Array, covariance: Array) -> Array:
 
 def _label(axes: "Axes", places: Mapping[str, Array]) -> None:
     """Sensors too close to be told apart share a label."""
-    from matplotlib.patheffects import withStroke
-
     near, middle = np.ptp(axes.get_xlim()) * np.array([0.07, 0.05]), np.mean(axes.get_ylim())
     groups: dict[str, list[str]] = {}
     for name, place in places.items():
@@ -149,6 +207,6 @@ def _label(axes: "Axes", places: Mapping[str, Array]) -> None:
             ha="center",
             va="bottom" if is_above else "top",
             color=SENSOR,
-            path_effects=[withStroke(linewidth=2.5, foreground="w")],
+            path_effects=outlined(),
             zorder=8,
         ).set_in_layout(False)

@@ -9,10 +9,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from kmef_ros.io.inputs.drops import DROP_REASONS as INPUT_DROP_REASONS
+from kmef_ros.analysis.wording import counted
+from kmef_ros.drivers.drops import DROP_REASONS as INPUT_DROP_REASONS
 from kmef_ros.ros.topics import DIAGNOSTICS
 from kmef_ros.tracking.estimate import TrackStatus
-from kmef_ros.tracking.sensor.intake import DROP_REASONS
+from kmef_ros.tracking.sensor.buffer import DROP_REASONS
 from kmef_ros.tracking.status import NeighbourStatus, NodeStatus
 
 INTERVAL = 1.0  # s between reports
@@ -25,14 +26,16 @@ _ORDINARY = {"outlier", *INPUT_DROP_REASONS} - {"zero_stamp"}
 _TROUBLE = {
     "skipped steps": "steps were skipped; the computer is too busy, or the node was stopped",
     "filter failures": "updates broke down; check that no `noise_std` is far too small",
-    "refused joins": "joins were refused; each name must give its own topic name",
+    "refused joins": "joins were refused; each name needs its own topic, which a policy must allow",
 }
 _LINK = "link to "
 
 
 class Diagnostics:
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    """With `many` targets, tracks come and go, so only the wait for the first is a warning."""
+
+    def __init__(self, node: Node, many: bool) -> None:
+        self._node, self._many, self._has_tracked = node, many, False
         self._publisher = node.create_publisher(DiagnosticArray, DIAGNOSTICS, 10)
         self._history: deque[Counter[str]] = deque([Counter()], maxlen=_RECENT)
         self._started = time.monotonic()
@@ -60,17 +63,21 @@ class Diagnostics:
             "links": list(status.problems),
         }
         self._log([line for lines in problems.values() for line in lines])
+        confirmed = status.track_status == TrackStatus.CONFIRMED
+        self._has_tracked |= confirmed
         if not self._publisher.get_subscription_count():
             return
+        routine = self._many and self._has_tracked
+        tracks = f"{counted(status.tracks, 'track')} held" if routine else _track_summary(status)
         parts = {
-            "track": (_track_summary(status), {**_track_values(status), **trouble}),
+            "track": (tracks, {**_track_values(status), **trouble}),
             "input": (f"{status.scans_received} scans", _input_values(status, dropped)),
             "links": (f"{len(status.neighbours)} neighbours", _link_values(status)),
         }
         message = DiagnosticArray()
         message.header.stamp = self._node.get_clock().now().to_msg()
         for part, (summary, values) in parts.items():
-            unsure = part == "track" and status.track_status != TrackStatus.CONFIRMED
+            unsure = part == "track" and not (confirmed or routine)
             lines = ([summary] if unsure else []) + problems[part]
             message.status.append(
                 DiagnosticStatus(
@@ -133,6 +140,7 @@ def _track_summary(status: NodeStatus) -> str:
 def _track_values(status: NodeStatus) -> dict[str, object]:
     return {
         "track id": status.track,
+        "tracks held": status.tracks,
         "sensors fused": status.sensors_fused,
         "latency (s)": status.latency,
         "steps": status.steps,
@@ -158,6 +166,8 @@ def _input_values(status: NodeStatus, dropped: Counter[str]) -> dict[str, object
 def _link_values(status: NodeStatus) -> dict[str, object]:
     values: dict[str, object] = {
         "neighbours alive": sum(each.alive for each in status.neighbours),
+        "lag (s)": status.lag,
+        "window (s)": status.window,
         "late messages": status.late_messages,
         "early messages": status.early_messages,
     }

@@ -1,5 +1,6 @@
 """A sensor's live subscriptions: its drivers, and where its pose comes from."""
 
+import contextlib
 import functools
 import importlib
 import os
@@ -9,15 +10,21 @@ from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import String
 
+from kmef_ros.config.network_file import NetworkFile
+from kmef_ros.drivers.channel import Channel
+from kmef_ros.drivers.feed import TRANSFORMS, SensorFeed
+from kmef_ros.drivers.settings import POSE_TYPES
 from kmef_ros.errors import InputError
-from kmef_ros.io.config.network_file import NetworkFile
-from kmef_ros.io.inputs.feed import Channel, SensorFeed
 from kmef_ros.io.names import suggestion
+from kmef_ros.ros import bursts
+from kmef_ros.ros.topics import BURST, sensor_topic
 from kmef_ros.tracking.scan import Scan
 
-# Best effort matches reliable publishers too. The depth rides out a slow step of a fast driver.
-_DRIVER_QOS = QoSProfile(depth=256, reliability=ReliabilityPolicy.BEST_EFFORT)
+# A deep queue rides out a slow step of a fast driver. Poses can come faster than a node reads them
+# and are interpolated anyway, so a deep queue of those would only make them all late.
+_DEPTH, _DEPTHS = 256, {TRANSFORMS: 100, **dict.fromkeys(POSE_TYPES, 20)}
 _LATCHED_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _SILENCE = 5.0  # s, unless steps are long; discovery alone can take a few
 
@@ -40,7 +47,7 @@ def message_class(name: str) -> Any:
 
 
 class SensorInputs:
-    """Calls `on_scan` with each scan of one sensor, from the node's own callbacks."""
+    """Calls `on_scan` with each scan of one sensor, and `on_message` after any message."""
 
     def __init__(
         self,
@@ -48,19 +55,28 @@ class SensorInputs:
         network_file: NetworkFile,
         name: str,
         on_scan: Callable[[Scan], object],
+        on_message: Callable[[], object] = lambda: None,
     ) -> None:
         network = network_file.network
         inputs = network_file.inputs.get(name, ())
         pose = network_file.poses.get(name)
-        self._node = node
+        self._node, self._name, self._on_scan, self._on_message = node, name, on_scan, on_message
         self._feed = SensorFeed(network, name, inputs, pose, on_scan)
         self._silence = max(_SILENCE, 3 * network.period)
         self._started = self._now()
-        self._topics = {channel: self._subscribe(channel) for channel in self._feed.channels}
+        channels = self._feed.channels
+        self._topics = {each: self._subscribe(each) for each in channels if each.wanted is None}
+        self._unwanted = [each for each in channels if each.wanted is not None]
+        if not inputs and pose is None:
+            node.create_subscription(String, sensor_topic(name, BURST), self._burst, bursts.QOS)
+
+    @property
+    def topics(self) -> list[str]:
+        return list(self._topics.values())
 
     @property
     def dropped(self) -> Counter[str]:
-        """Messages that gave no reading, by the keys of `io.inputs.drops.DROP_REASONS`."""
+        """Messages that gave no reading, by the keys of `drivers.drops.DROP_REASONS`."""
         return self._feed.dropped
 
     def problems(self) -> list[str]:
@@ -73,13 +89,27 @@ class SensorInputs:
         return self._node.get_clock().now().nanoseconds * 1e-9
 
     def _subscribe(self, channel: Channel) -> str:
-        qos = _LATCHED_QOS if channel.latched else _DRIVER_QOS
+        # Best effort matches reliable publishers too.
+        depth, effort = _DEPTHS.get(channel.type, _DEPTH), ReliabilityPolicy.BEST_EFFORT
+        qos = _LATCHED_QOS if channel.latched else QoSProfile(depth=depth, reliability=effort)
         kind = message_class(channel.type)
         callback = functools.partial(self._receive, channel)
         return self._node.create_subscription(kind, channel.topic, callback, qos).topic_name
 
     def _receive(self, channel: Channel, message: Any) -> None:
         self._feed.receive(channel, message, self._now())
+        for other in [each for each in self._unwanted if each.wanted and each.wanted()]:
+            self._unwanted.remove(other)
+            with contextlib.suppress(InputError):  # Without tf2_msgs there is no tf to read.
+                self._topics[other] = self._subscribe(other)
+        self._on_message()
+
+    def _burst(self, message: String) -> None:
+        """A replay's scans, in place of those on `<sensor>/measurement`."""
+        for scan in bursts.unpack(message, self._name):
+            self._feed.channels[0].last_arrival = self._now()
+            self._on_scan(scan)
+        self._on_message()
 
     def _silent(self, now: float) -> list[Channel]:
         # A simulated clock reads 0 until /clock comes, and may go back.
@@ -98,6 +128,8 @@ class SensorInputs:
             cause = "nothing publishes it; check the driver, the topic's name and ROS_DOMAIN_ID"
         elif channel.type not in types:
             cause = f"it is {' and '.join(sorted(types))}, not {channel.type}; change `type`"
+        elif channel.repeating:
+            cause = "its publisher only repeats an old reading; check the device"
         elif channel.received:
             cause = "its publisher has stopped sending, or sees no target"
         else:

@@ -13,7 +13,7 @@ from kmef_ros.consensus.message import Message
 from kmef_ros.consensus.screening import Refused
 from kmef_ros.io.limits import MAX_NAME_LENGTH
 from kmef_ros.io.names import quoted, topic_name
-from kmef_ros.msg import Consensus
+from kmef_ros.msg import Evidence
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.topics import sensor_topic
 from kmef_ros.tracking.tracker import Tracker
@@ -21,8 +21,8 @@ from kmef_ros.tracking.tracker import Tracker
 MAX_JOINED = 64  # neighbours beyond those in the node's own file
 
 # The protocol asks again for what it still needs. DDS would resend what is out of date, and a
-# frozen neighbour could hold up the sender.
-CONSENSUS_QOS = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
+# frozen neighbour could hold up the sender. The depth holds a burst of a table's parts.
+EVIDENCE_QOS = QoSProfile(depth=256, reliability=ReliabilityPolicy.BEST_EFFORT)
 # DDS repeats a hello until it is heard, and gives it again to a neighbour that restarts.
 JOIN_QOS = QoSProfile(depth=MAX_JOINED, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -45,7 +45,7 @@ class Links:
         self._node, self._tracker, self._on_message = node, tracker, on_message
         self._names = {topic_name(tracker.name): tracker.name}
         self._publisher = node.create_publisher(
-            Consensus, sensor_topic(tracker.name, "consensus"), CONSENSUS_QOS
+            Evidence, sensor_topic(tracker.name, "evidence"), EVIDENCE_QOS
         )
         for name in neighbours:
             self._listen_to(name)
@@ -58,13 +58,23 @@ class Links:
     def send(self, message: Message) -> None:
         self._publisher.publish(encode(message))
 
+    def look_for_older_releases(self, silent: Iterable[str]) -> None:
+        """They speak on `consensus` alone, so this node would otherwise take them for dead."""
+        for name in silent:
+            topics = (sensor_topic(name, each) for each in ("consensus", "evidence"))
+            older, own = (
+                self._node.count_publishers(self._node.resolve_topic_name(x)) for x in topics
+            )
+            if older and not own:
+                self._tracker.refuse(name, "it runs an older release; upgrade it")
+
     def _listen_to(self, name: str) -> None:
         self._names[topic_name(name)] = name
         self._node.create_subscription(
-            Consensus,
-            sensor_topic(name, "consensus"),
+            Evidence,
+            sensor_topic(name, "evidence"),
             functools.partial(self._receive, name),
-            CONSENSUS_QOS,
+            EVIDENCE_QOS,
             raw=True,
         )
 
@@ -90,6 +100,10 @@ class Links:
         if not valid or topic_name(name) in self._names or len(self._names) >= self._most:
             self.refused_joins += 1
             return
+        try:
+            self._listen_to(name)
+        except RuntimeError:  # A security policy forbids the topic, or it has another type here.
+            self.refused_joins += 1
+            return
         self._tracker.add_neighbour(name)
-        self._listen_to(name)
         self._node.get_logger().info(f"{quoted(name)} has joined")

@@ -1,21 +1,26 @@
 """What a sensor node tells the rest of the robot."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from rclpy.node import Node
 
-from kmef_ros.io.drawing.geometry import pose_message
-from kmef_ros.msg import Measurement
+from kmef_ros.drawing.geometry import fix_message
+from kmef_ros.drawing.packed import Packed, packed_pose, packed_poses, packed_tracks
+from kmef_ros.drawing.tracks import by_label, label_token, label_topic
+from kmef_ros.io.names import listed
+from kmef_ros.msg import Measurement, Track, Tracks
 from kmef_ros.ros import wire
 from kmef_ros.ros.node.inputs import message_class
 from kmef_ros.ros.settings import SensorNodeSettings
 from kmef_ros.ros.topics import sensor_topic
-from kmef_ros.tracking.estimate import Estimate
+from kmef_ros.tracking.estimate import Estimate, TrackSet, TrackStatus
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
 
 _DEPTH = 50
+_TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 
 class Outputs:
@@ -24,45 +29,90 @@ class Outputs:
     def __init__(
         self, node: Node, network: Network, name: str, settings: SensorNodeSettings
     ) -> None:
-        self._network = network
-        self._scans = node.create_publisher(Measurement, sensor_topic(name, "scan"), _DEPTH)
-        self._estimates: list[tuple[Any, Callable[[Estimate], Any]]] = []
-        frames = network.frame_id, settings.target_frame
+        self._node, self._network, self._name, self._settings = node, network, name, settings
 
-        def add(type_name: str, topic: str, build: Callable[[Estimate], Any]) -> None:
-            publisher = node.create_publisher(message_class(type_name), topic, _DEPTH)
-            self._estimates.append((publisher, build))
+        def topic(kind: Any, ending: str) -> Any:
+            return node.create_publisher(kind, sensor_topic(name, ending), _DEPTH)
 
-        add(
-            "geometry_msgs/msg/PoseWithCovarianceStamped",
-            sensor_topic(name, "pose"),
-            lambda estimate: pose_message(wire.make, estimate, network.frame_id),
-        )
-        add(
-            "kmef_ros/msg/Track",
-            sensor_topic(name, "track"),
-            lambda estimate: wire.track_message(estimate, network.frame_id),
-        )
+        self._scan = topic(Measurement, "scan")
+        self._tracks, self._poses = topic(Tracks, "tracks"), topic(PoseArray, "poses")
+        self._track, self._pose = topic(Track, "track"), topic(PoseWithCovarianceStamped, "pose")
+        self._odometry = self._tf = self._fix = None
+        if network.origin is not None:
+            self._fix = topic(message_class("sensor_msgs/msg/NavSatFix"), "fix")
         if settings.publish_odometry:
-            add(
-                "nav_msgs/msg/Odometry",
-                sensor_topic(name, "odometry"),
-                lambda estimate: wire.odometry_message(estimate, *frames),
-            )
+            self._odometry = topic(message_class("nav_msgs/msg/Odometry"), "odometry")
         if settings.publish_tf:
-            add(
-                "tf2_msgs/msg/TFMessage",
-                "/tf",
-                lambda estimate: wire.make(
-                    "tf2_msgs/msg/TFMessage", transforms=[wire.transform_message(estimate, *frames)]
-                ),
-            )
+            self._tf = node.create_publisher(message_class(_TRANSFORMS), "/tf", _DEPTH)
+        self._labels: dict[str, Any] = {}  # publishers, the longest unused first
+        self._left_out: list[str] = []
 
-    def publish_estimate(self, estimate: Estimate) -> None:
-        for publisher, build in self._estimates:
-            if publisher.get_subscription_count():
-                publisher.publish(build(estimate))
+    def publish_step(self, step: TrackSet) -> None:
+        frame, followed = self._network.frame_id, step.followed
+        if followed is not None:
+            _send(self._track, wire.track_message, followed, frame)
+        frames = {}
+        if followed is not None and self._is_shown(followed):
+            _send(self._pose, packed_pose, followed, frame)
+            own = self._settings.target_frame
+            _send(self._odometry, wire.odometry_message, followed, frame, own)
+            _send(self._fix, fix_message, wire.make, followed, self._network.origin, own)
+            frames[own] = followed
+        _send(self._tracks, packed_tracks, step, frame)
+        _send(self._poses, packed_poses, step.t, self._shown(step), frame)
+        for label, estimate in self._with_a_topic(by_label(step.tracks)):
+            if self._is_shown(estimate):
+                _send(self._labels[label], packed_pose, estimate, frame)
+                frames[f"{self._settings.target_frame}_{label_token(label)}"] = estimate
+        if frames:
+            _send(self._tf, _transforms, frames, frame)
 
     def publish_scan(self, scan: Scan) -> None:
-        if self._scans.get_subscription_count():
-            self._scans.publish(wire.measurement_message(scan, self._network))
+        _send(self._scan, wire.measurement_message, scan, self._network)
+
+    def problems(self) -> list[str]:
+        if not self._left_out or not self._settings.max_labels:
+            return []
+        return [f"no pose topic for the labels {listed(self._left_out, 5)}; raise `max_labels`"]
+
+    def _shown(self, step: TrackSet) -> Iterator[Estimate]:
+        return filter(self._is_shown, step.tracks)
+
+    def _is_shown(self, estimate: Estimate) -> bool:
+        settings, status = self._settings, estimate.status
+        return (
+            (settings.publish_tentative or status != TrackStatus.TENTATIVE)
+            and (settings.publish_lost or status != TrackStatus.LOST)
+            and (settings.publish_ambiguous or not estimate.ambiguous)
+        )
+
+    def _with_a_topic(self, labelled: dict[str, Estimate]) -> list[tuple[str, Estimate]]:
+        """At the limit, a new label takes the place of the one that has been gone the longest."""
+        publishers = self._labels
+        for label in labelled:
+            if label in publishers:
+                publishers[label] = publishers.pop(label)
+        gone = [label for label in publishers if label not in labelled]
+        for label in labelled:
+            if label in publishers:
+                continue
+            if gone and len(publishers) >= self._settings.max_labels:
+                self._node.destroy_publisher(publishers.pop(gone.pop(0)))
+            if len(publishers) < self._settings.max_labels:
+                topic = label_topic(self._name, label)
+                publishers[label] = self._node.create_publisher(
+                    PoseWithCovarianceStamped, topic, _DEPTH
+                )
+        self._left_out = [label for label in labelled if label not in publishers]
+        return [each for each in labelled.items() if each[0] in publishers]
+
+
+def _send(publisher: Any, build: Callable[..., Any], *arguments: Any) -> None:
+    if publisher is not None and publisher.get_subscription_count():
+        message = build(*arguments)
+        publisher.publish(message.data if isinstance(message, Packed) else message)
+
+
+def _transforms(frames: dict[str, Estimate], parent: str) -> Any:
+    transforms = [wire.transform_message(each, parent, name) for name, each in frames.items()]
+    return wire.make(_TRANSFORMS, transforms=transforms)

@@ -1,16 +1,16 @@
 """Simulated recordings by name. To add one, write a function and a line in `SCENARIOS`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kmef_ros.errors import InputError
-from kmef_ros.sim.scenarios import paper, showcase
+from kmef_ros.sim.scenarios import paper, ring, several, showcase, surveys
 from kmef_ros.sim.scenarios.simulation import Simulation
 from kmef_ros.spelling import not_one_of
 
-__all__ = ["SCENARIOS", "Scenario", "Simulation", "simulate"]
+__all__ = ["SCENARIOS", "Scenario", "Simulation", "demonstration", "simulate"]
 
 
 @dataclass(frozen=True)
@@ -20,11 +20,20 @@ class Scenario:
 
 
 SCENARIOS = {
+    "boats": Scenario(
+        "four boats cross, and pass from one sensor's view to the next", several.boats
+    ),
+    "crossing": Scenario("four targets meet in clutter, seen by three radars", several.crossing),
+    "tags": Scenario("three labelled UWB tags in a hall, ranges only", several.tags),
     "harbour": Scenario("a turning boat, five unlike sensors, some outliers", showcase.harbour),
     "mirror": Scenario("two ranges leave two answers until a third settles it", showcase.mirror),
     "clutter": Scenario("three radars, each with ten false detections a scan", showcase.clutter),
     "manoeuvre": Scenario("straight legs and hard turns", showcase.manoeuvre),
     "drone": Scenario("a climbing turn in 3D, with elevation", showcase.drone),
+    "survey": Scenario(
+        "a network file whose poses and clocks are a little off", surveys.rough_site
+    ),
+    "ring": Scenario("one range at a time leaves a ring, which `update: kernel` holds", ring.ring),
     "a1": Scenario("the paper's A.1: ten bearing sensors", paper.example_a1),
     "a2": Scenario("the paper's A.2: six range and bearing sensors", paper.example_a2),
     "b": Scenario("the paper's B: a turning aircraft, with range rate", paper.example_b),
@@ -38,3 +47,16 @@ def simulate(name: str, seed: int = 0) -> Simulation:
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}")
     return SCENARIOS[name].make(np.random.default_rng(seed))
+
+
+def demonstration(name: str | None, seed: int, as_printed: bool) -> tuple[str, Simulation]:
+    """What the demo shows, and its name. `as_printed` asks for the paper's own configuration."""
+    name = name or ("a1" if as_printed else "boats")
+    simulation = simulate(name, seed)
+    if not as_printed:
+        return name, simulation
+    if simulation.network.targets == "many":
+        raise InputError(
+            f'the paper\'s filter follows one target, and "{name}" has several; try a1'
+        )
+    return name, replace(simulation, network=paper.as_printed(simulation.network, name))

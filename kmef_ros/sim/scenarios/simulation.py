@@ -1,28 +1,31 @@
 """Makes a true path, and the scans that a network's sensors would take of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.io.truth import Truth
-from kmef_ros.models.measurement import wrap
+from kmef_ros.models.measurement import observe, wrap
 from kmef_ros.models.motion import CoordinatedTurn
+from kmef_ros.recordings.truth import Truth
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.sensor.expected import observe_states
 from kmef_ros.tracking.settings import Prior, Sensor
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """`states` has a row for each time of `truth`, and begins with position and velocity."""
+    """`states` has a row for each time of `truth`, and begins with position and velocity.
+
+    With several targets, `truths` has each by name, and `truth` and `states` are the first one's.
+    """
 
     network: Network
     scans: list[Scan]
     truth: Truth
     states: Array
+    truths: dict[str, Truth] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -66,29 +69,41 @@ def sense(
     t = np.round(np.arange(len(states)) * network.period, 9)
     scans = []
     for name, sensor in network.sensors.items():
-        exact = _exact_readings(network, sensor, states[1:])
+        exact = exact_readings(network, sensor, states[1:])
         std = np.array(sensor.std)
         noisy = exact + std * rng.standard_normal(exact.shape)
         for stamp, truth, reading in zip(t[1:].tolist(), exact, noisy, strict=True):
             values = reading[None] if flaws is None else _spoil(reading, truth, std, flaws, rng)
-            for column, quantity in enumerate(sensor.quantities):
-                if quantity == "bearing":
-                    values[:, column] = wrap(values[:, column])
-                elif quantity == "range":
-                    values[:, column] = np.abs(values[:, column])
             if len(values):
-                scans.append(Scan(stamp, name, sensor.quantities, values))
+                scans.append(Scan(stamp, name, sensor.quantities, as_read(values, sensor)))
     scans.sort(key=lambda scan: scan.t)
-    d, motion = network.layout.dimensions, np.zeros((2, len(states), 3))
-    motion[0, :, 2] = network.layout.height
+    return Simulation(network, scans, Truth(t, *in_space(network, states)), states)
+
+
+def in_space(network: Network, states: Array) -> tuple[Array, Array]:
+    """The positions and the velocities of states (m, n), each (m, 3)."""
+    d, motion = network.motion.dimensions, np.zeros((2, len(states), 3))
+    motion[0, :, 2] = network.motion.height
     motion[0, :, :d], motion[1, :, :d] = states[:, :d], states[:, d : 2 * d]
-    return Simulation(network, scans, Truth(t, motion[0], motion[1]), states)
+    return motion[0], motion[1]
 
 
-def _exact_readings(network: Network, sensor: Sensor, states: Array) -> Array:
+def as_read(values: Array, sensor: Sensor) -> Array:
+    """Noisy values (detections, quantities) with bearings wrapped and no range below 0."""
+    for column, quantity in enumerate(sensor.quantities):
+        if quantity == "bearing":
+            values[:, column] = wrap(values[:, column])
+        elif quantity == "range":
+            values[:, column] = np.abs(values[:, column])
+    return values
+
+
+def exact_readings(network: Network, sensor: Sensor, states: Array) -> Array:
+    """(m, quantities)"""
     pose = sensor.pose
     if sensor.built is None:
-        return observe_states(states.T[None], pose[None], network.layout, sensor.quantities)[0].T
+        position, velocity = in_space(network, states)
+        return observe((position - pose[0]).T, velocity.T, pose[1:4], sensor.quantities).T
     values = sensor.built.measure(states, pose[0], pose[1:4])
     return np.stack([values[name] for name in sensor.quantities], axis=1)
 

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from PIL import Image
 from support.files import refusal, saved
+from support.several import perfect_rows
 
 from kmef_ros.analysis.pictures.animation import write_animation
 from kmef_ros.analysis.pictures.report import write_report
-from kmef_ros.analysis.pictures.style import ESTIMATE, RIVAL
-from kmef_ros.io.tables.estimates import EstimateTable, read_estimates
+from kmef_ros.analysis.pictures.style import ESTIMATE, RIVAL, TRACKS
+from kmef_ros.analysis.pictures.tracks_report import write_tracks_report
+from kmef_ros.recordings.tables.estimates import EstimateTable, read_estimates
 from kmef_ros.sim.scenarios import simulate
 from kmef_ros.tracking.central import CentralFilter
 
@@ -72,3 +74,19 @@ def test_unscored_steps_and_a_sensors_path_are_in_the_legends_only_if_there_are_
     pages = [(tmp_path / name).read_text(encoding="utf-8") for name in ("a.svg", "b.svg")]
     for label in ("not scored", "s path"):
         assert [label in page for page in pages] == [False, True]
+
+
+def test_each_track_has_its_own_colour_and_name_and_the_views_are_drawn(tmp_path):
+    boats = simulate("boats")
+    table = EstimateTable.of(perfect_rows(boats))
+    scene = boats.truths, boats.network, boats.scans
+    write_tracks_report(tmp_path / "r.svg", table, *scene)
+    page = (tmp_path / "r.svg").read_text(encoding="utf-8")
+    assert all(
+        text in page
+        for text in ("<!-- pilot -->", "<!-- 3 -->", "field of view", "IDF1 1.00", *TRACKS[:4])
+    )
+    write_animation(tmp_path / "a.gif", table[(table.t > 4) & (table.t < 7)], *scene)
+    with Image.open(tmp_path / "a.gif") as gif:
+        gif.seek(gif.n_frames - 1)
+        assert [pixels_of(gif, colour) > 30 for colour in TRACKS[:5]] == [True] * 4 + [False]

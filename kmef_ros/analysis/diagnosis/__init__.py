@@ -1,0 +1,147 @@
+"""Names the likely mistake in a network's set-up from its readings, with no track and no truth.
+
+A few dozen short windows are taken from the scans, and in each the target is put where most
+sensors agree. If many still dissent, each ordinary mistake is fitted in turn. One is named only if
+undoing it makes most of the dissent go away.
+"""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from kmef_ros.analysis.diagnosis.causes import Causes
+from kmef_ros.analysis.diagnosis.finding import Finding, lines_of
+from kmef_ros.analysis.diagnosis.jitter import jitter_factors
+from kmef_ros.analysis.diagnosis.scatter import jitter_finding, scatter_finding
+from kmef_ros.analysis.diagnosis.time_unit import time_unit_finding
+from kmef_ros.analysis.diagnosis.trial import Suspicion, Trials, Verdict
+from kmef_ros.analysis.diagnosis.windows import Sampler
+from kmef_ros.analysis.readings import Readings
+from kmef_ros.analysis.residuals import as_truths
+from kmef_ros.arrays import Array
+from kmef_ros.recordings.truth import Truth
+from kmef_ros.tracking.network import Network
+from kmef_ros.tracking.scan import Scan
+
+__all__ = ["Finding", "diagnose", "lines_of"]
+
+_LEAST_WINDOWS = 12
+_SHARE = 0.25  # of the windows: the least dissent that is looked into, and the least to be mended
+_SUSPECTS = 3  # sensors whose own settings are tried
+_MOST_LEFT_OUT = 8  # sensors that are left out in turn, to find those
+_PER_PARAMETER = 20.0  # χ² that a fitted number must earn, and within which two causes tie
+
+
+def diagnose(
+    network: Network, scans: Iterable[Scan], truth: Truth | Mapping[str, Truth] | None = None
+) -> list[Finding]:
+    """The likeliest cause first, then any that fit as well. Empty if nothing is seen to be wrong.
+
+    The work hardly depends on the number of scans. A `truth` lets a lone sensor be checked too.
+    """
+    readings = Readings.of(network, scans)
+    if len(readings) < _LEAST_WINDOWS:
+        return []
+    sampler = Sampler(readings, None if truth is None else as_truths(truth))
+    if len(sampler.t) < _LEAST_WINDOWS:
+        return []
+    with np.errstate(all="ignore"):  # A wrong guess may send the target to infinity.
+        if truth is None and (finding := time_unit_finding(readings, sampler)):
+            return [finding]
+        trials = Trials(sampler)
+        dissents, lonely = _is_dissenting(trials.base, sampler.is_crowded), _lonely(trials.base)
+        suspects = [*lonely[:1], *(_suspects(trials) if dissents else ())][:_SUSPECTS]
+        is_general = dissents or len(lonely) == len(np.unique(readings.sensor))
+        if suspects and (found := _causes(trials, list(dict.fromkeys(suspects)), is_general)):
+            return found
+        if sampler.is_crowded:  # The sensors may simply see different things.
+            return []
+        factors = jitter_factors(readings)
+        if (finding := jitter_finding(trials, factors)) and _is_enough(trials, factors):
+            return [finding]
+        if not dissents:
+            return []
+        return [scatter_finding(trials, suspects[0] if _is_alone(trials, suspects[0]) else None)]
+
+
+def _is_alone(trials: Trials, suspect: int) -> bool:
+    """Whether the other sensors agree."""
+    others = trials.without(suspect)
+    is_calm = 4 * others.dissents.sum() <= trials.base.dissents.sum()
+    return bool(is_calm and others.support.mean() > 0.5)
+
+
+def _is_enough(trials: Trials, factors: Array) -> bool:
+    """Whether that much more noise ends the dissent."""
+    return not _is_dissenting(trials.judge(trials.base.windows.noisier(factors), trials.base.state))
+
+
+def _is_dissenting(verdict: Verdict, is_crowded: bool = False) -> bool:
+    """In clutter a miss looks like dissent, and a sound sensor may miss in half of its scans."""
+    present, dissents = verdict.count(verdict.windows.present), verdict.count(verdict.dissents)
+    is_odd = (dissents >= (0.5 if is_crowded else _SHARE) * present) & (
+        dissents >= _LEAST_WINDOWS / 2
+    )
+    return bool(is_odd.any() or verdict.dissents.any(axis=1).mean() >= 2 * _SHARE)
+
+
+def _lonely(verdict: Verdict) -> Array:
+    """The sensors that are hardly ever borne out by another, though others are."""
+    taken = verdict.count(np.ones_like(verdict.agrees))
+    is_lonely = (verdict.borne_out < 0.1 * taken) & (verdict.count(verdict.windows.present) > 0)
+    return np.flatnonzero(is_lonely & (np.count_nonzero(taken) > 1))
+
+
+def _suspects(trials: Trials) -> list[int]:
+    """The sensors without which the rest agree best."""
+    present, dissents = map(trials.base.count, (trials.base.windows.present, trials.base.dissents))
+    worst = np.argsort(-dissents, kind="stable")
+    worst = worst[present[worst] > 0][:_MOST_LEFT_OUT].tolist()
+    return sorted(worst, key=lambda index: trials.without(index).cost)
+
+
+def _causes(trials: Trials, suspects: list[int], is_general: bool) -> list[Finding]:
+    causes, ranked = Causes(trials), []
+    suspicions = [each for index in suspects for each in causes.of_sensor(index)]
+    if is_general:
+        suspicions += [*causes.swaps(suspects), *causes.of_network()]
+    scans = len(np.unique(trials.base.windows.scans.scan[trials.base.misfit.measured.any(axis=-1)]))
+    for suspicion in suspicions:
+        try:
+            theta, verdict = trials.fit(suspicion)
+        except np.linalg.LinAlgError:
+            continue
+        if _mends(trials, verdict, suspicion):
+            cost = scans * verdict.cost + _PER_PARAMETER * len(theta)
+            ranked.append((cost, suspicion.describe(theta)))
+    ranked.sort(key=lambda each: each[0])
+    ties: dict[tuple[str, tuple[str, ...]], Finding] = {}
+    for cost, finding in ranked:
+        if cost < ranked[0][0] + _PER_PARAMETER / 2:
+            ties.setdefault((finding.cause, finding.sensors), finding)
+    return list(ties.values())[:_SUSPECTS]
+
+
+def _mends(trials: Trials, after: Verdict, suspicion: Suspicion) -> bool:
+    before, own = trials.base, suspicion.sensor
+    if own is not None and trials.sampler.is_crowded:
+        # Among many detections a sensor can be turned onto some that the others see too.
+        taken = before.count(before.windows.present)[own]
+        if (after.count(after.agrees) - before.count(before.agrees))[own] < _SHARE * taken:
+            return False
+    changed = np.flatnonzero(suspicion.table(np.ones(len(suspicion.directions))).any(axis=1))
+    windows = np.isin(after.windows.sensor, changed).any(axis=1)
+    gain = after.support.sum() - before.support.sum()
+    is_enough = gain >= max(_SHARE * windows.sum(), _LEAST_WINDOWS / 2)
+    return bool(is_enough and 2 * after.dissents[windows].sum() <= gain and _is_informative(after))
+
+
+def _is_informative(verdict: Verdict) -> bool:
+    """Ranges or bearings that have all shrunk to less than the noise fit anything."""
+    windows = verdict.windows
+    for column, quantity in enumerate(windows.scans.columns.quantities):
+        sizes = np.abs(windows.values[..., column, 0]) / windows.scans.std[..., column]
+        sizes = sizes[~np.isnan(sizes)]
+        if quantity in ("range", "bearing") and len(sizes) and np.quantile(sizes, 0.9) < 3:
+            return False
+    return True

@@ -1,0 +1,154 @@
+"""The one-page report for several targets: the map, GOSPA, identities and consistency."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kmef_ros.analysis.metrics import nees_of
+from kmef_ros.analysis.pictures import charts, track_map
+from kmef_ros.analysis.pictures.style import (
+    GREY,
+    INK,
+    PALE,
+    READING,
+    literal,
+    new_figure,
+    outlined,
+    save,
+    track_colours,
+)
+from kmef_ros.analysis.residuals import sensor_errors
+from kmef_ros.analysis.several.matching import UNREPORTED, Matching, match
+from kmef_ros.analysis.several.rules import ScoringRules
+from kmef_ros.analysis.several.scores import TracksScore, score_tracks
+from kmef_ros.analysis.wording import figure
+from kmef_ros.arrays import Array
+from kmef_ros.recordings.tables.estimates import EstimateTable
+from kmef_ros.recordings.truth import Truth
+from kmef_ros.tracking.network import Network
+from kmef_ros.tracking.scan import Scan
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_NAMES = 40  # of tracks on the map; the longest get theirs
+_MOST_TARGETS = 20  # in the chart of identities; those seen longest are shown
+
+
+def write_tracks_report(
+    path: str | Path,
+    table: EstimateTable,
+    truths: Mapping[str, Truth],
+    network: Network | None = None,
+    scans: Sequence[Scan] = (),
+    title: str = "",
+    rules: ScoringRules | None = None,
+    score: TracksScore | None = None,
+) -> None:
+    """The panels show the first node, and the heading has the score of all."""
+    score = score or score_tracks(table, truths, rules)
+    table = table[np.isin(table.node, table.nodes[:1])]
+    matching = match(table, truths, rules or ScoringRules())
+    table = table[~np.isin(table.status, UNREPORTED)]
+    colours = track_colours(table.track.tolist())
+    errors = sensor_errors(network, scans, truths) if network and scans else []
+    origin, time_label = charts.time_axis(matching.t)
+    t, is_paired = matching.t - origin, matching.paired >= 0
+    covariance = matching.table.covariance[matching.paired[is_paired]]
+    nees = nees_of(matching.errors[is_paired], covariance)
+    has_nees = bool(len(nees)) and not np.isnan(nees).any()
+    heights = [1 + min(score.targets, _MOST_TARGETS) / 12, 1, *[1] * (has_nees + bool(errors))]
+    with new_figure(12, 7) as page:
+        grid = page.add_gridspec(len(heights), 2, wspace=0.0, hspace=0.0, height_ratios=heights)
+        _draw_map(page.add_subplot(grid[:, 0]), table, truths, matching, colours, network, scans)
+        panels = [page.add_subplot(grid[row, 1]) for row in range(2 + has_nees)]
+        _draw_identities(panels[0], t, matching, colours)
+        _draw_gospa(panels[1], t, matching)
+        if has_nees:
+            charts.draw_consistency(panels[2], t[np.nonzero(is_paired)[0]], nees)
+        for axes in panels:
+            axes.set_xlim(t[0], max(t[-1], t[0] + 1e-6))
+            charts.legend_above(axes)
+        panels[-1].set_xlabel(time_label)
+        if network and errors:
+            charts.draw_sensor_errors(page.add_subplot(grid[-1, 1]), errors, network)
+        parts = [f"GOSPA {figure(score.gospa)} m", f"IDF1 {score.idf1:.2f}"]
+        parts.append(f"{score.switches:,} switch{'' if score.switches == 1 else 'es'}")
+        text = charts.heading(title, parts, score.coverage, score.nodes, score.disagreement)
+        page.suptitle(text, fontsize=11.5)
+        save(page, path)
+
+
+def _draw_map(
+    axes: "Axes",
+    table: EstimateTable,
+    truths: Mapping[str, Truth],
+    matching: Matching,
+    colours: Mapping[int, str],
+    network: Network | None,
+    scans: Sequence[Scan],
+) -> None:
+    true = track_map.true_paths(truths.values(), matching.t[0], matching.t[-1] + 1e-6)
+    paths = track_map.sensor_paths(network, scans) if network else {}
+    track_map.frame(axes, track_map.extent_of(table, matching.true[matching.visible], paths), 1.0)
+    track_map.draw_truth(axes, *true, beneath=True)
+    tracks = sorted((table[table.track == each] for each in colours), key=len, reverse=True)
+    for rank, track in enumerate(tracks):
+        colour = colours[track.track[0]]
+        track_map.draw_track(axes, track, colour, ellipses=5)
+        if rank < _MOST_NAMES:
+            axes.annotate(
+                track_map.name_of(track, -1),
+                tuple(track.position[-1, :2]),
+                xytext=(3, 3),
+                textcoords="offset points",
+                color=colour,
+                weight="bold",
+                path_effects=outlined(),
+                zorder=9,
+            ).set_in_layout(False)
+    if network:
+        track_map.draw_network(axes, network, paths)
+        track_map.draw_views(axes, network, paths)
+    axes.set_title("Tracks")
+    axes.set_anchor("N")
+    track_map.legend_below(axes, 5, 0.085).set_in_layout(False)
+
+
+def _draw_identities(
+    axes: "Axes", t: Array, matching: Matching, colours: Mapping[int, str]
+) -> None:
+    """A bar for each target, in the colour of the track that follows it."""
+    lives = matching.visible.sum(axis=0)
+    shown = np.sort(np.argsort(-lives, kind="stable")[: min(_MOST_TARGETS, np.sum(lives > 0))])
+    step = t[1] - t[0] if len(t) > 1 else 1.0
+    track = np.append(matching.table.track, -1)[matching.followed]
+    for y, target in enumerate(shown):
+        held, named = np.where(matching.visible[:, target], track[:, target], -2), set()
+        starts = np.flatnonzero(np.diff(held, prepend=-3))
+        lengths = np.diff(starts, append=len(held))
+        for own in set(held.tolist()) - {-2}:
+            bars = np.column_stack((t[starts] - step / 2, lengths * step))[held[starts] == own]
+            axes.broken_barh(bars.tolist(), (y - 0.38, 0.76), color=colours.get(own, PALE), lw=0)
+        for start, length in zip(starts, lengths, strict=True):
+            if held[start] >= 0 and held[start] not in named and length > 0.03 * len(t):
+                named.add(held[start])
+                middle = t[start] + (length - 1) * step / 2
+                size = 8 if len(shown) <= 10 else 6
+                axes.text(middle, y, held[start], color="w", size=size, ha="center", va="center")
+    axes.fill([], [], color=PALE, label="visible, with no track")
+    names = [literal(matching.names[target], 12) for target in shown]
+    axes.set_yticks(range(len(shown)), names, fontsize=8 if len(shown) <= 10 else 6.5)
+    axes.set(title="Each target's track", ylim=(len(shown) - 0.5, -0.5))
+    axes.grid(False, axis="y")
+
+
+def _draw_gospa(axes: "Axes", t: Array, matching: Matching) -> None:
+    """Its height is split as its square is."""
+    parts = matching.gospa_parts
+    heights = parts / np.sqrt(np.maximum(parts.sum(axis=1, keepdims=True), 1e-300))
+    labels = ("distance", "missed", "false")
+    axes.stackplot(t, heights.T, labels=labels, colors=(READING, GREY, INK), lw=0, step="mid")
+    axes.set(title=f"GOSPA, cutoff {figure(matching.cutoff)} m", ylabel="m")

@@ -1,0 +1,1 @@
+"""Scores the tracks of several targets."""

@@ -1,0 +1,110 @@
+"""`kmef benchmark recordings`: the default filter on real data, beside extended Kalman filters."""
+
+import itertools
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from kmef_ros.analysis.metrics import Score, score
+from kmef_ros.analysis.system import Trajectory, run_baseline
+from kmef_ros.benchmarks.baselines.kalman import ExtendedKalmanFilter
+from kmef_ros.benchmarks.harness import Options, Table, cell, monte_carlo
+from kmef_ros.config.network_file import load_network_file
+from kmef_ros.errors import InputError
+from kmef_ros.recordings.recording import read_recording
+from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable
+from kmef_ros.recordings.tables.truth_csv import read_truth
+from kmef_ros.recordings.truth import Truth
+from kmef_ros.sim.network import track
+from kmef_ros.tracking.network import Network
+from kmef_ros.tracking.scan import Scan
+from kmef_ros.tracking.settings import Prior
+
+_FILES = ("network.yaml", "measurements.csv", "truth.csv")
+_GATE = 0.999
+_TIGHT_GATES = (0.9, 0.99)  # also tried in clutter
+# Horizontal RMSE (m) of the data set's own least squares, over part of each run. From the
+# RMSD_results.txt files of Hanyang University's outdoor UWB data set.
+_PUBLISHED = {"uwb_outdoor_los_a1": 1.04, "uwb_outdoor_los_b3": 0.52}
+
+
+def run(options: Options) -> list[Table]:
+    root = data_folder()
+    folders = [
+        folder
+        for folder in sorted(root.glob("*"))
+        if all((folder / name).is_file() for name in _FILES)
+    ]
+    if not folders:
+        raise InputError(f"{root}: no folder in it has {', '.join(_FILES)}; set KMEF_DATA")
+    columns = ["recording", "kmef", "steps covered", "gated EKF", "ungated EKF", "best EKF"]
+    note = (
+        "Cells are horizontal RMSE in metres / the share of 95 % ellipses that hold the truth / "
+        "the ANEES. "
+        "kmef runs one node per sensor, with its defaults. The EKFs are central, and start at the "
+        "truth where the network file has no prior. The best EKF is the one of least RMSE, per "
+        "recording, with or without the gate, bias states and down-weighting of correlated errors, "
+        "and in clutter with tighter gates too. Its biases have the same prior as ours."
+    )
+    rows, ratios = zip(*monte_carlo(_row, folders, options, "recordings"), strict=True)
+    note += (
+        f" kmef's error is {np.exp(np.mean(np.log(ratios))):.2f} times the best EKF's in the "
+        f"geometric mean, and the larger on {sum(each > 1 for each in ratios)} of {len(rows)}."
+    )
+    return [Table("Real recordings", [*columns, "published least squares"], rows, note)]
+
+
+def data_folder() -> Path:
+    return Path(os.environ.get("KMEF_DATA", "../shared/data"))
+
+
+def load(folder: Path) -> tuple[Network, list[Scan], Truth]:
+    file = load_network_file(folder / _FILES[0])
+    return file.network, read_recording(folder / _FILES[1], file), read_truth(folder / _FILES[2])
+
+
+def _row(folder: Path) -> tuple[list[object], float]:
+    network, scans, truth = load(folder)
+    stamps = [scan.t for scan in scans]
+    ours = score(track(network, scans), truth, stamps, network.period)
+    told = network if network.prior else replace(network, prior=_true_start(truth, scans[0].t))
+    correlated = any(sensor.correlation_time for sensor in network.sensors.values())
+    cluttered = any(len(scan.values) > 1 for scan in scans)
+    gates, scores = (_GATE, 1.0, *(_TIGHT_GATES if cluttered else ())), {}
+    for gate, biases, decorrelate in itertools.product(
+        gates, {False, bool(network.layout.biases)}, {False, correlated}
+    ):
+        baseline = ExtendedKalmanFilter(told, gate=gate, biases=biases, decorrelate=decorrelate)
+        table = _table_of(run_baseline(baseline, scans), network.layout.dimensions)
+        scores[gate, biases, decorrelate] = score(table, truth, stamps, network.period)
+    best = min(scores.values(), key=lambda each: each.rmse)
+    rivals = (scores[_GATE, False, False], scores[1.0, False, False], best)
+    covered = f"{100 * (ours.availability or 0):.1f} %"
+    row: list[object] = [
+        folder.name,
+        _cell(ours),
+        covered,
+        *map(_cell, rivals),
+        _PUBLISHED.get(folder.name),
+    ]
+    return row, ours.rmse / best.rmse
+
+
+def _true_start(truth: Truth, t: float) -> Prior:
+    return Prior(position=tuple(truth.position_at(t)), position_std=1.0, velocity_std=1.0)
+
+
+def _cell(result: Score) -> str:
+    return f"{cell(result.rmse)} / {result.coverage:.2f} / {cell(result.anees)}"
+
+
+def _table_of(path: Trajectory, d: int) -> EstimateTable:
+    """What scoring needs of a baseline's estimates in `d` dimensions."""
+    rows = []
+    for t, mean, covariance in zip(path.t.tolist(), path.mean, path.covariance, strict=True):
+        position, velocity = np.pad(mean[: 2 * d].reshape(2, d), ((0, 0), (0, 3 - d)))
+        full = np.pad(covariance[:d, :d], (0, 6 - d))
+        rows.append(EstimateRow(t, "baseline", 1, "", position, velocity, full))
+    return EstimateTable.of(rows)

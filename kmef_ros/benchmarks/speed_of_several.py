@@ -1,0 +1,68 @@
+"""For `kmef benchmark speed`: central trackers of several targets, timed in turn on recordings."""
+
+import importlib.util
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from kmef_ros.analysis.progress import progress
+from kmef_ros.benchmarks.baselines.gnn import NearestNeighbourTracker
+from kmef_ros.benchmarks.baselines.tuning import Tuning, tuning_for
+from kmef_ros.benchmarks.harness import Table
+from kmef_ros.benchmarks.several import recording_folders
+from kmef_ros.config.network_file import load_network_file
+from kmef_ros.recordings.recording import read_recording
+from kmef_ros.recordings.tables.estimates import EstimateRow
+from kmef_ros.tracking.central import CentralFilter
+from kmef_ros.tracking.network import Network
+from kmef_ros.tracking.scan import Scan
+
+# The steps that are timed. Stone Soup would take minutes for all of the ships'.
+_STEPS = {"autoferry_2": 300, "autoferry_16": 300, "solent_sim_a": 30}
+_ROUNDS = 3
+
+_Run = Callable[[Sequence[Scan]], Iterable[EstimateRow]]
+
+
+def table() -> Table:
+    folders = [each for each in recording_folders() if each.name in _STEPS]
+    rows = [row for each in progress(folders, len(folders), "recordings") for row in _rows(each)]
+    note = f"The median of {_ROUNDS} turns, from the start of each recording."
+    return Table(
+        "One central step of several targets",
+        ("recording", "steps", "tracker", "ms per step", "time ÷ ours"),
+        rows,
+        note if rows else "Not measured; set KMEF_DATA.",
+    )
+
+
+def _rows(folder: Path) -> list[Sequence[object]]:
+    file, tuning = load_network_file(folder / "network.yaml"), tuning_for(folder.name)
+    assert tuning is not None
+    network, scans = file.network, read_recording(folder / "measurements.csv", file)
+    first = network.step_of(scans[0].t)
+    scans = [each for each in scans if network.step_of(each.t) < first + _STEPS[folder.name]]
+    steps, seconds = network.step_of(scans[-1].t) - first + 1, dict[str, list[float]]()
+    for _ in range(_ROUNDS):
+        for name, run in _trackers(network, tuning).items():
+            start = time.process_time()
+            list(run(scans))
+            seconds.setdefault(name, []).append(time.process_time() - start)
+    taken = {name: 1e3 * statistics.median(each) / steps for name, each in seconds.items()}
+    return [(folder.name, steps, name, ms, ms / taken["kmef_ros"]) for name, ms in taken.items()]
+
+
+def _trackers(network: Network, tuning: Tuning) -> dict[str, _Run]:
+    central = CentralFilter(network)
+    trackers: dict[str, _Run] = {
+        "kmef_ros": lambda scans: map(EstimateRow.of, central.run(scans)),
+        "GNN": NearestNeighbourTracker(network, tuning).run,
+    }
+    if importlib.util.find_spec("stonesoup"):
+        from kmef_ros.benchmarks.baselines.stone_soup_trackers import StoneSoupGnn, StoneSoupJpda
+
+        trackers["Stone Soup's GNN"] = StoneSoupGnn(network, tuning).run
+        if tuning.suits_jpda:
+            trackers["Stone Soup's JPDA"] = StoneSoupJpda(network, tuning).run
+    return trackers

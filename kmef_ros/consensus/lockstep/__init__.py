@@ -1,0 +1,1 @@
+"""`flood`, `tree` and `average`: each step's whole exchange ends within that step."""

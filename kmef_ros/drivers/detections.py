@@ -1,0 +1,79 @@
+"""What an adapter makes of one message, before limits, clustering and the sensor's pose."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kmef_ros.arrays import Array
+from kmef_ros.drivers.poses import SensorPose
+
+# Spelt so that no quantity of a user's own model has the same name.
+DELAY = "(delay)"  # seconds after the message's stamp
+BEAM = "(beam)"  # the place in a fan of beams
+LABEL = "(label)"  # text, which is empty where the driver does not know the target
+REFERENCE = "(reference)"  # text: the sensor that a range difference is taken against
+
+
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """Columns (n,) with one row for each element of the message, good or not, in SI units.
+
+    A column is a quantity such as `range`, or one of:
+    `x`, `y`, `z` and `vx`, `vy`, `vz`: a point and its velocity in the message's frame;
+    `u`, `v`: a pixel; `amplitude`: in the driver's own unit; and those above.
+    """
+
+    columns: Mapping[str, Array]
+    valid: Array | bool = True
+    axes: Array | None = None  # the sensor's axes in the message's frame, if x is not forward
+    full_circle: int = 0  # the number of beams, if the last is next to the first
+    noise_std: Mapping[str, float] = field(default_factory=dict)  # as the driver reports it
+    pose: SensorPose | None = None  # in the message's frame, if the message holds it
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+    @property
+    def has_points(self) -> bool:
+        return "x" in self.columns and "y" in self.columns
+
+    def only(self, keep: Array | bool) -> "Detections":
+        """The valid rows among those marked."""
+        keep = np.broadcast_to(np.logical_and(keep, self.valid), len(self))
+        columns = {name: column[keep] for name, column in self.columns.items()}
+        return dataclasses.replace(self, columns=columns, valid=True)
+
+    def by_reference(self) -> dict[str, "Detections"]:
+        """The rows of each reference, without that column. One that is not named is ""."""
+        if REFERENCE not in self.columns:
+            return {"": self}
+        names, columns = self.columns[REFERENCE], dict(self.columns)
+        del columns[REFERENCE]
+        rest = dataclasses.replace(self, columns=columns)
+        return {name: rest.only(names == name) for name in dict.fromkeys(names)} or {"": rest}
+
+    def with_columns(self, **columns: Array) -> "Detections":
+        return dataclasses.replace(self, columns={**self.columns, **columns})
+
+    def stacked(self, *names: str) -> Array:
+        """(n, names), with 0 for a column that is absent."""
+        return np.column_stack([self.columns.get(name, np.zeros(len(self))) for name in names])
+
+
+def column(values: Iterable[Any]) -> Array:
+    """Floats from a list, an `array.array` (rclpy) or an ndarray (rosbags)."""
+    return np.asarray(values, dtype=float)
+
+
+def xyz(vectors: Iterable[Any], prefix: str = "") -> dict[str, Array]:
+    """The columns of Point or Vector3 messages."""
+    rows = column([(v.x, v.y, v.z) for v in vectors]).reshape(-1, 3)
+    return {prefix + axis: values for axis, values in zip("xyz", rows.T, strict=True)}
+
+
+def angles(x: Array, y: Array, z: Array) -> dict[str, Array]:
+    """The bearing and elevation of directions in the sensor's axes."""
+    return {"bearing": np.arctan2(y, x), "elevation": np.arctan2(z, np.hypot(x, y))}

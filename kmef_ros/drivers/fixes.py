@@ -1,0 +1,33 @@
+"""A satellite receiver's fixes and a compass's orientations, as `PoseHistory` keeps poses."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from kmef_ros.arrays import Array
+from kmef_ros.drivers.drops import Dropped
+from kmef_ros.drivers.poses import pack
+from kmef_ros.io import quaternions
+from kmef_ros.io.geodesy import is_place, local_axes, to_local
+from kmef_ros.tracking.settings import Origin
+
+_NOWHERE = SimpleNamespace(x=0.0, y=0.0, z=0.0)
+
+
+def pack_fix(message: Any, origin: Origin) -> Array:
+    """The place of a NavSatFix, with the axes of true east, north and up there."""
+    place = np.array([message.latitude, message.longitude, message.altitude])
+    if message.status.status < 0 or not is_place(origin, place):
+        raise Dropped("no_pose", "the receiver has no fix")
+    position = to_local(origin, place)
+    return np.append(position, quaternions.from_matrix(local_axes(origin, position)))
+
+
+def pack_orientation(message: Any) -> Array:
+    """Of an Imu or a QuaternionStamped."""
+    if hasattr(message, "quaternion"):
+        return pack(_NOWHERE, message.quaternion)
+    if message.orientation_covariance[0] < 0:
+        raise Dropped("bad_pose", "the IMU gives no orientation; use the topic of its filter")
+    return pack(_NOWHERE, message.orientation)

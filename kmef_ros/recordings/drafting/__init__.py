@@ -1,0 +1,1 @@
+"""Drafts a network file from a recording, for `kmef init`."""

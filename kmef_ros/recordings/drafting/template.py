@@ -1,0 +1,199 @@
+"""Writes a commented network file to start from."""
+
+import glob
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from kmef_ros.config.network_file import FORMAT_VERSION
+from kmef_ros.config.settings_writer import to_yaml
+from kmef_ros.io.names import one_line
+from kmef_ros.recordings.drafting.survey import Description, FoundSensor, Survey
+
+_USUAL_NOISE = {"bearing": 0.05, "elevation": 0.05}
+_OTHER_NOISE = 0.3  # m or m/s
+_RANGE_SHARE = 0.01  # of its reach; a sensor that sees for kilometres does not resolve decimetres
+# Scatter leaves out the errors that last, such as those of reflections. So until it is measured,
+# no sensor is taken to be better than data sheets promise of UWB and of small radars.
+_LEAST_NOISE = {"bearing": math.radians(1), "elevation": math.radians(1)}
+_OTHER_LEAST = 0.1  # m or m/s
+_LASTING = 2.0  # s; the correlation time of the errors that this allows for
+_SHORTEST_PERIOD = 0.1  # s; a step fuses all its readings, so faster sensors lose nothing
+_COMMENT_COLUMN = 30
+
+_HEAD = """\
+# A kmef_ros network. Set what is marked EDIT, then run `kmef check` on this file.
+# Metres, seconds and radians, or write the unit: `90 deg`, `15 cm`, `100 ms`.
+version: {version}
+frame_id: map                 # the frame of all positions
+{scene}
+
+motion:
+  model: constant_velocity    # or manoeuvring, coordinated_turn, constant_acceleration
+  noise_density: 1.0          # EDIT: m^2/s^3; in 1 s the speed wanders by its square root
+  dimensions: {dimensions}               # 3 estimates the target's z
+  height: 0.0                 # the target's z in 2D
+
+track:
+  target_size: 0.0            # metres across; a sensor may detect any part of a target
+
+# Without a prior, a track starts from the first readings that fix a position.
+# prior: {{position: [0, 0], position_std: 10, velocity: [0, 0], velocity_std: 3}}
+
+# For every sensor that does not set its own. Given the truth, `kmef evaluate` measures these.
+defaults:
+  correlation_time: 0.0       # seconds over which a sensor's errors persist
+  # bias_std: {{range: 0.2}}    # biases to estimate; also range_scale and bearing
+
+{measurements}\
+links: ring                   # or line, star, complete, {{radius: 500}}, [[a, b], [b, c]]
+
+# A sensor measures exactly the quantities in its noise_std: range, bearing, elevation, range_rate,
+# range_difference.
+sensors:"""
+
+_EXAMPLE_SENSORS = """\
+  north:                      # EDIT: these three are examples
+    position: [0, 20, 0]
+    noise_std: {range: 0.3}
+    # input: {topic: /uwb/north, type: sensor_msgs/msg/Range}
+  east:
+    position: [20, -10, 0]
+    yaw: 150 deg              # bearings are anticlockwise from here
+    noise_std: {bearing: 2 deg}
+    # field_of_view: {range: 100, bearing: [-60 deg, 60 deg]}
+  west:
+    position: [-20, -10, 0]
+    yaw: 30 deg
+    noise_std: {range: 0.5, bearing: 3 deg}"""
+
+
+def network_template(survey: Survey) -> str:
+    """With example sensors if none were found."""
+    sensors, tables = survey.sensors, list(_measurement_lines(survey.descriptions))
+    head = _HEAD.format(
+        version=FORMAT_VERSION,
+        scene="\n".join(_scene_lines(survey)),
+        dimensions=3 if any("elevation" in sensor.scatter for sensor in sensors) else 2,
+        measurements="\n".join([*tables, "", ""]) if tables else "",
+    )
+    is_several = bool(survey.several_because)
+    lines = [line for each in sensors for line in _sensor_lines(each, is_several)]
+    lines = lines or [_EXAMPLE_SENSORS]
+    if spare := sorted(survey.spare_topics.items()):
+        lines += ["", "# The bag's other topics:"]
+        lines += [one_line(f"#   {name}  {kind}") for name, kind in spare]
+    return "\n".join([head, *lines, ""])
+
+
+def guesses(survey: Survey) -> Iterator[str]:
+    """Each setting that the recording only suggests, and why."""
+    if survey.several_because:
+        yield one_line(f"targets: many, as {survey.several_because}")
+    if survey.origin:
+        yield "origin: the first place in the recording"
+    for name, description in _distinct(survey.descriptions).items():
+        for key, value in description.settings.items():
+            why = "; ".join(description.reasons[key])
+            yield one_line(
+                f"{name}{': ' * bool(name)}{key}: {to_yaml(value, inline=True)[:200]} ({why})"
+            )
+
+
+def _scene_lines(survey: Survey) -> Iterator[str]:
+    if survey.origin:
+        yield _commented(
+            f"origin: {to_yaml(survey.origin, inline=True)}", "x is east of here, y north"
+        )
+    yield _commented(f"period: {_period(survey.sensors):g}", "seconds per step")
+    if survey.several_because:
+        yield _commented("targets: many", f"EDIT: as {survey.several_because}; or one")
+    else:
+        yield _commented("targets: one", "or many")
+
+
+def _distinct(descriptions: Mapping[str, Description]) -> Mapping[str, Description]:
+    """One for each file, or one with no name if it fits them all."""
+    found = list(descriptions.values())
+    is_same = found and all(each.settings == found[0].settings for each in found)
+    return {"": found[0]} if is_same else descriptions
+
+
+def _measurement_lines(descriptions: Mapping[str, Description]) -> Iterator[str]:
+    descriptions = _distinct(descriptions)
+    if any(each.settings or each.options for each in descriptions.values()):
+        yield "# How the tables were saved."
+        yield "measurements:"
+    for name, description in descriptions.items():
+        indent = "    " if name else "  "
+        if name:
+            yield f"  - files: {to_yaml(glob.escape(name), inline=True)}"
+        for key, value in description.settings.items():
+            why = f"EDIT: guessed; {'; '.join(description.reasons[key])}"
+            if key == "sensors":
+                yield _commented(f"{indent}{key}:", why)
+                yield from (
+                    f"{indent}  {to_yaml({k: v}, inline=True)[1:-1]}" for k, v in value.items()
+                )
+            else:
+                yield _commented(f"{indent}{key}: {to_yaml(value, inline=True)}", why)
+        for line, when in description.options.items():
+            yield _commented(f"{indent}# {one_line(line)}", f"EDIT: {when}")
+
+
+def _sensor_lines(sensor: FoundSensor, is_several: bool) -> Iterator[str]:
+    yield f"  {to_yaml(sensor.name, inline=True)}:"
+    if not sensor.has_pose:
+        # A driver's topic needs a position for the file to load. Otherwise none is made up, so
+        # that forgetting it is an error and not a wrong track.
+        mark = "" if sensor.sources else "# "
+        yield _commented(f"    {mark}position: [0, 0, 0]", "EDIT: where the sensor is")
+        if "bearing" in sensor.scatter:
+            yield _commented("    yaw: 0 deg", "EDIT: bearings are anticlockwise from here")
+    yield from _noise_lines(sensor)
+    if is_several and (view := _view(sensor)):
+        yield _commented(f"    # field_of_view: {{{view}}}", "EDIT: learnt if left out")
+    for key, settings in sensor.sources.items():
+        line = f"    {key}: {to_yaml(settings, inline=True)}"
+        yield _commented(line, "EDIT: a guess") if key == "pose" else line
+
+
+def _noise_lines(sensor: FoundSensor) -> Iterator[str]:
+    scatter, noise = sensor.scatter, {}
+    for name, seen in scatter.items():
+        reach = sensor.extent.get(name, (0, 0))[1] * (name == "range")
+        usual = max(_USUAL_NOISE.get(name, _OTHER_NOISE), _RANGE_SHARE * reach)
+        noise[name] = max(seen or usual, _LEAST_NOISE.get(name, _OTHER_LEAST))
+    written = to_yaml({"noise_std": {name: float(f"{std:.2g}") for name, std in noise.items()}})
+    raised = {name: seen for name, seen in scatter.items() if seen and seen < noise[name]}
+    why = "the readings' scatter; real errors are larger" if all(scatter.values()) else "a guess"
+    if raised:
+        shown = ", ".join(f"{name} {each:.2g}" for name, each in raised.items())
+        why = f"a guess; the scatter ({shown}) leaves out errors that last"
+    yield _commented(f"    {written.strip()}", f"EDIT: {why}")
+    if any(seen < noise[name] / 2 for name, seen in raised.items()):
+        yield _commented(f"    correlation_time: {_LASTING}", "EDIT: a guess at how long they last")
+
+
+def _view(sensor: FoundSensor) -> str:
+    """Where its detections lie."""
+    parts = [f"range: {math.ceil(sensor.extent['range'][1])}"] if "range" in sensor.extent else []
+    for name in ("bearing", "elevation"):
+        if name in sensor.extent:
+            low, high = map(math.degrees, sensor.extent[name])
+            if (high - low) % 360 < 350:
+                parts.append(f"{name}: [{math.floor(low)} deg, {math.floor(high) + 1} deg]")
+    return ", ".join(parts)
+
+
+def _period(sensors: Sequence[FoundSensor]) -> float:
+    """The sensors' usual interval, rounded to 1, 2 or 5 times a power of ten."""
+    intervals = [sensor.interval for sensor in sensors if sensor.interval] or [_SHORTEST_PERIOD]
+    usual = float(np.clip(np.median(intervals), _SHORTEST_PERIOD, 1e4))
+    power = 10 ** math.floor(math.log10(usual))
+    return min((step * power for step in (1, 2, 5, 10)), key=lambda p: abs(math.log(p / usual)))
+
+
+def _commented(line: str, comment: str) -> str:
+    return f"{line:{_COMMENT_COLUMN - 2}}  # {one_line(comment)}"

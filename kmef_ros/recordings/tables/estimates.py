@@ -1,0 +1,225 @@
+"""The estimate CSV, and the same table in memory."""
+
+import dataclasses
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kmef_ros.arrays import Array
+from kmef_ros.io.geodesy import GEODETIC_UNITS, to_geodetic
+from kmef_ros.io.names import to_cell
+from kmef_ros.io.output import write_csv
+from kmef_ros.limits import MAX_HYPOTHESES, MAX_MAGNITUDE
+from kmef_ros.recordings.tables.table import Table
+from kmef_ros.recordings.tables.truth_csv import STATE_UNITS
+from kmef_ros.tracking.estimate import Estimate
+from kmef_ros.tracking.settings import Origin
+
+_AXES = tuple(STATE_UNITS)
+_COVARIANCES = {"cov_xx": (0, 0), "cov_xy": (0, 1), "cov_yy": (1, 1)} | {
+    f"cov_{_AXES[i]}{_AXES[j]}": (i, j) for j in range(6) for i in range(j + 1)
+}
+_PEAKS = [f"peak{k + 1}_{part}" for k in range(MAX_HYPOTHESES) for part in ("p", "x", "y", "z")]
+_ALWAYS = _PEAKS[:8]  # two peaks, so that a program which reads them finds them in every file
+
+
+class EstimateRow(NamedTuple):
+    """What the file keeps of an `Estimate`. It can be made from a Track message too."""
+
+    t: float
+    node: str
+    track: int
+    status: str
+    position: Array  # (3,)
+    velocity: Array  # (3,)
+    covariance: Array  # (6, 6)
+    sensors_fused: int = 0
+    peaks: tuple[tuple[float, ...], ...] = ()  # probability, x, y, z of each, if there are several
+    biases: Mapping[str, tuple[float, float]] = {}  # mean and standard deviation
+    label: str = ""
+    existence: float = 1.0
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "EstimateRow":
+        rivals = estimate.hypotheses if estimate.ambiguous else ()
+        return cls(
+            estimate.t,
+            estimate.node,
+            estimate.track,
+            estimate.status.value,
+            estimate.position,
+            estimate.velocity,
+            estimate.covariance,
+            estimate.sensors_fused,
+            tuple((each.probability, *each.position) for each in rivals),
+            estimate.biases,
+            estimate.label,
+            estimate.existence,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class EstimateTable:
+    """N estimates as columns: a row for each step, node and track. NaN is not known."""
+
+    t: Array
+    node: Array
+    track: Array
+    status: Array
+    position: Array  # (N, 3)
+    velocity: Array  # (N, 3)
+    covariance: Array  # (N, 6, 6)
+    sensors_fused: Array
+    peaks: Array  # (N, MAX_HYPOTHESES, 4): as in `EstimateRow`
+    biases: dict[str, Array] = field(default_factory=dict)  # each (N, 2)
+    label: Array = field(default_factory=lambda: np.array("", dtype=object))
+    existence: Array = field(default_factory=lambda: np.array(np.nan))
+
+    def __post_init__(self) -> None:
+        for name in ("label", "existence"):
+            object.__setattr__(self, name, np.broadcast_to(getattr(self, name), self.t.shape))
+
+    @classmethod
+    def of(cls, estimates: Iterable[Estimate | EstimateRow]) -> "EstimateTable":
+        rows = [EstimateRow.of(each) if isinstance(each, Estimate) else each for each in estimates]
+        peaks = np.full((len(rows), MAX_HYPOTHESES, 4), np.nan)
+        for index, row in enumerate(rows):
+            if row.peaks:
+                peaks[index, : len(row.peaks)] = row.peaks[:MAX_HYPOTHESES]
+        names = dict.fromkeys(name for row in rows for name in row.biases)
+        absent = (np.nan, np.nan)
+        return cls(
+            np.array([round(row.t, 9) for row in rows]),  # 0.3, not 0.30000000000000004
+            np.array([row.node for row in rows], dtype=object),
+            np.array([row.track for row in rows], dtype=int),
+            np.array([row.status for row in rows], dtype=object),
+            np.array([row.position for row in rows]).reshape(-1, 3),
+            np.array([row.velocity for row in rows]).reshape(-1, 3),
+            np.array([row.covariance for row in rows]).reshape(-1, 6, 6),
+            np.array([row.sensors_fused for row in rows], dtype=int),
+            peaks,
+            {name: np.array([row.biases.get(name, absent) for row in rows]) for name in names},
+            np.array([row.label for row in rows], dtype=object),
+            np.array([row.existence for row in rows], dtype=float),
+        )
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __getitem__(self, rows: Array) -> "EstimateTable":
+        """The rows that a mask or an array of indices picks."""
+        names = (each.name for each in dataclasses.fields(self) if each.name != "biases")
+        return EstimateTable(
+            **{name: getattr(self, name)[rows] for name in names},
+            biases={name: column[rows] for name, column in self.biases.items()},
+        )
+
+    @property
+    def nodes(self) -> list[str]:
+        return list(dict.fromkeys(self.node))
+
+    @property
+    def hypotheses(self) -> Array:
+        """How many places the target may be in."""
+        return np.maximum(np.isfinite(self.peaks[:, :, 0]).sum(axis=1), 1)
+
+    @property
+    def has_several_tracks(self) -> bool:
+        """Whether some node has several tracks at one time."""
+        return len({*zip(self.node, self.t, self.track, strict=True)}) > len(
+            {*zip(self.node, self.t, strict=True)}
+        )
+
+    def one_per_step(self) -> "EstimateTable":
+        """For each time, the estimates of the first node that has any."""
+        ranks = {node: index for index, node in enumerate(self.nodes)}
+        rank = np.array([ranks[node] for node in self.node], dtype=int)
+        order = np.lexsort((rank, self.t))
+        _, first, step = np.unique(self.t[order], return_index=True, return_inverse=True)
+        return self[order[rank[order] == rank[order][first][step]]]
+
+
+def write_estimates(
+    path: str | Path,
+    estimates: Iterable[Estimate | EstimateRow] | EstimateTable,
+    origin: Origin | None = None,
+) -> None:
+    """With an `origin`, each position is given in degrees too."""
+    table = estimates if isinstance(estimates, EstimateTable) else EstimateTable.of(estimates)
+    states = np.hstack((table.position, table.velocity))
+    columns: dict[str, Any] = {
+        "t": table.t,
+        "node": np.array([to_cell(node) for node in table.node], dtype=object),
+        "track": table.track,
+        **dict(zip(_AXES, states.T, strict=True)),
+        **{name: table.covariance[:, i, j] for name, (i, j) in _COVARIANCES.items()},
+        "status": table.status,
+        "sensors_fused": table.sensors_fused,
+        "hypotheses": table.hypotheses,
+    }
+    for name, column in zip(_PEAKS, table.peaks.reshape(-1, len(_PEAKS)).T, strict=True):
+        if name in _ALWAYS or not np.isnan(column).all():
+            columns[name] = column
+    for name, column in table.biases.items():
+        columns[f"bias/{name}"], columns[f"bias_std/{name}"] = column.T
+    columns["label"] = np.array([to_cell(label) for label in table.label], dtype=object)
+    columns["existence"] = table.existence
+    if origin is not None:
+        columns.update(zip(GEODETIC_UNITS, to_geodetic(origin, table.position).T, strict=True))
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    write_csv(path, list(columns), rows)
+
+
+def has_covariance(path: str | Path) -> bool:
+    """Whether a CSV has that mark of estimates, which a truth lacks."""
+    return "cov_xx" in Table(path, {"cov_xx": ""}, ())
+
+
+def read_estimates(path: str | Path) -> EstimateTable:
+    """Only `t`, `x` and `y` are needed, so another tracker's output can be scored too.
+
+    Tracks that have names in place of numbers are numbered from 1. Biases are not read back.
+    """
+    plain = ("node", "track", "status", "sensors_fused", "label", "existence")
+    units = STATE_UNITS | dict.fromkeys((*plain, *_COVARIANCES, *_PEAKS), "")
+    table = Table(path, units, ("x", "y"))
+    t, states = table.times(), np.column_stack([table.numbers(name) for name in _AXES])
+    for row in np.flatnonzero(~(np.abs(states[:, :2]) < MAX_MAGNITUDE).all(axis=1))[:1]:
+        raise table.error(int(row), "x and y must be finite numbers; mend or remove the row")
+    covariance = np.empty((len(t), 6, 6))
+    for name, (i, j) in _COVARIANCES.items():
+        covariance[:, i, j] = covariance[:, j, i] = table.numbers(name)
+
+    def words(name: str) -> Array:
+        return np.array(table.texts(name) if name in table else [""] * len(t), dtype=object)
+
+    def counts(name: str) -> Array:
+        return np.nan_to_num(table.numbers(name)).clip(0, 2**32).astype(int)
+
+    return EstimateTable(
+        t,
+        words("node"),
+        _track_numbers(words("track")),
+        words("status"),
+        states[:, :3],
+        states[:, 3:],
+        covariance,
+        counts("sensors_fused"),
+        np.column_stack([table.numbers(name) for name in _PEAKS]).reshape(len(t), -1, 4),
+        label=words("label"),
+        existence=table.numbers("existence"),
+    )[np.argsort(t, kind="stable")]
+
+
+def _track_numbers(cells: Array) -> Array:
+    names = dict.fromkeys(cells)
+    whole = {name: re.fullmatch(r"(\d{0,18})([.,]0*)?", name, re.ASCII) for name in names}
+    if all(whole.values()):
+        numbers = {name: int(match[1] or 0) for name, match in whole.items() if match}
+    else:
+        numbers = {name: number for number, name in enumerate(names, 1)}
+    return np.array([numbers[cell] for cell in cells], dtype=int)

@@ -1,0 +1,98 @@
+"""The columns of a measurement CSV that say where a moving sensor was."""
+
+import math
+
+import numpy as np
+
+from kmef_ros.arrays import Array
+from kmef_ros.io.axes import turn_of
+from kmef_ros.io.geodesy import GEODETIC_UNITS, local_axes
+from kmef_ros.models.measurement import rotation_matrix
+from kmef_ros.recordings.tables.places import read_geodetic, read_vectors
+from kmef_ros.recordings.tables.table import Table
+from kmef_ros.tracking.scan import Scan
+from kmef_ros.tracking.settings import Origin, Sensor
+
+POSE_UNITS = {
+    **dict.fromkeys(("sensor_x", "sensor_y", "sensor_z"), "m"),
+    **dict.fromkeys(("sensor_roll", "sensor_pitch", "sensor_yaw"), "rad"),
+    **dict.fromkeys(("sensor_vx", "sensor_vy", "sensor_vz"), "m/s"),
+}
+PLACE_UNITS = {f"sensor_{name}": unit for name, unit in GEODETIC_UNITS.items()}
+ROLL, PITCH, YAW = 3, 4, 5  # places in `POSE_UNITS`
+
+Pose = tuple[Array | None, Array | None, Array | None]  # a scan's position, rotation and velocity
+
+
+def read_pose_columns(table: Table, headings: str | None, origin: Origin | None) -> Array | None:
+    """(rows, 9) in the order of `POSE_UNITS` and the network's frame, or None if there are none."""
+    if not any(name in table for name in POSE_UNITS | PLACE_UNITS):
+        return None
+    positions = read_vectors(table, "sensor_")
+    for row in np.flatnonzero(np.isnan(positions[:, 0]) != np.isnan(positions[:, 1]))[:1]:
+        raise table.error(int(row), "give both sensor_x and sensor_y, or neither")
+    angles = _read_angles(table, headings)
+    has_degrees = "sensor_latitude" in table or "sensor_longitude" in table
+    if is_geodetic := has_degrees and "sensor_x" not in table:
+        positions = read_geodetic(table, "sensor_", origin, positions[:, 2])
+    if is_geodetic or headings == "compass":
+        angles[:, 2] += north_turn(origin, positions)
+    return np.hstack([positions, angles, read_vectors(table, "sensor_v")])
+
+
+def north_turn(origin: Origin | None, positions: Array) -> Array:
+    """How far true north is anticlockwise of +y at each position (n, 3); 0 if that is unknown."""
+    turns, known = np.zeros(len(positions)), np.isfinite(positions[:, :2]).all(axis=1)
+    if origin is not None and known.any():
+        north = local_axes(origin, np.nan_to_num(positions[known]))[:, :, 1]
+        turns[known] = np.arctan2(-north[:, 0], north[:, 1])
+    return turns
+
+
+def _read_angles(table: Table, headings: str | None) -> Array:
+    """(rows, 3): roll, pitch and yaw of a sensor whose z is up."""
+    roll, pitch, yaw = (table.numbers(name) for name in list(POSE_UNITS)[ROLL : YAW + 1])
+    start, turn = turn_of(table.settings.axes)
+    if not turn and not np.isnan([roll, pitch, *[yaw] * (headings is None)]).all():
+        raise table.error(None, "roll, pitch and yaw need `axes` whose z is up or down")
+    yaw = np.pi / 2 - yaw if headings == "compass" else start + turn * yaw
+    # With z down, the sensor's y is to its right, and a positive pitch lifts its nose.
+    return np.column_stack([roll, -pitch if table.settings.axes[2] == "d" else pitch, yaw])
+
+
+def poses_of(sensor: Sensor, t: Array, cells: Array) -> list[Pose]:
+    """One for each of a sensor's scans. The network file fills in what the cells leave out."""
+    given = np.logical_or.reduce(~np.isnan(cells).reshape(-1, 3, 3), axis=2)
+    home = (*sensor.position, 0.0)[:3] if sensor.position is not None else (np.nan, np.nan, 0.0)
+    defaults = (*home, sensor.roll, sensor.pitch, sensor.yaw, 0.0, 0.0, 0.0)
+    cells = np.where(np.isnan(cells), defaults, cells)
+    placed = given[:, 0] & np.isfinite(cells[:, :3]).all(axis=1)
+    if "range_rate" in sensor.quantities and not given[:, 2].any() and placed.sum() > 1:
+        # A range rate is relative, so a moving sensor's own velocity cannot be left at rest.
+        cells[placed, 6:] = np.gradient(cells[placed, :3], t[placed], axis=0)
+        given[:, 2] = placed
+    with np.errstate(invalid="ignore"):  # An infinite angle gives a pose that the intake drops.
+        return [
+            (
+                row[:3] if has_position else None,
+                rotation_matrix(*row[3:6]) if has_rotation else None,
+                row[6:] if has_velocity else None,
+            )
+            for row, (has_position, has_rotation, has_velocity) in zip(cells, given, strict=True)
+        ]
+
+
+def pose_cells(scan: Scan) -> dict[str, float]:
+    """The cells that hold whatever pose the scan has."""
+    angles = None
+    if (r := scan.rotation) is not None:
+        yaw = math.atan2(r[1, 0], r[0, 0])
+        # Roll is taken after undoing yaw, which holds for a sensor that points straight down too.
+        level = rotation_matrix(yaw=yaw).T @ r
+        pitch, roll = math.atan2(-r[2, 0], level[0, 0]), math.atan2(-level[1, 2], level[1, 1])
+        angles = (roll + 0.0, pitch + 0.0, yaw)
+    cells: dict[str, float] = {}
+    for start, part in ((0, scan.position), (3, angles), (6, scan.velocity)):
+        if part is not None:
+            cells.update(zip(list(POSE_UNITS)[start : start + 3], map(float, part), strict=True))
+    return cells

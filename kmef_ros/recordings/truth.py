@@ -1,0 +1,83 @@
+"""Where a target really was."""
+
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kmef_ros.arrays import Array
+from kmef_ros.errors import InputError
+from kmef_ros.io.names import listed
+from kmef_ros.recordings.span import Place, warn_of_restart, without_strays
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Positions (n, 3), and velocities if known, at the rising times `t` (n,)."""
+
+    t: Array
+    position: Array
+    velocity: Array | None = None
+    visible: Array | None = None  # (n,): whether a sensor could see it, from each time to the next
+
+    def position_at(self, t: ArrayLike) -> Array:
+        """(..., 3), linearly interpolated, and held beyond both ends."""
+        return self._at(t, self.position)
+
+    def velocity_at(self, t: ArrayLike) -> Array | None:
+        return None if self.velocity is None else self._at(t, self.velocity)
+
+    def _at(self, t: ArrayLike, values: Array) -> Array:
+        times = np.asarray(t, dtype=float)
+        return np.stack([np.interp(times, self.t, column) for column in values.T], axis=-1)
+
+
+def paths_of(
+    t: Array,
+    names: Sequence[str],
+    states: Array,
+    visible: Array | None,
+    height: float,
+    place: Place,
+) -> dict[str, Truth]:
+    """Each target's path, from positions and velocities (n, 6) with NaN for what is not known."""
+    if not len(t):
+        return {}
+    usual_step = statistics.median_low(np.diff(np.unique(t)).tolist() or [0.0])
+    kept = without_strays(t, max(usual_step, 1.0), place)
+    targets, source = np.unique(np.array(names, object)[kept], return_inverse=True)
+    cure = "name each row's `target`, or choose rows under `truth` in the network file"
+    warn_of_restart(t[kept], source, lambda index: place(int(kept[index])), cure)
+    groups = np.split(kept[np.argsort(source, kind="stable")], np.cumsum(np.bincount(source))[:-1])
+    return {
+        name: _path_of(t[rows], states[rows], None if visible is None else visible[rows], height)
+        for name, rows in zip(targets, groups, strict=True)
+    }
+
+
+def only_truth(truths: Mapping[str, Truth], path: str | Path) -> Truth:
+    """The one target's path in the file at `path`."""
+    if len(truths) > 1:
+        raise InputError(
+            f"{path}: holds several targets ({listed(truths)}), where one is wanted; "
+            "choose one with `truth: {where: {target: NAME}}` in the network file"
+        )
+    return next(iter(truths.values()))
+
+
+def _path_of(t: Array, states: Array, visible: Array | None, height: float) -> Truth:
+    stamps, group = np.unique(t, return_inverse=True)
+    filled = np.tile([0.0, 0.0, height, 0.0, 0.0, 0.0], (len(stamps), 1))
+    for index, column in enumerate(states.T):
+        given = ~np.isnan(column)
+        counts = np.bincount(group[given], minlength=len(stamps))
+        if counts.any():
+            sums = np.bincount(group[given], column[given], minlength=len(stamps))
+            known = counts > 0
+            filled[:, index] = np.interp(stamps, stamps[known], sums[known] / counts[known])
+    has_velocity = not np.isnan(states[:, 3:5]).all(axis=0).any()
+    seen = None if visible is None else np.bincount(group, visible) > 0
+    return Truth(stamps, filled[:, :3], filled[:, 3:] if has_velocity else None, seen)

@@ -1,0 +1,1 @@
+"""Starts tracks from the detections that no track explains."""

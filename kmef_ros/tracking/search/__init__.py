@@ -1,1 +1,0 @@
-"""Finds the target from sightings: to start a track, to regain one, or to iterate an update."""

@@ -1,0 +1,42 @@
+import math
+
+import pytest
+
+from kmef_ros.benchmarks.harness import Options, Table, cell, monte_carlo, plus_minus
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_results_come_in_the_order_of_their_tasks(jobs):
+    results = monte_carlo(math.factorial, range(6), Options(jobs=jobs), "test")
+    assert results == [1, 1, 2, 6, 24, 120]
+
+
+def test_a_workers_error_reaches_the_caller():
+    with pytest.raises(ValueError, match="negative"):
+        monte_carlo(math.factorial, [1, -1, 2], Options(jobs=2), "test")
+
+
+def test_runs_and_seed_choose_the_seeds():
+    assert list(Options().seeds(3)) == [0, 1, 2]
+    assert list(Options(runs=2, seed=7).seeds(100)) == [7, 8]
+
+
+def test_numbers_are_shown_to_three_figures():
+    values = [73.24, 0.9996, 12345.6, 0.0, 3.2e-9, math.inf, 20000, None]
+    texts = ["73.2", "1.00", "12,346", "0", "3.2e-09", "inf", "20,000", "–"]
+    assert [cell(value) for value in values] == texts
+    assert plus_minus(3.271, 0.0849) == "3.27 ± 0.08"
+
+
+def test_a_table_is_aligned_markdown():
+    table = Table("Title", ("name", "x"), [("a|b", 1.5), ("longer", None)], "A note.")
+    assert table.markdown().splitlines() == [
+        "### Title",
+        "",
+        "| name   | x    |",
+        "| ------ | ---- |",
+        "| a\\|b   | 1.50 |",
+        "| longer | –    |",
+        "",
+        "A note.",
+    ]
