@@ -14,6 +14,7 @@ from kmef_ros.tracking.settings import Prior
 
 _TRIES = 3  # steps for which a request is repeated until the table shows it
 _WORTH_KEEPING = 3  # steps with a detection; fewer may be a prior that a restart brought back
+_MOST_FORMERS = 4  # tables given up and not yet recalled; past that, the newest replaces the last
 
 
 class Requests:
@@ -25,12 +26,11 @@ class Requests:
         self._reset: list[Prior | None] = []
         self._fresh = False  # a request waits for the next step, as this one may be weighed again
         self._follow = self._follow_tries = 0
-        self._former: Table | None = None
-        self._former_tries = 0
+        self._formers: dict[Table, int] = {}  # the tables that it has given up, and the tries left
 
     @property
     def pending(self) -> bool:
-        return bool(self._reset or self._follow or self._former)
+        return bool(self._reset or self._follow or self._formers)
 
     def reset(self, prior: Prior | None) -> None:
         self.clear()
@@ -49,20 +49,21 @@ class Requests:
     def recall(self, table: Table) -> None:
         info = table.tracks.info
         worthy = info["confirmed"] & (info["hits"] >= _WORTH_KEEPING)
-        if worthy.any() and self._former is None:
-            self._former = Table(
-                table.step, table.tracks.where(worthy), table.biases, issued=table.issued
-            )
-            self._former_tries = _TRIES + int(worthy.sum()) // MAX_OFFERS
+        if not worthy.any():
+            return
+        if len(self._formers) == _MOST_FORMERS:
+            self._formers.popitem()
+        former = Table(table.step, table.tracks.where(worthy), table.biases, issued=table.issued)
+        self._formers[former] = _TRIES + int(worthy.sum()) // MAX_OFFERS
 
     def begin(self) -> None:
         """A new step."""
         self._fresh = False
-        self._follow_tries, self._former_tries = self._follow_tries - 1, self._former_tries - 1
+        self._follow_tries -= 1
         if self._follow_tries < 0:
             self._follow = 0
-        if self._former_tries < 0:
-            self._former = None
+        if self._formers:
+            self._formers = {table: tries - 1 for table, tries in self._formers.items() if tries}
 
     def notice(self, prediction: Table, settled: int, claiming: int | None) -> Notice | None:
         """For this step's record."""
@@ -82,21 +83,27 @@ class Requests:
         return Notice(False, follow, offers, issued if offers else {}, biases)
 
     def _recalled(self, prediction: Table, issued: dict[int, int], settled: int) -> Tracks | None:
-        if self._former is None or self._former.step >= prediction.step:
+        if not (due := [each for each in self._formers if each.step < prediction.step]):
             return None
-        parameters, former = (
-            self._engine.parameters,
-            self._engine.predict(self._former, prediction.step).table,
-        )
-        everything = notices.as_offers(
-            former.tracks, np.ones(len(former.tracks), bool), parameters.n
-        )
-        news = notices.is_news(prediction, everything, settled, parameters)
+        former = self._merged(due, prediction.step)
+        everything = self._all_of(former)
+        news = notices.is_news(prediction, everything, settled, self._engine.parameters)
         if not news.any():
-            self._former = None
+            for each in due:
+                del self._formers[each]
             return None
         issued.update({b: max(count, issued.get(b, 0)) for b, count in former.issued.items()})
         return everything.where(news & (news.cumsum() <= MAX_OFFERS))
+
+    def _merged(self, formers: list[Table], step: int) -> Table:
+        """One table at `step`, so that a target that is in several of them is offered once."""
+        first, *later = (self._engine.predict(each, step).table for each in formers)
+        offers = [Notice(offers=self._all_of(each), issued=each.issued) for each in later]
+        return notices.applied(first, offers, self._engine.parameters)
+
+    def _all_of(self, table: Table) -> Tracks:
+        chosen = np.ones(len(table.tracks), bool)
+        return notices.as_offers(table.tracks, chosen, self._engine.parameters.n)
 
     def _claims(
         self, prediction: Table, issued: dict[int, int], settled: int, claiming: int | None

@@ -34,6 +34,7 @@ def test_the_promise_holds_under_random_faults(method, schedules):
         pytest.param("gossip", 1072, id="a neighbour cannot fill a gap"),
         pytest.param("gossip", 1262, id="two neighbours restart at once"),
         pytest.param("gossip", 9222, id="a frozen node wakes to another node's claim"),
+        pytest.param("gossip", 10114, id="a node takes over two tables in a row"),
         pytest.param("gossip", 14706, id="a claimed track merges into one that is not yet"),
         pytest.param("average", 99, id="a reset comes between two weighings"),
     ],
