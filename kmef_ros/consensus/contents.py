@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from kmef_ros.arrays import Array
+from kmef_ros.consensus.lineage import Lineage
 from kmef_ros.consensus.packing import Reader, Writer
 from kmef_ros.filter.biases import Biases
 from kmef_ros.filter.density import Density
@@ -137,6 +138,14 @@ def read_remainders(source: Reader) -> tuple[Remainder, ...]:
         request = _read_notice(source) if notice else None
         remainders.append(Remainder(origin, weighed, readings, request, misfit, dissent))
     return tuple(remainders)
+
+
+def write_lineage(out: Writer, lineage: Lineage) -> None:
+    out.count(*lineage)
+
+
+def read_lineage(source: Reader) -> Lineage:
+    return Lineage(source.count(), source.count(), source.count(), source.count())
 
 
 def write_table(out: Writer, table: Table) -> None:

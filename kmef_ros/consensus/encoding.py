@@ -10,7 +10,6 @@ from functools import lru_cache
 import numpy as np
 
 from kmef_ros.consensus import contents
-from kmef_ros.consensus.lineage import Lineage
 from kmef_ros.consensus.message import (
     PROTOCOL_VERSION,
     Checkpoint,
@@ -81,7 +80,9 @@ def _read_message(source: Reader) -> Message:
         return GossipMessage(*head, hearing, *_read_gossip(source, head[2]), waiting)
     if hearing is None:
         raise ValueError("it has no clock reading")
-    return _read_step(source, StepMessage(*head, hearing, _read_lineage(source), waiting=waiting))
+    return _read_step(
+        source, StepMessage(*head, hearing, contents.read_lineage(source), waiting=waiting)
+    )
 
 
 def _write_gossip(out: Writer, message: GossipMessage) -> None:
@@ -100,7 +101,7 @@ def _write_gossip(out: Writer, message: GossipMessage) -> None:
             out.id(origin)
             out.count(bits)
         out.signed(step - summary.checkpoint)
-        _write_lineage(out, summary.lineage)
+        contents.write_lineage(out, summary.lineage)
         out.signed(step - summary.settled)
         if summary.request:
             out.count(*summary.request)
@@ -117,7 +118,7 @@ def _read_gossip(
     if has_summary:
         count, span = source.count(MAX_SENSORS), source.count(MAX_WINDOW)
         lacking = {source.id(): source.count(2**span - 1) for _ in range(count)}
-        marks = step - source.signed(), _read_lineage(source), step - source.signed()
+        marks = step - source.signed(), contents.read_lineage(source), step - source.signed()
         request = Request(source.count(), source.count(), source.count()) if has_request else None
         summary = Summary(lacking, span, *marks, request)
     if has_part:
@@ -132,7 +133,7 @@ def _read_entry(source: Reader, step: int) -> Entry:
 
 
 def _write_step(out: Writer, message: StepMessage) -> None:
-    _write_lineage(out, message.lineage)
+    contents.write_lineage(out, message.lineage)
     out.flags(message.table, iterate := message.iterate, iterate and iterate.settled)
     out.count(message.parent, message.fused, message.nodes, len(message.shares))
     _write_ids(out, message.origins)
@@ -198,14 +199,6 @@ _remembered_evidence = lru_cache(maxsize=16)(_unpacked_evidence)
 def _packed_evidence(evidence: Evidence) -> bytes:
     contents.write_evidence(out := Writer(), evidence)
     return bytes(out.data)
-
-
-def _write_lineage(out: Writer, lineage: Lineage) -> None:
-    out.count(*lineage)
-
-
-def _read_lineage(source: Reader) -> Lineage:
-    return Lineage(source.count(), source.count(), source.count(), source.count())
 
 
 def _write_ids(out: Writer, ids: tuple[int, ...]) -> None:

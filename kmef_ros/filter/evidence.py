@@ -45,6 +45,10 @@ class Reading:
         """(1 or 2, 3): where the sensor is, and its reference if it has one."""
         return self.pose[::5]
 
+    def clutter_with(self, claims: Array) -> Array:
+        """(J,): `clutter`, and the tracks that have had their turn with these `claims`."""
+        return self.clutter + (self.clutter + self.birth) * claims
+
     def only(self, chosen: Array, clutter: Array) -> "Reading":
         """With the detections at these indices, and a new `clutter` (J,) for all."""
         labels = tuple([self.labels[index] for index in chosen.tolist()]) if self.labels else ()

@@ -138,6 +138,18 @@ class Tracks:
         rows = self.components(track)
         return self.weight[rows], self.mean[rows], self.covariance[rows]
 
+    def by_hypothesis(self, track: int, modes: int) -> tuple[Array, Array, Array]:
+        """Views of `state_of`, with an axis for the hypotheses and then one for the modes."""
+        weight, mean, covariance = (
+            each.reshape(-1, modes, *each.shape[1:]) for each in self.state_of(track)
+        )
+        return weight, mean, covariance
+
+    def hypotheses_of(self, track: int, modes: int) -> tuple[Array, Array, Array]:
+        """Each one's weight, mean and covariance, with its modes merged."""
+        weight, *moments = self.by_hypothesis(track, modes)
+        return (weight.sum(axis=1), *merged(weight, *moments))
+
 
 def lookup(keys: Array, wanted: Array) -> Array:
     """Where each of `wanted` is among the distinct `keys`, or −1."""

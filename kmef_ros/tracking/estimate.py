@@ -111,9 +111,9 @@ class Estimate:
         """The places where the target may be, likeliest first."""
         if self._table.tracks.sizes[self._index] == 1:
             return (Hypothesis(1.0, self.position, self.covariance[:3, :3].copy()),)
-        modes, state = len(self._parameters.modes), self._table.tracks.state_of(self._index)
-        weight, *moments = (each.reshape(-1, modes, *each.shape[1:]) for each in state)
-        found = zip(weight.sum(axis=1).tolist(), *merged(weight, *moments), strict=True)
+        modes = len(self._parameters.modes)
+        weight, *moments = self._table.tracks.hypotheses_of(self._index, modes)
+        found = zip(weight.tolist(), *moments, strict=True)
         return tuple(
             Hypothesis(share, self._position_of(mean), self._covariance_of(covariance)[:3, :3])
             for share, mean, covariance in sorted(found, key=lambda each: -each[0])

@@ -1,5 +1,6 @@
 """Which track is which: numbers, duplicates, and targets that return."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +37,11 @@ def claimed_number(issued: dict[int, int], block: int, step: int) -> int:
     cannot know which numbers it has used, and would otherwise repeat them for certain."""
     issued.setdefault(block, step % (_BLOCK // 2))
     return next_number(issued, block)
+
+
+def issued_by_either(ours: Mapping[int, int], theirs: Mapping[int, int]) -> dict[int, int]:
+    """For each block, the higher of two tables' counts."""
+    return {block: max(ours.get(block, 0), theirs.get(block, 0)) for block in {**ours, **theirs}}
 
 
 def block_of(rank: int) -> int:

@@ -171,9 +171,7 @@ def pruned(tracks: Tracks, parameters: Parameters) -> Tracks:
     for track in np.flatnonzero(tracks.sizes > modes).tolist():
         if tracks.info["mirror"][track].any():
             continue
-        weight, mean, covariance = (
-            x.reshape(-1, modes, *x.shape[1:]) for x in tracks.state_of(track)
-        )
+        weight, mean, covariance = tracks.by_hypothesis(track, modes)
         odds, (centre, spread) = (
             weight.sum(axis=1),
             merged(weight, mean[..., :size], covariance[..., :size, :size]),

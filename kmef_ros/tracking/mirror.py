@@ -90,9 +90,7 @@ def kept_opposite(tracks: Tracks, before: Tracks, parameters: Parameters) -> Non
     """Undoes, in place, what rounding and linearisation have made of the images since `before`."""
     modes, d = len(parameters.modes), parameters.d
     for track in np.flatnonzero(tracks.info["mirror"].any(axis=1)).tolist():
-        weight, mean, covariance = (
-            x.reshape(2, modes, *x.shape[1:]) for x in tracks.state_of(track)
-        )
+        weight, mean, covariance = tracks.by_hypothesis(track, modes)
         plane, odds = tracks.info["mirror"][track], np.full(2, 0.5)
         spreads = np.trace(covariance[:, 0, :d, :d], axis1=1, axis2=2)
         best = int(spreads[1] < 0.9 * spreads[0])

@@ -18,7 +18,13 @@ from kmef_ros.filter.table import Table
 from kmef_ros.filter.tracks import Tracks
 from kmef_ros.limits import MAX_BIASES, MAX_TRACKS
 from kmef_ros.tracking import life_cycle
-from kmef_ros.tracking.identity import keeps_number, next_number, numbered, with_alias
+from kmef_ros.tracking.identity import (
+    issued_by_either,
+    keeps_number,
+    next_number,
+    numbered,
+    with_alias,
+)
 from kmef_ros.tracking.parameters import Parameters
 
 _BETTER = 1.5  # how much narrower an offer must be, to replace a track's state
@@ -32,8 +38,7 @@ def applied(table: Table, notices: Iterable[Notice], parameters: Parameters) -> 
             biases, tracks = bias_states.extended(table.biases, table.tracks, notice.biases)
             table = replace(table, biases=biases, tracks=tracks)
         if notice.offers is not None:
-            blocks = {**table.issued, **notice.issued}
-            issued = {b: max(table.issued.get(b, 0), notice.issued.get(b, 0)) for b in blocks}
+            issued = issued_by_either(table.issued, notice.issued)
             table = _with_offers(replace(table, issued=issued), notice.offers, parameters)
         if notice.follow and (chosen := table.tracks.info["number"] == notice.follow).any():
             table = replace(table, followed=int(table.tracks.info["name"][chosen][0]))
@@ -64,7 +69,12 @@ def as_offers(tracks: Tracks, chosen: Array, n: int) -> Tracks:
 def is_news(table: Table, offers: Tracks, settled: int, parameters: Parameters) -> Array:
     """(T,): whether the table lacks each of the offers, or a `settled` number for it, or knows it
     worse."""
-    found = _matches(table, offers, parameters)
+    return _is_news(table, offers, _matches(table, offers, parameters), settled, parameters)
+
+
+def _is_news(
+    table: Table, offers: Tracks, found: Array, settled: int, parameters: Parameters
+) -> Array:
     if not len(table.tracks):
         return found < 0
     theirs = life_cycle.spread_of(table.tracks, parameters)[found]
@@ -75,10 +85,8 @@ def is_news(table: Table, offers: Tracks, settled: int, parameters: Parameters) 
 
 
 def _with_offers(table: Table, offers: Tracks, parameters: Parameters) -> Table:
-    found, news = (
-        _matches(table, offers, parameters),
-        is_news(table, offers, table.step, parameters),
-    )
+    found = _matches(table, offers, parameters)
+    news = _is_news(table, offers, found, table.step, parameters)
     offers = with_biases(offers, table.biases)
     offers.info["claimed"] = True
     tracks, aliases, issued = table.tracks.copy(), dict(table.aliases), dict(table.issued)

@@ -92,7 +92,7 @@ class Requests:
             for each in due:
                 del self._formers[each]
             return None
-        issued.update({b: max(count, issued.get(b, 0)) for b, count in former.issued.items()})
+        issued.update(identity.issued_by_either(issued, former.issued))
         return everything.where(news & (news.cumsum() <= MAX_OFFERS))
 
     def _merged(self, formers: list[Table], step: int) -> Table:

@@ -143,7 +143,8 @@ def _backwards(tables: Sequence[Table], engine: Engine) -> Iterator[dict[int, _S
                     if name in later
                     else (table.tracks.info[[index]], after is None)
                 )
-                now[name] = _Smoothed(*_by_place(table.tracks, index, engine.parameters), *fate)
+                places = table.tracks.hypotheses_of(index, len(engine.parameters.modes))
+                now[name] = _Smoothed(*places, *fate)
         yield now
         later, after = now, table
 
@@ -188,13 +189,6 @@ def _stepped_back(
         np.exp(scores - scores.max(axis=1, keepdims=True)), means, covariances
     )
     return later._replace(mean=mean, covariance=covariance)
-
-
-def _by_place(tracks: Tracks, index: int, parameters: Parameters) -> tuple[Array, Array, Array]:
-    """A track's hypotheses, each with its modes merged."""
-    modes = len(parameters.modes)
-    weight, *moments = (x.reshape(-1, modes, *x.shape[1:]) for x in tracks.state_of(index))
-    return (weight.sum(axis=1), *merged(weight, *moments))
 
 
 def _was_there(track: _Smoothed, step: int) -> bool:

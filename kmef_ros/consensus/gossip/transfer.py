@@ -2,9 +2,8 @@
 
 import zlib
 
-from kmef_ros.consensus.contents import read_table, write_table
+from kmef_ros.consensus.contents import read_lineage, read_table, write_lineage, write_table
 from kmef_ros.consensus.filtering import State
-from kmef_ros.consensus.lineage import Lineage
 from kmef_ros.consensus.message import DATAGRAM, Part, Request
 from kmef_ros.consensus.packing import Reader, Writer
 from kmef_ros.consensus.peers import Peer
@@ -19,7 +18,7 @@ class Snapshot:
     def __init__(self, state: State) -> None:
         assert state.settled is not None
         self.step, self.lineage, out = state.table.step, state.lineage, Writer()
-        out.count(*state.lineage)
+        write_lineage(out, state.lineage)
         out.signed(state.settled)
         write_table(out, state.table)
         data, self.checksum = bytes(out.data), zlib.crc32(out.data)
@@ -63,7 +62,7 @@ class Download:
         require(zlib.crc32(data) == part.checksum, UNREADABLE)
         try:
             source = Reader(data)
-            lineage, settled = Lineage(*[source.count() for _ in range(4)]), source.signed()
+            lineage, settled = read_lineage(source), source.signed()
             table = read_table(source)
             source.finish()
         except ValueError as error:

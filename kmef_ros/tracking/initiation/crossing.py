@@ -43,6 +43,11 @@ class Crossing(NamedTuple):
     checked: bool  # there were more values than it takes to fix a position
     plane: Array | None  # that the modes are images in
 
+    @property
+    def log_odds(self) -> float:
+        """That it is a new target."""
+        return self.log_density + float(np.logaddexp.reduce(self.log_mass))
+
 
 class _View(NamedTuple):
     """How N scans look from K states, for the nearest detection of each. Q is padded."""

@@ -324,8 +324,7 @@ def _leftovers(share: _Share, weighed: list[bool], others: bool) -> list[Reading
         if not (left or others):
             continue
         claims = share.claims[row, weighed, : len(reading.values)].sum(axis=0)
-        clutter = reading.clutter + (reading.clutter + reading.birth) * claims
-        readings.append(reading.only(np.array(left, int), clutter))
+        readings.append(reading.only(np.array(left, int), reading.clutter_with(claims)))
     return readings
 
 

@@ -58,9 +58,8 @@ def _search(
         ]
         if any(each.labels for each in own) != bool(label):
             continue
-        log_odds = crossing.log_density + float(np.logaddexp.reduce(crossing.log_mass))
         if not _narrow(work, crossing, own, _wide(work, label)):
-            if log_odds < LEAST_AT_BIRTH:
+            if (log_odds := crossing.log_odds) < LEAST_AT_BIRTH:
                 continue
             if not crossing.checked and not fresh.intersection((x.origin, x.t) for x in own):
                 continue
@@ -100,9 +99,8 @@ def _narrow(work: ScanUpdate, crossing: Crossing, readings: list[Reading], wide:
     existence = -np.logaddexp(0, -tracks.info["log_odds"][tracks.owner[rows]])
     scores = np.logaddexp.reduce(fit, axis=1) + existence
     track = int(tracks.owner[rows[scores.argmax()]])
-    as_new = crossing.log_density + np.logaddexp.reduce(crossing.log_mass)
     labelled = readings[0].labels[:1] == (tracks.info["label"][track],)
-    if scores.max() < max(as_new - 10 * labelled, 0.0):
+    if scores.max() < max(crossing.log_odds - 10 * labelled, 0.0):
         return False
 
     fit = fit[tracks.owner[rows] == track].reshape(-1, modes, len(position))

@@ -93,8 +93,7 @@ class ScanUpdate:
         if len(hit := indices[seen[tracks.starts] + hits > 0.5]):
             self.note_hits(reading, hit)
         claims = association.claims[0, :, :count].sum(axis=0)
-        clutter = reading.clutter + (reading.clutter + reading.birth) * claims
-        return association.probability[0, :, :count].sum(axis=0), clutter
+        return association.probability[0, :, :count].sum(axis=0), reading.clutter_with(claims)
 
     def scores(self, batch: Batch, tracks: Tracks, likelihood: Array) -> tuple[Array, Array]:
         """From the scans' `likelihood` (N, C) if each component is visible: their log-likelihood
