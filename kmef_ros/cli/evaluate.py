@@ -252,7 +252,7 @@ def _sensor_lines(
     if found:
         yield from _error_table(found)
     # Pasting the measured settings mends these causes, and would only hide any other.
-    if findings and not (findings[0].is_bias or findings[0].cause in ("noise", "contradiction")):
+    if findings and not findings[0].is_error_model:
         yield from lines_of(findings, file.path)
         yield "Mend that first, and measure again."
     elif found:

@@ -85,7 +85,7 @@ def _is_fitted(finding: Finding, readings: Readings) -> bool:
     if finding.cause in _MARKS:
         allowed = layout_std(readings.columns, readings.columns.names.index(finding.sensors[0]))
         return bool(allowed[_MARKS[finding.cause]])
-    return finding.cause in ("noise", "contradiction") or finding.is_bias
+    return finding.is_error_model
 
 
 def _absurdities(readings: Readings, fit: Fit) -> Iterator[str]:

@@ -4,7 +4,7 @@ import logging
 import math
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,19 +24,38 @@ _PASSES = 3  # A change to a YAML anchor reaches its aliases, which the next pas
 _SAME_PLACE = 1e-4  # m, which a position in degrees keeps
 
 
+class _Source(NamedTuple):
+    """A network file and its YAML, which also shows how each setting was written."""
+
+    file: NetworkFile
+    tree: Any
+
+    @classmethod
+    def of(cls, file: NetworkFile) -> "_Source":
+        return cls(file, read_yaml(file.path).value)
+
+    def written(self, *keys: str) -> Any:
+        """What the YAML has there, or None."""
+        value = self.tree
+        for key in keys:
+            value = value[key].value if isinstance(value, dict) and key in value else None
+        return value
+
+
 def rewritten(file: NetworkFile, result: Calibration, from_table: bool) -> str:
     """The text is read back, so it is sure to hold the result."""
-    text, now = read_text(file.path, MAX_NETWORK_BYTES).replace("\u00a0", " "), file
+    text = read_text(file.path, MAX_NETWORK_BYTES).replace("\u00a0", " ")
+    first = now = _Source.of(file)
     if from_table and any(result.stamp_offsets.values()):
-        text = edited(text, _tables_as_input(file))
+        text = edited(text, _tables_as_input(first))
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, file.path.name)
         for _ in range(_PASSES):
-            changes = {name: _changes(file, now, result, name) for name in file.network.sensors}
+            changes = {name: _changes(first, now, result, name) for name in file.network.sensors}
             if not (changes := {name: each for name, each in changes.items() if each}):
                 return text.replace("\n", "\r\n") if b"\r\n" in file.path.read_bytes() else text
             draft.write_text(text := edited(text, {"sensors": changes}), encoding="utf-8")
-            now = _quietly_loaded(draft)
+            now = _Source.of(_quietly_loaded(draft))
     raise InputError(f"{file.path}: its aliases cannot be edited; copy the values above by hand")
 
 
@@ -49,11 +68,11 @@ def _quietly_loaded(path: Path) -> NetworkFile:
         logging.disable(logging.NOTSET)
 
 
-def _changes(file: NetworkFile, now: NetworkFile, result: Calibration, name: str) -> dict[str, Any]:
-    old, new = now.network.sensors[name], result.after.sensors[name]
+def _changes(first: _Source, now: _Source, result: Calibration, name: str) -> dict[str, Any]:
+    old, new = now.file.network.sensors[name], result.after.sensors[name]
     changes: dict[str, Any] = {}
     if np.abs(new.pose[0] - old.pose[0]).max() > _SAME_PLACE:
-        changes["position"] = _position(file, name, new)
+        changes["position"] = _position(first, name, new)
     if abs(new.yaw - old.yaw) > 1e-9:
         changes["yaw"] = f"{math.degrees(new.yaw):.10g} deg"
     # A sensor's own mapping replaces that of `defaults`, so all of its entries are given.
@@ -64,47 +83,44 @@ def _changes(file: NetworkFile, now: NetworkFile, result: Calibration, name: str
     if new.correlation_time != old.correlation_time:
         changes["correlation_time"] = new.correlation_time
     offset = result.stamp_offsets.get(name, 0.0)
-    offsets = [round(each.stamp_offset + offset, 9) for each in file.inputs.get(name, ())]
-    if not offsets and offset and name not in now.inputs:
+    offsets = [round(each.stamp_offset + offset, 9) for each in first.file.inputs.get(name, ())]
+    if not offsets and offset and name not in now.file.inputs:
         changes["input"] = {"topic": f"{topic_name(name)}/measurement", "stamp_offset": offset}
-    elif offsets and not np.allclose(offsets, [e.stamp_offset for e in now.inputs[name]], 0, 1e-9):
+    elif offsets and not np.allclose(
+        offsets, [e.stamp_offset for e in now.file.inputs[name]], 0, 1e-9
+    ):
         items = [{"stamp_offset": each} for each in offsets]
-        if isinstance(_written(now, "sensors", name, "input"), list):
+        if isinstance(now.written("sensors", name, "input"), list):
             changes["input"] = items
-        elif isinstance(_written(now, "defaults", "input"), list) and not _written(
-            now, "sensors", name, "input"
+        elif isinstance(now.written("defaults", "input"), list) and not now.written(
+            "sensors", name, "input"
         ):
-            changes["input"] = [plain(a) | b for a, b in zip(now.inputs[name], items, strict=True)]
+            changes["input"] = [
+                plain(a) | b for a, b in zip(now.file.inputs[name], items, strict=True)
+            ]
         else:
             changes["input"] = items[0]
     return changes
 
 
-def _position(file: NetworkFile, name: str, sensor: Sensor) -> Any:
+def _position(source: _Source, name: str, sensor: Sensor) -> Any:
     """In degrees, if it was."""
-    written = _written(file, "sensors", name, "position")
-    if not isinstance(written, dict) or file.network.origin is None:
+    written, origin = source.written("sensors", name, "position"), source.file.network.origin
+    if not isinstance(written, dict) or origin is None:
         return list(sensor.position or ())
-    latitude, longitude, altitude = to_geodetic(file.network.origin, sensor.pose[0]).tolist()
+    latitude, longitude, altitude = to_geodetic(origin, sensor.pose[0]).tolist()
     place = round(latitude, 10), round(longitude, 10), round(altitude, 5)
     return dict(zip(("latitude", "longitude", "altitude"), place, strict=True))
 
 
-def _tables_as_input(file: NetworkFile) -> dict[str, Any]:
+def _tables_as_input(source: _Source) -> dict[str, Any]:
     """Says that the new `stamp_offset` is meant for tables too, or each use would warn of it."""
+    file = source.file
     if any(each.as_input is False for each in file.measurements):
         logging.getLogger(__name__).warning(
             "%s: has `as_input: false`, so the new `stamp_offset` will apply only to topics",
             file.path,
         )
         return {}
-    is_list, change = isinstance(_written(file, "measurements"), list), {"as_input": True}
+    is_list, change = isinstance(source.written("measurements"), list), {"as_input": True}
     return {"measurements": [change] * len(file.measurements) if is_list else change}
-
-
-def _written(file: NetworkFile, *keys: str) -> Any:
-    """What the file's YAML has there, or None."""
-    value: Any = read_yaml(file.path).value
-    for key in keys:
-        value = value[key].value if isinstance(value, dict) and key in value else None
-    return value

@@ -8,7 +8,7 @@ import numpy as np
 
 from kmef_ros.analysis.calibration.noise import Noise
 from kmef_ros.analysis.calibration.unknowns import Unknowns
-from kmef_ros.analysis.corrections import CLOCK, YAW, Z
+from kmef_ros.analysis.corrections import CLOCK, YAW, Corrections, Z
 from kmef_ros.analysis.error_model import two_digits
 from kmef_ros.models.measurement import BIASES, wrap
 from kmef_ros.tracking.network import Network
@@ -25,10 +25,11 @@ _WORTHWHILE_TIME = 2.0  # the same for a correlation time
 
 def corrected_network(unknowns: Unknowns, noise: Noise) -> Network:
     """The clocks are not in a `Network`: see `corrected_scans`."""
-    columns, table = unknowns.columns, unknowns.corrections().table
+    columns, found = unknowns.columns, unknowns.corrections()
+    table = found.table
     spread = unknowns.corrections(np.sqrt(unknowns.covariance.diagonal())).table
     if "elevation" in columns.quantities:  # The tracker can take that bias only as noise.
-        std, bias = noise.std.copy(), table[:, unknowns.corrections().offset("elevation")]
+        std, bias = noise.std.copy(), table[:, found.offset("elevation")]
         own = std[:, columns.quantities.index("elevation")]
         own[:] = np.hypot(own, bias)
         noise = replace(noise, std=std)
@@ -45,7 +46,7 @@ def corrected_network(unknowns: Unknowns, noise: Noise) -> Network:
                 sensor,
                 yaw=math.radians(rounded(math.degrees(yaw), math.degrees(spread[index, YAW]))),
             )
-        sensors[name] = _with_biases(_with_noise(sensor, index, noise), index, unknowns)
+        sensors[name] = _with_biases(_with_noise(sensor, index, noise), index, unknowns, found)
     return replace(columns.network, sensors=sensors)
 
 
@@ -71,10 +72,10 @@ def rounded(value: float, std: float) -> float:
     return float(round(value, 1 - math.floor(math.log10(std))) if std else value) + 0.0
 
 
-def _with_biases(sensor: Sensor, index: int, unknowns: Unknowns) -> Sensor:
+def _with_biases(sensor: Sensor, index: int, unknowns: Unknowns, found: Corrections) -> Sensor:
     """The tracker estimates a bias by itself, if `bias_std` leaves it the room. That costs it
     accuracy, so a bias that was not declared must be larger than the noise."""
-    bias_std, found = dict(sensor.bias_std), unknowns.corrections()
+    bias_std = dict(sensor.bias_std)
     effects = {q: abs(found.table[index, found.offset(q)]) for q in sensor.quantities}
     if "range" in effects:
         stretch = found.table[index, found.scale("range")] * unknowns.ranges[index]

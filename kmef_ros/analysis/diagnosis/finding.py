@@ -27,6 +27,11 @@ class Finding:
         """Whether `bias_std` would mend it."""
         return self.keys[-1] == "bias_std"
 
+    @property
+    def is_error_model(self) -> bool:
+        """Whether measuring the sensors' noise and biases may mend it."""
+        return self.is_bias or self.cause in ("noise", "contradiction")
+
     def line(self, network_file: str | Path | None = None) -> str:
         """For people. With the file, it begins with the line that would mend it."""
         place = f"{_place(Path(network_file), self.keys)}: " if network_file else ""
