@@ -10,7 +10,7 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.errors import InputError
 from kmef_ros.filter.biases import Biases, widened
-from kmef_ros.models.measurement import DIFFERENCE, observe, rotation_matrix, wrap
+from kmef_ros.models.measurement import DIFFERENCE, observe, wrap
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
 
@@ -48,13 +48,6 @@ class System:
         self.biases = dict(network.layout.biases) if biases else {}
         self.size = network.layout.size + len(self.biases)
         self._columns = {name: network.layout.size + i for i, name in enumerate(self.biases)}
-        self._poses = {
-            name: (
-                np.array((*(sensor.position or (0.0, 0.0)), 0.0)[:3]),
-                rotation_matrix(sensor.roll, sensor.pitch, sensor.yaw),
-            )
-            for name, sensor in network.sensors.items()
-        }
 
     def prior(self) -> tuple[Array, Array]:
         """Mean and covariance."""
@@ -97,7 +90,7 @@ class System:
         if not (values.size and placed):
             return None
         quantities = tuple(scan.quantities[column] for column in columns)
-        position, rotation = self._poses[scan.sensor]
+        position, rotation = sensor.pose[0], sensor.pose[1:4]
         is_difference = sensor.needs_reference and DIFFERENCE in quantities
         reference = self.network.reference_of(scan) if is_difference else None
         if is_difference and reference is None:
@@ -127,7 +120,8 @@ class System:
             offset[2], velocity[2] = layout.height - seen.position[2], -seen.velocity[2]
             np.subtract(states.T[:d], seen.position[:d, None], out=offset[:d])
             np.subtract(states.T[d : 2 * d], seen.velocity[:d, None], out=velocity[:d])
-            baseline = self._poses[seen.reference][0] - seen.position if seen.reference else None
+            sensors = self.network.sensors
+            baseline = sensors[seen.reference].pose[0] - seen.position if seen.reference else None
             readings = observe(offset, velocity, seen.rotation, seen.quantities, baseline)
         for row, name in enumerate(seen.quantities if self.biases else ()):
             if scale := self._columns.get(f"{seen.sensor}/{name}_scale"):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from kmef_ros.declare import FINITE, check_settings, setting
-from kmef_ros.drivers import paths
-from kmef_ros.errors import InputError, SettingError
+from kmef_ros.drivers.settings import check_choices, check_path
+from kmef_ros.errors import SettingError
 from kmef_ros.io.axes import is_axes
 from kmef_ros.io.names import suggestion
 from kmef_ros.spelling import not_one_of
@@ -58,9 +58,7 @@ class TableSettings:
         ):
             raise SettingError(("lines",), "must be [first] or [first, last]")
         for title, wanted in self.where.items():
-            choices = wanted if isinstance(wanted, list | tuple) else [wanted]
-            if not choices or not all(isinstance(c, str | int | float) for c in choices):
-                raise SettingError(("where", title), "must be a value or a list of values")
+            check_choices(title, wanted)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,10 +128,7 @@ class TruthSettings(TableSettings):
         for name, path in self.fields.items():
             if name not in _TRUTH_FIELDS:
                 raise SettingError(("fields", name), not_one_of(name, _TRUTH_FIELDS))
-            try:
-                paths.parse(path)
-            except InputError as error:
-                raise SettingError(("fields", name), str(error)) from error
+            check_path(("fields", name), path)
         pairs = ({"x", "y"}, {"latitude", "longitude"})
         if self.fields and not any(pair <= self.fields.keys() for pair in pairs):
             raise SettingError(("fields",), "needs x and y, or latitude and longitude")

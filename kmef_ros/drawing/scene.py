@@ -30,7 +30,7 @@ class Scene:
         self._network = network
         self._many = network.targets == "many"
         self._places = {
-            name: np.array((*sensor.position, 0.0)[:3], dtype=float)
+            name: sensor.pose[0]
             for name, sensor in network.sensors.items()
             if sensor.position is not None
         }
@@ -109,7 +109,7 @@ class Scene:
     def _rotation(self, name: str) -> Array:
         sensor, scan = self._network.sensors[name], self._scans.get(name)
         if scan is None or scan.rotation is None:
-            return rotation_matrix(sensor.roll, sensor.pitch, sensor.yaw)
+            return sensor.pose[1:4]
         return scan.rotation
 
     def _views(self, width: float) -> Iterator[Shape]:

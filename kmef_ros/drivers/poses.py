@@ -12,7 +12,6 @@ from kmef_ros.arrays import Array
 from kmef_ros.drivers.drops import Dropped
 from kmef_ros.io import quaternions
 from kmef_ros.limits import MAX_MAGNITUDE
-from kmef_ros.models.measurement import rotation_matrix
 from kmef_ros.tracking.settings import Sensor
 
 _MAX_POSES = 20_000  # per history; bounds memory while the clock stands still
@@ -41,8 +40,7 @@ IDENTITY = SensorPose(np.zeros(3), np.eye(3))
 
 def fixed_pose(sensor: Sensor) -> SensorPose:
     """As the network file gives it, at the origin if it gives no position."""
-    position = np.array((*(() if sensor.position is None else sensor.position), 0.0, 0.0, 0.0)[:3])
-    return SensorPose(position, rotation_matrix(sensor.roll, sensor.pitch, sensor.yaw))
+    return SensorPose(sensor.pose[0], sensor.pose[1:4])
 
 
 def pack(position: Any, orientation: Any) -> Array:

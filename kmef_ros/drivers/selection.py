@@ -9,7 +9,7 @@ from kmef_ros.arrays import Array
 from kmef_ros.drivers import paths
 from kmef_ros.drivers.detections import Detections
 from kmef_ros.drivers.drops import Dropped
-from kmef_ros.drivers.settings import InputSettings
+from kmef_ros.drivers.settings import InputSettings, choices_of
 from kmef_ros.errors import InputError
 from kmef_ros.models.measurement import wrap
 
@@ -21,7 +21,7 @@ def selected(message: Any, where: Mapping[str, Any], count: int) -> Array | bool
     """
     keep: Array | bool = True
     for path, wanted in where.items():
-        choices = wanted if isinstance(wanted, list | tuple) else [wanted]
+        choices = choices_of(wanted)
         found = paths.follow(message, path)
         if not isinstance(found, list):
             if not _matches(found, choices):

@@ -1,7 +1,7 @@
 """A sensor's `input:` and `pose:` sections."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -44,11 +44,22 @@ def _check_topic(key: str, topic: str | None) -> None:
         raise SettingError((key,), f'"{topic}" is not a ROS topic name such as /uwb/north')
 
 
-def _check_path(keys: tuple[str, ...], path: str) -> None:
+def check_path(keys: tuple[str, ...], path: str) -> None:
     try:
         paths.parse(path)
     except InputError as error:
         raise SettingError(keys, str(error)) from error
+
+
+def choices_of(wanted: Any) -> Sequence[Any]:
+    """The values that an entry of `where` allows."""
+    return wanted if isinstance(wanted, list | tuple) else [wanted]
+
+
+def check_choices(key: str, wanted: Any) -> None:
+    choices = choices_of(wanted)
+    if not choices or not all(isinstance(each, str | int | float) for each in choices):
+        raise SettingError(("where", key), "must be a value or a list of values")
 
 
 def _check_sign(key: str, sign: float) -> None:
@@ -78,9 +89,9 @@ class FieldSettings:
     def __post_init__(self) -> None:
         check_settings(self)
         _check_sign("sign", self.sign)
-        _check_path(("path",), self.path)
+        check_path(("path",), self.path)
         if self.valid is not None:
-            _check_path(("valid",), self.valid)
+            check_path(("valid",), self.valid)
 
 
 def _in_full(field: str | FieldSettings) -> FieldSettings:
@@ -151,7 +162,7 @@ class InputSettings:
         _check_topic("camera_info", self.camera_info)
         _check_sign("doppler_sign", self.doppler_sign)
         if self.sequence is not None:
-            _check_path(("sequence",), self.sequence)
+            check_path(("sequence",), self.sequence)
         self._check_mapping()
         self._check_limits()
 
@@ -176,15 +187,13 @@ class InputSettings:
             raise SettingError(("camera_info",), "is for pixels; add `u` and `v` under `fields`")
         for name, field in self.fields.items():
             if isinstance(field, str):
-                _check_path(("fields", name), field)
+                check_path(("fields", name), field)
         for name, field in self.named.items():
             if field != FieldSettings(path=field.path, valid=field.valid):
                 raise SettingError(("fields", name), "is a name; give only `path` and `valid`")
         for path, wanted in self.where.items():
-            _check_path(("where", path), path)
-            choices = wanted if isinstance(wanted, list | tuple) else [wanted]
-            if not choices or not all(isinstance(c, str | int | float) for c in choices):
-                raise SettingError(("where", path), "must be a value or a list of values")
+            check_path(("where", path), path)
+            check_choices(path, wanted)
 
     def _check_limits(self) -> None:
         for key, limits in (("min", self.min), ("max", self.max)):

@@ -12,11 +12,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from kmef_ros.analysis.diagnosis import Finding, diagnose, lines_of
 from kmef_ros.config.network_file import NetworkFile
-from kmef_ros.drivers.feed import SensorFeed
-from kmef_ros.msg import Measurement
-from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.node.diagnostics import INTERVAL
-from kmef_ros.ros.topics import DIAGNOSTICS, sensor_topic
+from kmef_ros.ros.scans import subscribe_to_scans
+from kmef_ros.ros.topics import DIAGNOSTICS
 from kmef_ros.tracking.scan import Scan
 
 _QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -64,14 +62,10 @@ class SetupWatch:
     def _listen(self, now: float) -> None:
         network = self._file.network
         self._next_phase = now + max(_LISTENING, _LEAST_STEPS * network.period)
-        for name in network.sensors:
-            feed = SensorFeed(network, name, (), None, self._scans.append)
-
-            def take(message: Measurement, feed: SensorFeed = feed) -> None:
-                feed.receive(feed.channels[0], message, seconds(self._node))
-
-            topic = sensor_topic(name, "scan")
-            self._sources.append(self._node.create_subscription(Measurement, topic, take, _QOS))
+        self._sources += [
+            subscribe_to_scans(self._node, network, name, self._scans.append, _QOS)
+            for name in network.sensors
+        ]
 
     def _start_check(self) -> None:
         """It may take seconds, in which the markers must go on."""

@@ -17,14 +17,14 @@ from kmef_ros.arrays import Array
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.drawing.markers import marker_array
 from kmef_ros.drawing.scene import Scene
-from kmef_ros.drivers.feed import SensorFeed
 from kmef_ros.errors import InputError
 from kmef_ros.limits import MAX_MAGNITUDE
-from kmef_ros.msg import Measurement, Track, Tracks
+from kmef_ros.msg import Track, Tracks
 from kmef_ros.ros import wire
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.node.diagnostics import INTERVAL, link_states
 from kmef_ros.ros.parameters import read_parameters
+from kmef_ros.ros.scans import subscribe_to_scans
 from kmef_ros.ros.settings import ViewerSettings
 from kmef_ros.ros.setup_watch import SetupWatch
 from kmef_ros.ros.topics import DIAGNOSTICS, MARKERS, NAMESPACE, TRUTH, TRUTHS, sensor_topic
@@ -75,13 +75,8 @@ class ViewerNode(Node):
         ]
         kind, ending = (Tracks, "tracks") if self._network.targets == "many" else (Track, "track")
         for name in self._network.sensors:
-            feed = SensorFeed(self._network, name, (), None, self._scene.add_scan)
-
-            def scan(message: Measurement, feed: SensorFeed = feed) -> None:
-                feed.receive(feed.channels[0], message, seconds(self))
-
             self._sources += [
-                self.create_subscription(Measurement, sensor_topic(name, "scan"), scan, _QOS),
+                subscribe_to_scans(self, self._network, name, self._scene.add_scan, _QOS),
                 self.create_subscription(kind, sensor_topic(name, ending), self._tracks, _QOS),
             ]
 

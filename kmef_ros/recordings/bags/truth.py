@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -53,8 +53,10 @@ def read_bag_truths(
         topic, kind = _source(bag, settings)
         fields = settings.fields or _FIELDS.get(kind, {})
         try:
-            found = _from_topic(bag, topic, kind, settings, world) if fields else None
-            rows = list(found or _from_tf(bag, topic, settings, world))
+            if fields:
+                rows = list(_from_topic(bag, topic, kind, fields, settings, world))
+            else:
+                rows = list(_from_tf(bag, topic, settings, world))
             t = np.array([row[0] for row in rows]) + settings.stamp_offset
             coordinates = np.array([row[2] for row in rows], dtype=float).reshape(-1, 3)
             positions = _positions(coordinates, "latitude" in fields, settings, network)
@@ -94,9 +96,14 @@ def _source(bag: Bag, settings: TruthSettings) -> tuple[str, str]:
 
 
 def _from_topic(
-    bag: Bag, topic: str, kind: str, settings: TruthSettings, world: str | None
+    bag: Bag,
+    topic: str,
+    kind: str,
+    fields: Mapping[str, str],
+    settings: TruthSettings,
+    world: str | None,
 ) -> Iterator[_Row]:
-    fields, frames = settings.fields or _FIELDS[kind], set()
+    frames = set()
     names = list(GEODETIC_UNITS) if "latitude" in fields else list("xyz")
     for _, _, message, arrival in bag.messages([(topic, kind)]):
         if isinstance(message, Dropped) or (kind == FIX and message.status.status < 0):

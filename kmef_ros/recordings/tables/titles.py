@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 
 from kmef_ros.config.table_settings import TableSettings
+from kmef_ros.drivers.settings import choices_of
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, one_line, quoted, suggestion
 from kmef_ros.io.units import QUANTITY_UNITS, UNIT_KINDS, squash
@@ -89,8 +90,7 @@ class Titles:
         for key, wanted in self._settings.where.items():
             is_ours = squash(key) not in self._places and self.claims(key)
             place = (self.claims(key)[0] if is_ours else self.find(key)).place
-            values = wanted if isinstance(wanted, list | tuple) else [wanted]
-            found[place] = {loosely(str(value)) for value in values}
+            found[place] = {loosely(str(value)) for value in choices_of(wanted)}
             self._used.add(place)
         return found
 

@@ -9,6 +9,8 @@ from rclpy.node import Node
 from kmef_ros.drawing.geometry import fix_message
 from kmef_ros.drawing.packed import Packed, packed_pose, packed_poses, packed_tracks
 from kmef_ros.drawing.tracks import by_label, label_token, label_topic
+from kmef_ros.drivers.feed import TRANSFORMS
+from kmef_ros.drivers.settings import FIX
 from kmef_ros.io.names import listed
 from kmef_ros.msg import Measurement, Track, Tracks
 from kmef_ros.ros import wire
@@ -20,7 +22,6 @@ from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
 
 _DEPTH = 50
-_TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 
 class Outputs:
@@ -39,11 +40,11 @@ class Outputs:
         self._track, self._pose = topic(Track, "track"), topic(PoseWithCovarianceStamped, "pose")
         self._odometry = self._tf = self._fix = None
         if network.origin is not None:
-            self._fix = topic(message_class("sensor_msgs/msg/NavSatFix"), "fix")
+            self._fix = topic(message_class(FIX), "fix")
         if settings.publish_odometry:
             self._odometry = topic(message_class("nav_msgs/msg/Odometry"), "odometry")
         if settings.publish_tf:
-            self._tf = node.create_publisher(message_class(_TRANSFORMS), "/tf", _DEPTH)
+            self._tf = node.create_publisher(message_class(TRANSFORMS), "/tf", _DEPTH)
         self._labels: dict[str, Any] = {}  # publishers, the longest unused first
         self._left_out: list[str] = []
 
@@ -115,4 +116,4 @@ def _send(publisher: Any, build: Callable[..., Any], *arguments: Any) -> None:
 
 def _transforms(frames: dict[str, Estimate], parent: str) -> Any:
     transforms = [wire.transform_message(each, parent, name) for name, each in frames.items()]
-    return wire.make(_TRANSFORMS, transforms=transforms)
+    return wire.make(TRANSFORMS, transforms=transforms)
