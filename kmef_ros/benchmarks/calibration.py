@@ -12,14 +12,17 @@ from kmef_ros.analysis.calibration import Calibration, NoFit, calibrate
 from kmef_ros.analysis.calibration.summary import INTERVAL
 from kmef_ros.analysis.corrections import CLOCK, YAW, Corrections
 from kmef_ros.analysis.metrics import score
-from kmef_ros.analysis.several.rules import RULES_FILE, ScoringRules, read_scoring_rules
+from kmef_ros.analysis.several.rules import ScoringRules
 from kmef_ros.analysis.several.scores import score_tracks
 from kmef_ros.analysis.wording import percent
 from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
-from kmef_ros.benchmarks.recordings import data_folder, load
-from kmef_ros.config.network_file import load_network_file
-from kmef_ros.recordings.recording import read_recording
-from kmef_ros.recordings.tables.truth_csv import read_truths
+from kmef_ros.benchmarks.recordings import (
+    data_folder,
+    load,
+    load_scans,
+    load_scoring,
+    several_folder,
+)
 from kmef_ros.sim.scenarios.mistakes import restamped
 from kmef_ros.sim.scenarios.simulation import Simulation
 from kmef_ros.sim.scenarios.sites import SITES
@@ -62,7 +65,7 @@ def run(options: Options) -> list[Table]:
         ]
         rows = monte_carlo(on_anchors, seeds, options, "anchors")
         tables.append(Table("uwb8_fast with five anchors moved by 0.5 m", columns, rows))
-    if (data_folder().parent / "several" / "cmc_1").is_dir():
+    if (several_folder() / "cmc_1").is_dir():
         columns = ["cameras turned", "largest error (deg)", "GOSPA: true", "rough", "calibrated"]
         columns.append("with all four marked")
         rows = monte_carlo(on_cameras, seeds, options, "cameras")
@@ -112,9 +115,8 @@ def on_anchors(seed: int) -> list[object]:
 
 
 def on_cameras(seed: int) -> list[object]:
-    rng, folder = np.random.default_rng(seed), data_folder().parent / "several" / "cmc_1"
-    file = load_network_file(folder / "network.yaml")
-    true, scans = file.network, read_recording(folder / "measurements.csv", file)
+    rng, folder = np.random.default_rng(seed), several_folder() / "cmc_1"
+    true, scans = load_scans(folder)
     turns = dict(zip(true.sensors, rng.permutation([0, *rng.choice((-5, 5), 3)]), strict=True))
     turned = {
         name: replace(each, yaw=each.yaw + math.radians(turns[name]), yaw_std=math.radians(5))
@@ -123,7 +125,7 @@ def on_cameras(seed: int) -> list[object]:
     rough = _with(true, {name: each for name, each in turned.items() if turns[name]})
     mended = [calibrate(each, scans).after for each in (rough, _with(true, turned))]
     off = max(abs(mended[0].sensors[name].yaw - each.yaw) for name, each in true.sensors.items())
-    truths, rules = read_truths(folder / "truth.csv"), read_scoring_rules(folder / RULES_FILE)
+    truths, rules = load_scoring(folder)
     tracks = (CentralFilter(each).run(scans) for each in (true, rough, *mended))
     scores = (score_tracks(each, truths, rules).gospa for each in tracks)
     return [" ".join(f"{each:+d}" for each in turns.values()), math.degrees(off), *scores]

@@ -10,9 +10,7 @@ import numpy as np
 from kmef_ros.analysis.diagnosis import Finding, diagnose
 from kmef_ros.analysis.wording import percent
 from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
-from kmef_ros.benchmarks.recordings import data_folder
-from kmef_ros.config.network_file import load_network_file
-from kmef_ros.recordings.recording import read_recording
+from kmef_ros.benchmarks.recordings import data_folder, load_scans
 from kmef_ros.sim.scenarios.mistakes import MISTAKES
 from kmef_ros.sim.scenarios.sites import SITES, site
 
@@ -71,9 +69,9 @@ def on_sound_site(seed: int) -> Outcome:
 
 
 def on_recording(folder: Path) -> Outcome:
-    file = load_network_file(folder / "network.yaml")
-    scans, start = read_recording(folder / "measurements.csv", file), time.process_time()
-    found = diagnose(file.network, scans)
+    network, scans = load_scans(folder)
+    start = time.process_time()
+    found = diagnose(network, scans)
     return Outcome(
         "", f"{folder.parent.name}/{folder.name}", "", time.process_time() - start, found
     )

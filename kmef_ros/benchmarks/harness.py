@@ -1,5 +1,6 @@
 """What benchmarks share: their options, Monte Carlo runs on all cores, and Markdown tables."""
 
+import importlib.util
 import math
 import multiprocessing
 import os
@@ -17,6 +18,10 @@ from kmef_ros.analysis.progress import progress
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+
+def has_stone_soup() -> bool:
+    return importlib.util.find_spec("stonesoup") is not None
 
 
 def usable_cores() -> int:

@@ -8,7 +8,14 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.benchmarks import paper_runs as runs
-from kmef_ros.benchmarks.harness import Options, Table, cell, monte_carlo, plus_minus
+from kmef_ros.benchmarks.harness import (
+    Options,
+    Table,
+    cell,
+    has_stone_soup,
+    monte_carlo,
+    plus_minus,
+)
 from kmef_ros.benchmarks.paper_examples import EXAMPLES, Example
 
 _RESAMPLES = 1000  # of the runs, for confidence intervals
@@ -132,5 +139,5 @@ def _note(
         f"{cell(gaps[runs.TRANSPORT])} m of the central filter by default, and within "
         f"{cell(max(gaps.values()))} m in every row. MMD solver failures: "
         f"{sum(each.solver_failures for each in summaries.values())}."
-        + ("" if runs.has_stone_soup() else " Install `stonesoup` for two more rows.")
+        + ("" if has_stone_soup() else " Install `stonesoup` for two more rows.")
     )

@@ -1,6 +1,5 @@
 """One Monte Carlo run of one of the paper's examples, through every filter."""
 
-import importlib.util
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ from kmef_ros.analysis.system import Baseline, System, Trajectory, run_baseline,
 from kmef_ros.arrays import Array
 from kmef_ros.benchmarks.baselines.cubature import CubatureInformationFilter
 from kmef_ros.benchmarks.baselines.particle import ParticleFilter
+from kmef_ros.benchmarks.harness import has_stone_soup
 from kmef_ros.benchmarks.paper_examples import Example
 from kmef_ros.sim.network import SimulatedNetwork
 from kmef_ros.sim.scenarios import Simulation, simulate
@@ -71,10 +71,6 @@ def our_networks(example: Example, network: Network, seed: int) -> dict[str, Net
     if example.scenario == "b":  # Herding is slow, and resampling matters most here.
         networks["`weights`, Gaussian, herding"] = under(update="weights", resampling="herding")
     return networks
-
-
-def has_stone_soup() -> bool:
-    return importlib.util.find_spec("stonesoup") is not None
 
 
 def _baselines(seed: int) -> dict[str, Callable[[Network], Baseline]]:

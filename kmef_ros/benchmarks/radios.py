@@ -9,17 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from kmef_ros.analysis.several.rules import RULES_FILE, read_scoring_rules
 from kmef_ros.analysis.several.scores import score_tracks
 from kmef_ros.arrays import Array
 from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
-from kmef_ros.benchmarks.recordings import data_folder
-from kmef_ros.config.network_file import load_network_file
+from kmef_ros.benchmarks.recordings import data_folder, load_scans, load_scoring, several_folder
 from kmef_ros.consensus.encoding import decode, encode
 from kmef_ros.consensus.message import Message
 from kmef_ros.consensus.settings import ConsensusSettings
-from kmef_ros.recordings.recording import read_recording
-from kmef_ros.recordings.tables.truth_csv import read_truths
 from kmef_ros.sim.layouts import Field, circle_network, wander
 from kmef_ros.sim.network import SimulatedNetwork, track
 from kmef_ros.sim.sharing import SharingFilter
@@ -73,18 +69,18 @@ def _accuracy(options: Options) -> Table:
 
 
 def on_cameras(hop: float) -> list[object]:
-    folder = data_folder().parent / "several" / "cmc_1"
-    file = load_network_file(folder / "network.yaml")
-    scans, loss = read_recording(folder / "measurements.csv", file), 0.1 if hop else 0.0
-    estimates = track(file.network, scans, loss=loss, delay=hop * file.network.period)
-    truths, rules = read_truths(folder / "truth.csv"), read_scoring_rules(folder / RULES_FILE)
+    folder = several_folder() / "cmc_1"
+    network, scans = load_scans(folder)
+    loss = 0.1 if hop else 0.0
+    estimates = track(network, scans, loss=loss, delay=hop * network.period)
+    truths, rules = load_scoring(folder)
     score = score_tracks(estimates, truths, rules)
     return [f"{hop:g}", f"{100 * loss:g} %", score.gospa, score.idf1, score.same_ids]
 
 
 def _recorded(options: Options) -> Table:
     columns = ["hop (periods)", "loss", "GOSPA (m)", "IDF1", "steps with the same ids"]
-    if not (data_folder().parent / "several" / "cmc_1").is_dir():
+    if not (several_folder() / "cmc_1").is_dir():
         return Table("Three people in `cmc_1`", columns, [], "Not measured; set KMEF_DATA.")
     rows = monte_carlo(on_cameras, _HOPS, options, "cmc_1")
     return Table("Three people in `cmc_1`", columns, rows, "The mean over the four nodes.")
@@ -95,11 +91,10 @@ def _bytes() -> Table:
     folder, rows = data_folder() / "uwb8_fast", []
     if not folder.is_dir():
         return Table(title, columns, [], "Not measured; set KMEF_DATA.")
-    file = load_network_file(folder / "network.yaml")
-    scans = read_recording(folder / "measurements.csv", file)
+    recorded, scans = load_scans(folder)
     scans = [scan for scan in scans if scan.t < scans[0].t + 20]
     for method in _METHODS:
-        network = replace(file.network, consensus=ConsensusSettings(method=method))
+        network = replace(recorded, consensus=ConsensusSettings(method=method))
         sim = SimulatedNetwork(network, count_bytes=True)
         estimates = len(list(sim.run(scans)))
         rows.append([f"`{method}`", sim.traffic.bytes / estimates])

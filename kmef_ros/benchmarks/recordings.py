@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from kmef_ros.analysis.metrics import Score, score
+from kmef_ros.analysis.several.rules import RULES_FILE, ScoringRules, read_scoring_rules
 from kmef_ros.analysis.system import Trajectory, run_baseline
 from kmef_ros.benchmarks.baselines.kalman import ExtendedKalmanFilter
 from kmef_ros.benchmarks.harness import Options, Table, cell, monte_carlo
@@ -15,7 +16,7 @@ from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
 from kmef_ros.recordings.recording import read_recording
 from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable
-from kmef_ros.recordings.tables.truth_csv import read_truth
+from kmef_ros.recordings.tables.truth_csv import read_truth, read_truths
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.sim.network import track
 from kmef_ros.tracking.network import Network
@@ -60,9 +61,22 @@ def data_folder() -> Path:
     return Path(os.environ.get("KMEF_DATA", "../shared/data"))
 
 
+def several_folder() -> Path:
+    """Of the recordings of several targets, which stands beside those of one."""
+    return data_folder().parent / "several"
+
+
 def load(folder: Path) -> tuple[Network, list[Scan], Truth]:
+    return (*load_scans(folder), read_truth(folder / _FILES[2]))
+
+
+def load_scans(folder: Path) -> tuple[Network, list[Scan]]:
     file = load_network_file(folder / _FILES[0])
-    return file.network, read_recording(folder / _FILES[1], file), read_truth(folder / _FILES[2])
+    return file.network, read_recording(folder / _FILES[1], file)
+
+
+def load_scoring(folder: Path) -> tuple[dict[str, Truth], ScoringRules]:
+    return read_truths(folder / _FILES[2]), read_scoring_rules(folder / RULES_FILE)
 
 
 def _row(folder: Path) -> tuple[list[object], float]:

@@ -15,9 +15,8 @@ from kmef_ros.benchmarks.baselines.assumed_density import AssumedDensityFilter
 from kmef_ros.benchmarks.baselines.cubature import CubatureInformationFilter
 from kmef_ros.benchmarks.baselines.kalman import ExtendedKalmanFilter, UnscentedKalmanFilter
 from kmef_ros.benchmarks.baselines.particle import ParticleFilter
-from kmef_ros.benchmarks.harness import Options, Table, cell, monte_carlo
+from kmef_ros.benchmarks.harness import Options, Table, cell, has_stone_soup, monte_carlo
 from kmef_ros.benchmarks.paper import interval, resampled_shares
-from kmef_ros.benchmarks.paper_runs import has_stone_soup
 from kmef_ros.filter.ensemble import Ensemble
 from kmef_ros.filter.kernels import GaussianKernel
 from kmef_ros.filter.posterior import Posterior

@@ -17,15 +17,15 @@ from kmef_ros.consensus.settings import ConsensusSettings
 from kmef_ros.sim.layouts import circle_network, regular_links, wander
 from kmef_ros.sim.network import SimulatedNetwork
 from kmef_ros.sim.scenarios import simulate
+from kmef_ros.sim.scenarios.paper import ALGORITHM_1
 from kmef_ros.tracking.central import CentralFilter
 from kmef_ros.tracking.local import LocalFilter
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
 
-_PLAIN = ConsensusSettings(method="average", rounds=5000, tolerance=1e-6)
 _METHODS = {
-    "`average` to 1e-6 (Algorithm 1)": _PLAIN,
-    "`average` to 1e-6, `accelerate`": replace(_PLAIN, accelerate=True),
+    "`average` to 1e-6 (Algorithm 1)": ALGORITHM_1,
+    "`average` to 1e-6, `accelerate`": replace(ALGORITHM_1, accelerate=True),
     "`gossip`": ConsensusSettings(),
     "`flood`": ConsensusSettings(method="flood"),
     "`tree`": ConsensusSettings(method="tree"),

@@ -1,6 +1,5 @@
 """`kmef benchmark several`: several targets in real recordings and in simulated crossings."""
 
-import importlib.util
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -8,20 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from kmef_ros.analysis.several.matching import match
-from kmef_ros.analysis.several.rules import RULES_FILE, ScoringRules, read_scoring_rules
+from kmef_ros.analysis.several.rules import RULES_FILE, ScoringRules
 from kmef_ros.analysis.several.scores import TracksScore, score_matching, score_tracks
 from kmef_ros.analysis.wording import percent
 from kmef_ros.benchmarks.baselines.gnn import NearestNeighbourTracker
 from kmef_ros.benchmarks.baselines.tuning import Detector, Tuning, tuning_for
-from kmef_ros.benchmarks.harness import Options, Table, cell, monte_carlo
-from kmef_ros.benchmarks.recordings import data_folder
-from kmef_ros.config.network_file import load_network_file
-from kmef_ros.recordings.recording import read_recording
+from kmef_ros.benchmarks.harness import Options, Table, cell, has_stone_soup, monte_carlo
+from kmef_ros.benchmarks.recordings import data_folder, load_scans, load_scoring, several_folder
 from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable
-from kmef_ros.recordings.tables.truth_csv import read_truths
 from kmef_ros.sim.network import track
 from kmef_ros.sim.scenarios.several import CROSSINGS, crossing
 from kmef_ros.tracking.central import CentralFilter
+from kmef_ros.tracking.estimate import Estimate
 from kmef_ros.tracking.network import Network
 from kmef_ros.tracking.scan import Scan
 
@@ -29,7 +26,7 @@ _TRACKERS = ("kmef", "GNN", "JPDA")
 _CROSSING_CUTOFF = 5.0  # m
 _LEAST_FOLLOWED = 0.8  # of its steps, for a target to count as kept
 
-_Run = Callable[[Sequence[Scan]], Iterable[EstimateRow]]
+_Run = Callable[[Sequence[Scan]], Iterable[Estimate | EstimateRow]]
 
 
 def run(options: Options) -> list[Table]:
@@ -37,29 +34,28 @@ def run(options: Options) -> list[Table]:
 
 
 def recording_folders() -> list[Path]:
-    """Those in the folder `several`, which stands beside the recordings of one target."""
-    return [each.parent for each in sorted(data_folder().parent.glob(f"several/*/{RULES_FILE}"))]
+    return [each.parent for each in sorted(several_folder().glob(f"*/{RULES_FILE}"))]
 
 
 def on_recording(folder: Path, tracker: str) -> TracksScore | None:
     """None if the tracker cannot take this recording."""
-    file = load_network_file(folder / "network.yaml")
-    scans = read_recording(folder / "measurements.csv", file)
+    network, scans = load_scans(folder)
     labelled = any(any(scan.labels or ()) for scan in scans)
-    chosen = _tracker(tracker, file.network, tuning_for(folder.name))
+    chosen = _tracker(tracker, network, tuning_for(folder.name))
     if chosen is None or (tracker == "JPDA" and labelled):
         return None
-    rules = read_scoring_rules(folder / RULES_FILE)
-    return score_tracks(EstimateTable.of(chosen(scans)), read_truths(folder / "truth.csv"), rules)
+    return score_tracks(EstimateTable.of(chosen(scans)), *load_scoring(folder))
 
 
 def on_crossing(kind: str, tracker: str, seed: int) -> tuple[TracksScore, bool]:
     """The score, and whether every target kept one id."""
     simulation = crossing(np.random.default_rng(seed), kind)
-    chosen = _tracker(tracker, simulation.network, _crossing_tuning(kind))
-    assert chosen is not None
+    chosen: _Run | None
     if tracker == "kmef":  # The nodes equal it, and take longer.
-        chosen = partial(_central, simulation.network)
+        chosen = CentralFilter(simulation.network).run
+    else:
+        chosen = _tracker(tracker, simulation.network, _crossing_tuning(kind))
+    assert chosen is not None
     rules = ScoringRules(cutoff=_CROSSING_CUTOFF, period=simulation.network.period)
     matching = match(EstimateTable.of(chosen(simulation.scans)), simulation.truths, rules)
     score, followed = score_matching(matching), (matching.followed >= 0).mean(axis=0)
@@ -72,15 +68,11 @@ def _tracker(name: str, network: Network, tuning: Tuning | None) -> _Run | None:
         return lambda scans: [EstimateRow.of(e) for e in track(network, scans) if e.node == node]
     if tuning and name == "GNN":
         return NearestNeighbourTracker(network, tuning).run
-    if tuning and tuning.life and tuning.suits_jpda and importlib.util.find_spec("stonesoup"):
+    if tuning and tuning.life and tuning.suits_jpda and has_stone_soup():
         from kmef_ros.benchmarks.baselines.stone_soup_trackers import StoneSoupJpda
 
         return StoneSoupJpda(network, tuning).run
     return None
-
-
-def _central(network: Network, scans: Sequence[Scan]) -> Iterable[EstimateRow]:
-    return map(EstimateRow.of, CentralFilter(network).run(scans))
 
 
 def _crossing_tuning(kind: str) -> Tuning:

@@ -7,13 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from kmef_ros.analysis.metrics import score
-from kmef_ros.analysis.several.rules import RULES_FILE, ScoringRules, read_scoring_rules
+from kmef_ros.analysis.several.rules import ScoringRules
 from kmef_ros.analysis.several.scores import score_tracks
 from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
-from kmef_ros.benchmarks.recordings import data_folder, load
-from kmef_ros.config.network_file import load_network_file
-from kmef_ros.recordings.recording import read_recording
-from kmef_ros.recordings.tables.truth_csv import read_truths
+from kmef_ros.benchmarks.recordings import (
+    data_folder,
+    load,
+    load_scans,
+    load_scoring,
+)
+from kmef_ros.benchmarks.several import recording_folders
 from kmef_ros.sim.scenarios import simulate
 from kmef_ros.tracking.central import CentralFilter
 from kmef_ros.tracking.estimate import Estimate
@@ -35,7 +38,7 @@ def run(options: Options) -> list[Table]:
     if folders := [each.parent for each in sorted(data_folder().glob("*/network.yaml"))]:
         rows = monte_carlo(on_recording, folders, options, "one target")
         tables.append(Table("Recordings of one target", ["recording", *_COLUMNS], rows, _NOTE))
-    folders = [each.parent for each in sorted(data_folder().parent.glob(f"several/*/{RULES_FILE}"))]
+    folders = recording_folders()
     if folders and not options.quick:
         columns = ["recording", "GOSPA: filter", "smoothed", "IDF1: filter", "smoothed"]
         rows = monte_carlo(on_several, folders, options, "several targets")
@@ -63,9 +66,8 @@ def on_recording(folder: Path) -> list[object]:
 
 
 def on_several(folder: Path) -> list[object]:
-    file = load_network_file(folder / "network.yaml")
-    truths, rules = read_truths(folder / "truth.csv"), read_scoring_rules(folder / RULES_FILE)
-    both = _both(file.network, read_recording(folder / "measurements.csv", file))
+    truths, rules = load_scoring(folder)
+    both = _both(*load_scans(folder))
     scores = [score_tracks(each, truths, rules) for each in both]
     return [folder.name, *(each.gospa for each in scores), *(each.idf1 for each in scores)]
 

@@ -16,7 +16,7 @@ from kmef_ros.analysis.system import Baseline, System, schedule, steps
 from kmef_ros.arrays import Array
 from kmef_ros.benchmarks import speed_of_several
 from kmef_ros.benchmarks.baselines.dense import DenseFilter
-from kmef_ros.benchmarks.harness import Options, Table
+from kmef_ros.benchmarks.harness import Options, Table, has_stone_soup
 from kmef_ros.sim.layouts import Field
 from kmef_ros.sim.scenarios import Simulation, simulate
 from kmef_ros.tracking.central import CentralFilter
@@ -55,7 +55,7 @@ def _beside_libraries(runs: list[Simulation]) -> Table:
         from kmef_ros.benchmarks.baselines.filter_py import FilterPyUnscented
 
         libraries["FilterPy"] = FilterPyUnscented
-    if importlib.util.find_spec("stonesoup"):
+    if has_stone_soup():
         from kmef_ros.benchmarks.baselines.stone_soup import StoneSoupUnscented
 
         libraries["Stone Soup"] = StoneSoupUnscented
@@ -137,8 +137,8 @@ def _vary(run: Simulation, count: int, **settings: Any) -> Simulation:
     return replace(run, network=network, scans=scans)
 
 
-def _ours(run: Simulation, **settings: Any) -> Iterator[Array]:
-    central = CentralFilter(_vary(run, 0, **settings).network)
+def _ours(run: Simulation) -> Iterator[Array]:
+    central = CentralFilter(run.network)
     return (estimate.position[:2] for estimate in central.run(run.scans))
 
 

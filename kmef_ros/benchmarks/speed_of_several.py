@@ -1,6 +1,5 @@
 """For `kmef benchmark speed`: central trackers of several targets, timed in turn on recordings."""
 
-import importlib.util
 import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -9,10 +8,9 @@ from pathlib import Path
 from kmef_ros.analysis.progress import progress
 from kmef_ros.benchmarks.baselines.gnn import NearestNeighbourTracker
 from kmef_ros.benchmarks.baselines.tuning import Tuning, tuning_for
-from kmef_ros.benchmarks.harness import Table
+from kmef_ros.benchmarks.harness import Table, has_stone_soup
+from kmef_ros.benchmarks.recordings import load_scans
 from kmef_ros.benchmarks.several import recording_folders
-from kmef_ros.config.network_file import load_network_file
-from kmef_ros.recordings.recording import read_recording
 from kmef_ros.recordings.tables.estimates import EstimateRow
 from kmef_ros.tracking.central import CentralFilter
 from kmef_ros.tracking.network import Network
@@ -38,9 +36,9 @@ def table() -> Table:
 
 
 def _rows(folder: Path) -> list[Sequence[object]]:
-    file, tuning = load_network_file(folder / "network.yaml"), tuning_for(folder.name)
+    tuning = tuning_for(folder.name)
     assert tuning is not None
-    network, scans = file.network, read_recording(folder / "measurements.csv", file)
+    network, scans = load_scans(folder)
     first = network.step_of(scans[0].t)
     scans = [each for each in scans if network.step_of(each.t) < first + _STEPS[folder.name]]
     steps, seconds = network.step_of(scans[-1].t) - first + 1, dict[str, list[float]]()
@@ -59,7 +57,7 @@ def _trackers(network: Network, tuning: Tuning) -> dict[str, _Run]:
         "kmef_ros": lambda scans: map(EstimateRow.of, central.run(scans)),
         "GNN": NearestNeighbourTracker(network, tuning).run,
     }
-    if importlib.util.find_spec("stonesoup"):
+    if has_stone_soup():
         from kmef_ros.benchmarks.baselines.stone_soup_trackers import StoneSoupGnn, StoneSoupJpda
 
         trackers["Stone Soup's GNN"] = StoneSoupGnn(network, tuning).run

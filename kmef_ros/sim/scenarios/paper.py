@@ -15,14 +15,14 @@ from kmef_ros.tracking.settings import Motion, Prior, Sensor
 
 _NEARLY_CONSTANT = Motion(acceleration_std=10.0)
 _SIGMA = {"a1": 1.0, "a2": 2.0, "b": 0.01}  # of each example's kernel
-_ALGORITHM_1 = ConsensusSettings(method="average", rounds=5000, tolerance=1e-6)
+ALGORITHM_1 = ConsensusSettings(method="average", rounds=5000, tolerance=1e-6)
 
 
 def as_printed(network: Network, scenario: str) -> Network:
     """With the paper's DNF-RKHS. A scenario that is not the paper's gets the σ of its first."""
     sigma = _SIGMA.get(scenario, _SIGMA["a1"])
     settings = replace(network.filter, update="weights", sigma=sigma, resampling="multinomial")
-    return replace(network, filter=settings, consensus=_ALGORITHM_1)
+    return replace(network, filter=settings, consensus=ALGORITHM_1)
 
 
 def example_a1(rng: np.random.Generator) -> Simulation:
