@@ -136,8 +136,7 @@ def test_a_bad_message_is_refused_and_goes_no_further(method, tamper, cause):
 def test_well_formed_nonsense_is_left_out_by_every_node_and_its_sensor_is_named():
     rig = Rig("gossip", 4, links="line")
     rig.run(2)
-    lie = record("centre", lambda x: x + 500)
-    rig.tamper = lambda m: lie(m) if m.sender == "s0" else m
+    spoil(rig, record("centre", lambda x: x + 500))
     for _ in range(8):
         estimates = rig.run()
         assert np.linalg.norm(estimates["s3"].position[:2] - rig.truth) < 6
@@ -164,14 +163,14 @@ def test_a_node_with_other_settings_is_refused(other):
     assert "settings differ" in rig.status("s1").problems[0]
 
 
-@pytest.mark.parametrize("method", ["gossip", "flood"])
-def test_a_flood_of_messages_is_cut_off_and_the_others_go_on(method):
+@pytest.mark.parametrize(("method", "refused"), [("gossip", 3900), ("flood", 4700)])
+def test_a_flood_of_messages_is_cut_off_and_the_others_go_on(method, refused):
     rig = Rig(method, 3, links="line")
     rig.run(2)
     early = next(m for m in rig.sent if m.sender == "s0")._replace(step=3)
     for _ in range(5000):
         rig.tracker("s1").receive(early, rig.sim.now)
-    assert rig.status("s1").neighbours[0].refused > 3900
+    assert rig.status("s1").neighbours[0].refused > refused
     assert "too many messages" in rig.status("s1").problems[0]
     assert rig.run()["s1"].sensors_fused == 3
 

@@ -13,16 +13,17 @@ STATE_AT = Log.state_at
 
 
 @pytest.mark.parametrize(
-    ("method", "schedules"), [("gossip", 40), ("flood", 20), ("tree", 20), ("average", 6)]
+    ("method", "schedules", "least"),
+    [("gossip", 40, 2), ("flood", 80, 3), ("tree", 90, 3), ("average", 30, 3)],
 )
-def test_the_promise_holds_under_random_faults(method, schedules):
+def test_the_promise_holds_under_random_faults(method, schedules, least):
     agreements = 0
     for seed in range(schedules):
         try:
             agreements += Trial(method, seed).run()["agreements"]
         except BrokenPromise as broken:
             pytest.fail(f"Trial({method!r}, {seed}): {broken}")
-    assert agreements > 2 * schedules
+    assert agreements > least * schedules
 
 
 @pytest.mark.parametrize(
