@@ -1,0 +1,33 @@
+"""The real recordings of several targets, each with its own network file."""
+
+import pytest
+
+from kmef_ros.api import (
+    CentralFilter,
+    load_network_file,
+    read_recording,
+    read_scoring_rules,
+    read_truths,
+    score_tracks,
+)
+
+# The most GOSPA in metres, and the least IDF1.
+FLOORS = {
+    "autoferry_2": (8.8, 0.9),
+    "cmc_1": (0.18, 0.96),
+    "cmc_2": (0.6, 0.5),
+    "mrclam6_two_labelled": (0.11, 0.95),
+    "murp_13": (1.15, 0.92),
+    "solent_sim_a": (49, 0.99),
+}
+
+
+@pytest.mark.parametrize("name", FLOORS)
+def test_every_target_is_held_under_its_id(several_dir, name):
+    folder = several_dir / name
+    file = load_network_file(folder / "network.yaml")
+    estimates = CentralFilter(file.network).run(read_recording(folder / "measurements.csv", file))
+    truths, rules = read_truths(folder / "truth.csv"), read_scoring_rules(folder / "scoring.json")
+    result = score_tracks(list(estimates), truths, rules)
+    assert result.gospa <= FLOORS[name][0]
+    assert result.idf1 >= FLOORS[name][1]
