@@ -3,5 +3,5 @@
 
 # The protocol version, now 2. A message of another version is refused.
 uint16 version
-# The packed content, which kmef_ros.consensus.encoding describes.
+# The packed content, which kmef_ros.network.encoding describes.
 uint8[] payload

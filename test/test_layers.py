@@ -10,8 +10,8 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     *("api", "cli", "benchmarks", "ros", "analysis", "sim"),
-    *("recordings", "drawing", "config", "drivers", "io"),
-    *("tracking", "consensus", "filter", "models"),
+    *("recordings", "drawing", "outputs", "config", "drivers", "io"),
+    *("network", "tracker", "paper", "settings", "gaussian", "models", "geometry"),
 ]
 MODULES = sorted((ROOT / "kmef_ros").rglob("*.py"))
 
@@ -62,7 +62,7 @@ def test_only_the_ros_layer_imports_ros():
 
 def test_the_core_reads_no_clock_and_no_file_and_starts_no_thread():
     outside = {"time", "datetime", "threading", "asyncio", "socket", "pathlib", "yaml", "pickle"}
-    assert not offenders(lambda layer, name: rank(layer) >= rank("tracking") and name[0] in outside)
+    assert not offenders(lambda layer, name: rank(layer) >= rank("network") and name[0] in outside)
 
 
 @pytest.mark.parametrize("heavy", ["matplotlib", "scipy", "cvxopt", "rclpy"])

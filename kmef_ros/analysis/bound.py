@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from kmef_ros.analysis.system import Observation, System, schedule
 from kmef_ros.arrays import Array
-from kmef_ros.consensus.lineage import node_id
 from kmef_ros.models.measurement import DIFFERENCE
-from kmef_ros.tracking import references
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.network import Network
+from kmef_ros.tracker.linearisation import COMMON
 
 _UNKNOWN = 1e8  # m² and m²/s²: the variance to start from when there is no prior
 _BLIND = 1e-10  # information in the worst direction, beside the best, that counts as none
@@ -91,15 +90,17 @@ def assumed_reference(network: Network) -> str | None:
 def _information(system: System, observations: Iterable[Observation], states: Array) -> Array:
     """Hᵀ R⁻¹ H (m, n, n), summed over the observations, at each of the states (m, n)."""
     total = np.zeros((len(states), system.size, system.size))
-    shared, size = defaultdict(list), 2 * system.network.layout.dimensions
+    shared = defaultdict(list)
     for seen in observations:
         slopes = system.linear_reading(seen, states)[1] / seen.std[:, None]
         total += slopes.transpose(0, 2, 1) @ slopes
         if seen.reference:
-            slope = slopes[:, seen.quantities.index(DIFFERENCE), :size]
-            rows = np.hstack((slope, np.tile((0.0, references.COMMON), (len(states), 1))))
-            shared[node_id(seen.reference)].append((np.arange(len(states)), rows))
-    references.correct(total, np.zeros(total.shape[:2]), shared)
+            shared[seen.reference].append(slopes[:, seen.quantities.index(DIFFERENCE)])
+    # The differences against one reference have a correlation of `COMMON` between any two.
+    for rows in (np.stack(each, axis=1) for each in shared.values()):
+        count = rows.shape[1]
+        correlation = (1 - COMMON) * np.eye(count) + COMMON
+        total += rows.transpose(0, 2, 1) @ (np.linalg.inv(correlation) - np.eye(count)) @ rows
     return total
 
 

@@ -11,7 +11,7 @@ from kmef_ros.analysis.pictures import track_map
 from kmef_ros.analysis.pictures.style import GREY, literal, new_figure, save
 from kmef_ros.analysis.wording import figure
 from kmef_ros.arrays import Array
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 _LONE_REACH = 50.0  # m shown round sensors that are all at one spot
 _BLIND = "#cccccc"

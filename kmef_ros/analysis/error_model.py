@@ -10,7 +10,7 @@ import numpy as np
 from kmef_ros.analysis.residuals import Errors
 from kmef_ros.arrays import Array
 from kmef_ros.models.measurement import ANGLES, BIASES, wrap
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.settings.sections import Sensor
 
 LEAST_READINGS = 20
 MEDIAN_SIZE = 0.6745  # of a standard normal number

@@ -12,7 +12,7 @@ from kmef_ros.arrays import Array
 from kmef_ros.errors import InputError
 from kmef_ros.recordings.tables.estimates import EstimateTable
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.tracking.estimate import Estimate
+from kmef_ros.tracker.estimate import Estimate
 
 ELLIPSE_95 = -2 * math.log(0.05)  # the squared Mahalanobis radius that holds 95 % in 2D
 SETTLING_TIME = 5.0  # s

@@ -5,18 +5,18 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from kmef_ros import graph
 from kmef_ros.analysis.bound import assumed_reference
 from kmef_ros.analysis.error_map import ErrorMap
 from kmef_ros.analysis.traffic import bytes_per_step
 from kmef_ros.analysis.wording import counted, figure, percent
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.config.settings_reader import declared
-from kmef_ros.consensus import graph
-from kmef_ros.consensus.gossip.node import window_for
-from kmef_ros.consensus.schedule import DEADLINE
 from kmef_ros.io.names import listed, quoted
 from kmef_ros.models.measurement import DIFFERENCE
-from kmef_ros.tracking.network import Network
+from kmef_ros.network.gossip.node import window_for
+from kmef_ros.network.schedule import DEADLINE
+from kmef_ros.settings.network import Network
 
 _EXCHANGE_SHARE = 0.25  # of the period; the rest is for retries and clock skew
 _FOR_KERNELS = ("kernel", "sigma", "kernel_options", "regularization")

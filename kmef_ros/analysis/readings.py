@@ -11,9 +11,9 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import DIFFERENCE, QUANTITIES, observe, wrap
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 
 _NUDGE = 1e-6  # of a distance or a speed, for derivatives
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from kmef_ros.analysis.readings import Readings
 from kmef_ros.arrays import Array
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
 
 # In clutter, a scan whose best detection is this many standard deviations off has missed.
 _MISSED = 5.0

@@ -9,10 +9,10 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.errors import InputError
-from kmef_ros.filter.biases import Biases, widened
+from kmef_ros.gaussian.biases import declared_covariance
 from kmef_ros.models.measurement import DIFFERENCE, observe, wrap
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.network import Network
 
 _NUDGE = 1e-5  # of a state or a noise, for central differences
 
@@ -54,10 +54,10 @@ class System:
         if self.network.prior is None:
             raise InputError("a baseline filter cannot start by itself; give the network a prior")
         mean, std = self.network.layout.moments(self.network.prior)
-        means, covariances = widened(
-            mean[None], np.diag(std**2)[None], Biases.declared(self.biases)
-        )
-        return means[0], covariances[0]
+        room, n = (0, len(self.biases)), len(mean)
+        covariance = np.diag(np.pad(std**2, room))
+        covariance[n:, n:] = declared_covariance(self.biases)
+        return np.pad(mean, room), covariance
 
     def move(self, states: Array, noise: Array, dt: float) -> Array:
         """States (m, n) after `dt` seconds."""

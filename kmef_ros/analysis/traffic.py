@@ -1,13 +1,12 @@
 """The bytes that a node of a `gossip` network will send, from its network file alone."""
 
-from kmef_ros.consensus.graph import diameter
-from kmef_ros.models.motion import modes_of
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.graph import diameter
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 
-# Bytes, as `consensus.encoding` packs them.
+# Bytes, as `network.codec` packs them.
 _MESSAGE, _SUMMARY, _PER_NEIGHBOUR, _PER_ORIGIN, _PER_RECORD = 27, 24, 10, 7, 14
-_PER_TRACK, _PER_MODE = 4, 10
+_PER_DETECTION = 46
 
 
 def bytes_per_step(network: Network, *, on_the_grid: bool = False) -> tuple[int, int]:
@@ -25,9 +24,8 @@ def bytes_per_step(network: Network, *, on_the_grid: bool = False) -> tuple[int,
 
 
 def _entry_size(network: Network, sensor: Sensor, on_the_grid: bool) -> int:
-    d = network.motion.dimensions
+    """Of one detection of one track, with the scan that holds it."""
+    d, n, q = network.motion.dimensions, network.layout.size, len(sensor.quantities)
     states = d if on_the_grid and "range_rate" not in sensor.quantities else 2 * d
-    states = (network.layout.size if sensor.built else states) + len(sensor.bias_std)
-    numbers = states * (states + 3) // 2  # ξ, and the upper triangle of Γ
-    numbers += (states + 2) * sensor.needs_reference
-    return _PER_TRACK + len(modes_of(network.motion.built)) * (_PER_MODE + 4 * d + 8 * numbers)
+    slopes = q * (n if sensor.built else states) + sensor.needs_reference + len(sensor.bias_std)
+    return _PER_DETECTION + 8 * (q + slopes) + 16 * bool(sensor.correlation_time)

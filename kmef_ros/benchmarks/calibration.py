@@ -23,14 +23,14 @@ from kmef_ros.benchmarks.recordings import (
     load_scoring,
     several_folder,
 )
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 from kmef_ros.sim.scenarios.mistakes import restamped
 from kmef_ros.sim.scenarios.simulation import Simulation
 from kmef_ros.sim.scenarios.sites import SITES
 from kmef_ros.sim.scenarios.surveys import survey
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.tracker.central import CentralFilter
 
 _SECONDS = 60.0  # that are calibrated on; half as many more are then tracked
 _TRIALS = 3  # on each recording

@@ -10,16 +10,16 @@ from kmef_ros.analysis.system import Baseline, steps
 from kmef_ros.arrays import Array
 from kmef_ros.benchmarks.baselines.kalman import UnscentedKalmanFilter
 from kmef_ros.benchmarks.baselines.particle import ParticleFilter
-from kmef_ros.filter.gaussian import root_of
-from kmef_ros.filter.posterior import Posterior
-from kmef_ros.filter.sampling import draw
+from kmef_ros.gaussian.stacks import root_of
+from kmef_ros.paper.posterior import Posterior
+from kmef_ros.paper.sampling import draw
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Motion, Prior, Sensor
 from kmef_ros.sim.scenarios import Simulation, simulate
 from kmef_ros.sim.scenarios.showcase import THIRD_SENSOR_AT
 from kmef_ros.sim.scenarios.simulation import Flaws, random_path, sense
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.estimate import Estimate
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.settings import Motion, Prior, Sensor
+from kmef_ros.tracker.central import CentralFilter
+from kmef_ros.tracker.estimate import Estimate
 
 STARTS = (
     "ranges only",

@@ -12,8 +12,8 @@ from pathlib import Path
 from kmef_ros.analysis.progress import progress
 from kmef_ros.benchmarks.harness import Table, cell
 from kmef_ros.config.network_file import load_network_file
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.measurements import read_measurements, write_measurements
-from kmef_ros.tracking.scan import Scan
 
 _COLUMNS = ("input", "scans", "recorded (s)", "runs", "taken (s)", "range", "times real time")
 

@@ -12,7 +12,7 @@ from kmef_ros.benchmarks import paper_runs as runs
 from kmef_ros.benchmarks.paper_examples import Example
 from kmef_ros.io.output import whole_file
 from kmef_ros.sim.scenarios import Simulation, simulate
-from kmef_ros.tracking.central import CentralFilter
+from kmef_ros.tracker.central import CentralFilter
 
 _STYLES: dict[str, dict[str, Any]] = {
     runs.AS_PRINTED: {"color": "#cc79a7", "linewidth": 1.2},

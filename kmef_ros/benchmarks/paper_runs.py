@@ -15,12 +15,12 @@ from kmef_ros.benchmarks.baselines.cubature import CubatureInformationFilter
 from kmef_ros.benchmarks.baselines.particle import ParticleFilter
 from kmef_ros.benchmarks.harness import has_stone_soup
 from kmef_ros.benchmarks.paper_examples import Example
+from kmef_ros.settings.network import Network
 from kmef_ros.sim.network import SimulatedNetwork
 from kmef_ros.sim.scenarios import Simulation, simulate
 from kmef_ros.sim.scenarios.paper import as_printed
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.estimate import Estimate
-from kmef_ros.tracking.network import Network
+from kmef_ros.tracker.central import CentralFilter
+from kmef_ros.tracker.estimate import Estimate
 
 TRANSPORT = "`transport` (the default)"
 WEIGHTS = "`weights`, Gaussian, defaults"

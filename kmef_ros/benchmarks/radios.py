@@ -13,16 +13,16 @@ from kmef_ros.analysis.several.scores import score_tracks
 from kmef_ros.arrays import Array
 from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
 from kmef_ros.benchmarks.recordings import data_folder, load_scans, load_scoring, several_folder
-from kmef_ros.consensus.encoding import decode, encode
-from kmef_ros.consensus.message import Message
-from kmef_ros.consensus.settings import ConsensusSettings
+from kmef_ros.network.codec.messages import decode, encode
+from kmef_ros.network.local import LocalFilter
+from kmef_ros.network.message import Message
+from kmef_ros.network.tracker import Output, Tracker
+from kmef_ros.settings.consensus import ConsensusSettings
+from kmef_ros.settings.network import Network
 from kmef_ros.sim.layouts import Field, circle_network, wander
 from kmef_ros.sim.network import SimulatedNetwork, track
 from kmef_ros.sim.sharing import SharingFilter
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.local import LocalFilter
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.tracker import Output, Tracker
+from kmef_ros.tracker.central import CentralFilter
 
 # Nodes, links, and each link's delay (s), jitter (s) and loss.
 CASES = {

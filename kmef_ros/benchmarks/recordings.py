@@ -14,14 +14,14 @@ from kmef_ros.benchmarks.baselines.kalman import ExtendedKalmanFilter
 from kmef_ros.benchmarks.harness import Options, Table, cell, monte_carlo
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.recording import read_recording
 from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable
 from kmef_ros.recordings.tables.truth_csv import read_truth, read_truths
 from kmef_ros.recordings.truth import Truth
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Prior
 from kmef_ros.sim.network import track
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Prior
 
 _FILES = ("network.yaml", "measurements.csv", "truth.csv")
 _GATE = 0.999

@@ -17,15 +17,15 @@ from kmef_ros.benchmarks.baselines.kalman import ExtendedKalmanFilter, Unscented
 from kmef_ros.benchmarks.baselines.particle import ParticleFilter
 from kmef_ros.benchmarks.harness import Options, Table, cell, has_stone_soup, monte_carlo
 from kmef_ros.benchmarks.paper import interval, resampled_shares
-from kmef_ros.filter.ensemble import Ensemble
-from kmef_ros.filter.kernels import GaussianKernel
-from kmef_ros.filter.posterior import Posterior
-from kmef_ros.filter.sampling import systematic
-from kmef_ros.filter.settings import FilterSettings
+from kmef_ros.models.kernels import GaussianKernel
+from kmef_ros.paper.ensemble import Ensemble
+from kmef_ros.paper.posterior import Posterior
+from kmef_ros.paper.sampling import systematic
+from kmef_ros.settings.filter import FilterSettings
+from kmef_ros.settings.network import Network
 from kmef_ros.sim.network import SimulatedNetwork
 from kmef_ros.sim.scenarios import Simulation, simulate
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.network import Network
+from kmef_ros.tracker.central import CentralFilter
 
 KERNEL = "`kernel`, Gaussian"
 REFERENCE = "the reference: a particle filter, 100,000 particles"

@@ -11,17 +11,17 @@ from kmef_ros.analysis.progress import progress
 from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
 from kmef_ros.benchmarks.pace import pace_table
 from kmef_ros.benchmarks.recordings import data_folder
-from kmef_ros.consensus.graph import hops_from
-from kmef_ros.consensus.message import Message, StepMessage
-from kmef_ros.consensus.settings import ConsensusSettings
+from kmef_ros.graph import hops_from
+from kmef_ros.models.scan import Scan
+from kmef_ros.network.local import LocalFilter
+from kmef_ros.network.message import Message, StepMessage
+from kmef_ros.settings.consensus import ConsensusSettings
+from kmef_ros.settings.network import Network
 from kmef_ros.sim.layouts import circle_network, regular_links, wander
 from kmef_ros.sim.network import SimulatedNetwork
 from kmef_ros.sim.scenarios import simulate
 from kmef_ros.sim.scenarios.paper import ALGORITHM_1
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.local import LocalFilter
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.tracker.central import CentralFilter
 
 _METHODS = {
     "`average` to 1e-6 (Algorithm 1)": ALGORITHM_1,

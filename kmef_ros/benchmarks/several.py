@@ -14,13 +14,13 @@ from kmef_ros.benchmarks.baselines.gnn import NearestNeighbourTracker
 from kmef_ros.benchmarks.baselines.tuning import Detector, Tuning, tuning_for
 from kmef_ros.benchmarks.harness import Options, Table, cell, has_stone_soup, monte_carlo
 from kmef_ros.benchmarks.recordings import data_folder, load_scans, load_scoring, several_folder
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable
+from kmef_ros.settings.network import Network
 from kmef_ros.sim.network import track
 from kmef_ros.sim.scenarios.several import CROSSINGS, crossing
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.estimate import Estimate
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.tracker.central import CentralFilter
+from kmef_ros.tracker.estimate import Estimate
 
 _TRACKERS = ("kmef", "GNN", "JPDA")
 _CROSSING_CUTOFF = 5.0  # m

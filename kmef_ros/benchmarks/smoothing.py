@@ -17,12 +17,12 @@ from kmef_ros.benchmarks.recordings import (
     load_scoring,
 )
 from kmef_ros.benchmarks.several import recording_folders
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.network import Network
 from kmef_ros.sim.scenarios import simulate
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.estimate import Estimate
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.smoothing import smooth
+from kmef_ros.tracker.central import CentralFilter
+from kmef_ros.tracker.estimate import Estimate
+from kmef_ros.tracker.smoothing import smooth
 
 _SCENARIOS = ("a1", "a2", "b", "harbour", "clutter", "manoeuvre", "drone", "crossing", "tags")
 _COLUMNS = ("RMSE: filter", "smoothed", "ratio", "inside: filter", "smoothed")

@@ -17,10 +17,10 @@ from kmef_ros.arrays import Array
 from kmef_ros.benchmarks import speed_of_several
 from kmef_ros.benchmarks.baselines.dense import DenseFilter
 from kmef_ros.benchmarks.harness import Options, Table, has_stone_soup
+from kmef_ros.settings.network import Network
 from kmef_ros.sim.layouts import Field
 from kmef_ros.sim.scenarios import Simulation, simulate
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.network import Network
+from kmef_ros.tracker.central import CentralFilter
 
 _RUNS = 10
 _TARGETS = (10, 100, 1000)

@@ -11,10 +11,10 @@ from kmef_ros.benchmarks.baselines.tuning import Tuning, tuning_for
 from kmef_ros.benchmarks.harness import Table, has_stone_soup
 from kmef_ros.benchmarks.recordings import load_scans
 from kmef_ros.benchmarks.several import recording_folders
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateRow
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
+from kmef_ros.tracker.central import CentralFilter
 
 # The steps that are timed. Stone Soup would take minutes for all of the ships'.
 _STEPS = {"autoferry_2": 300, "autoferry_16": 300, "solent_sim_a": 30}

@@ -15,7 +15,7 @@ from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, topic_name
 from kmef_ros.io.output import check_output
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 _EXAMPLES = """\
 examples:

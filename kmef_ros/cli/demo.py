@@ -18,7 +18,7 @@ from kmef_ros.ros.topics import NAMESPACE, sensor_topic
 from kmef_ros.sim.network import track
 from kmef_ros.sim.saving import save_simulation
 from kmef_ros.sim.scenarios import SCENARIOS, Simulation, demonstration
-from kmef_ros.tracking.central import CentralFilter
+from kmef_ros.tracker.central import CentralFilter
 
 _EXAMPLES = """\
 examples:

@@ -28,12 +28,12 @@ from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, quoted, suggestion
 from kmef_ros.io.output import check_output
 from kmef_ros.io.units import QUANTITY_UNITS
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.recording import is_bag, read_recording, read_true_paths
 from kmef_ros.recordings.tables.estimates import EstimateTable, has_covariance, read_estimates
 from kmef_ros.recordings.tables.measurements import open_measurements
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
 
 _EXAMPLES = """\
 examples:

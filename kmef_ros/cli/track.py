@@ -13,18 +13,18 @@ from kmef_ros.analysis.progress import progress
 from kmef_ros.analysis.wording import counted, percent
 from kmef_ros.cli import options
 from kmef_ros.config.network_file import load_network_file
-from kmef_ros.consensus.graph import components
 from kmef_ros.errors import InputError
+from kmef_ros.graph import components
 from kmef_ros.io.names import listed, quoted, suggestion
 from kmef_ros.io.output import check_output
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.recording import read_recording
 from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable, write_estimates
+from kmef_ros.settings.network import Network
 from kmef_ros.sim.network import SimulatedNetwork
-from kmef_ros.tracking.central import CENTRAL_NODE, CentralFilter
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.sensor.buffer import DROP_REASONS
-from kmef_ros.tracking.smoothing import Smoother
+from kmef_ros.tracker.central import CENTRAL_NODE, CentralFilter
+from kmef_ros.tracker.sensor.buffer import DROP_REASONS
+from kmef_ros.tracker.smoothing import Smoother
 
 _EXAMPLES = """\
 examples:
@@ -128,7 +128,7 @@ def run(args: argparse.Namespace) -> int:
     # When the estimates go down a pipe, the summary must not join them.
     stream = sys.stdout if args.output.is_file() else sys.stderr
     print(*_track_lines(table, scans, args.output), *notes, sep="\n", file=stream, flush=True)
-    for line in lines_of(findings, args.network):
+    for line in (*lines_of(findings, args.network), *tracker.warnings):
         logging.getLogger(__name__).warning("%s", line)
     return 0
 

@@ -12,12 +12,12 @@ from kmef_ros.config.table_settings import MeasurementSettings, TruthSettings
 from kmef_ros.config.yaml_tree import Node, read_yaml
 from kmef_ros.drivers.checks import check_sensor, needs_orientation, unfed_quantities
 from kmef_ros.drivers.settings import InputSettings, PoseSettings
-from kmef_ros.io.geodesy import NO_ORIGIN
+from kmef_ros.geometry.geodesy import NO_ORIGIN
 from kmef_ros.io.limits import MAX_NAME_LENGTH, MAX_YAML_VALUES
 from kmef_ros.io.names import quoted, suggestion, topic_name
 from kmef_ros.limits import MAX_SENSORS
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.settings import Origin, Sensor
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Origin, Sensor
 
 FORMAT_VERSION = 1
 

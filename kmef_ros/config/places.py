@@ -2,8 +2,8 @@
 
 from kmef_ros.config.settings_reader import Keys, SettingsReader
 from kmef_ros.config.yaml_tree import Node
-from kmef_ros.io.geodesy import NO_ORIGIN, to_local
-from kmef_ros.tracking.settings import Origin
+from kmef_ros.geometry.geodesy import NO_ORIGIN, to_local
+from kmef_ros.settings.sections import Origin
 
 _FARTHEST = 1e6  # m; here the ground is 78 km below the frame's plane
 

@@ -13,11 +13,11 @@ from kmef_ros.config.network_file import FORMAT_VERSION
 from kmef_ros.config.settings_reader import Declared, alternatives, declared, shape_of
 from kmef_ros.config.settings_writer import to_yaml
 from kmef_ros.config.table_settings import MeasurementSettings, TruthSettings
-from kmef_ros.declare import REQUIRED, Spec
 from kmef_ros.drivers.settings import InputSettings, PoseSettings
 from kmef_ros.limits import MAX_MAGNITUDE
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.settings.declare import REQUIRED, Spec
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 
 _INTRODUCTION = """\
 <!-- Generated: python -m kmef_ros.config.reference > docs/configuration.md -->

@@ -3,7 +3,7 @@
 import math
 import re
 
-from kmef_ros.io.geodesy import read_degrees
+from kmef_ros.geometry.geodesy import read_degrees
 from kmef_ros.io.names import quoted
 from kmef_ros.io.units import MOST_RADIANS, QUANTITY_UNITS, scaled, size_of, units_like
 

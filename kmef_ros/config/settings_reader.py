@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from kmef_ros.config import scalars
 from kmef_ros.config.yaml_tree import Node
-from kmef_ros.declare import REQUIRED, Spec
 from kmef_ros.errors import InputError, SettingError
 from kmef_ros.io.names import one_line, quoted, suggestion
+from kmef_ros.settings.declare import REQUIRED, Spec
 
 Keys = tuple[str, ...]
 

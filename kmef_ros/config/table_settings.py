@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from kmef_ros.declare import FINITE, check_settings, setting
 from kmef_ros.drivers.settings import check_choices, check_path
 from kmef_ros.errors import SettingError
-from kmef_ros.io.axes import is_axes
+from kmef_ros.geometry.axes import is_axes
 from kmef_ros.io.names import suggestion
+from kmef_ros.settings.declare import FINITE, check_settings, setting
+from kmef_ros.settings.sections import Sensor
 from kmef_ros.spelling import not_one_of
-from kmef_ros.tracking.settings import Sensor
 
 _TRUTH_FIELDS = ("x", "y", "z", "latitude", "longitude", "altitude", "target")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from kmef_ros.drawing.geometry import Make, header, upright_pose, xyz
 from kmef_ros.drawing.shapes import Shape
+from kmef_ros.outputs.poses import Make, header, upright_pose, xyz
 
 _MARKER_TYPES = {"arrow": 0, "line": 4, "segments": 5, "cubes": 6, "spheres": 7, "text": 9}
 _DELETE_ALL = 3

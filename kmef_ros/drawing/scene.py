@@ -9,11 +9,11 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.drawing.shapes import BLUE, CIRCLE, GREEN, RED, WHITE, YELLOW, Shape, as_segments
 from kmef_ros.drawing.targets import Pen, Target
-from kmef_ros.drawing.tracks import ESTABLISHED
 from kmef_ros.drawing.views import outline
 from kmef_ros.models.measurement import rotation_matrix
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.models.scan import Scan
+from kmef_ros.outputs.tracks import ESTABLISHED
+from kmef_ros.settings.network import Network
 
 _LINK_COLOURS = (RED, YELLOW, GREEN)  # by how many of its two directions work
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.drawing.shapes import CIRCLE, GREY, ORANGE, RED, YELLOW, Shape
-from kmef_ros.tracking.estimate import Estimate, Hypothesis, TrackStatus
+from kmef_ros.tracker.estimate import Estimate, Hypothesis, TrackStatus
 
 _STATUS_COLOURS = {
     TrackStatus.TENTATIVE: YELLOW,

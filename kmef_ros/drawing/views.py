@@ -4,7 +4,7 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.drawing.shapes import as_segments
-from kmef_ros.tracking.settings import FieldOfView
+from kmef_ros.settings.sections import FieldOfView
 
 
 def outline(view: FieldOfView, reach: float) -> Array:

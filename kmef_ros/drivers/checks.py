@@ -6,8 +6,8 @@ from kmef_ros.drivers.adapters import ADAPTERS, PLACE
 from kmef_ros.drivers.settings import MEASUREMENT, NAMED, InputSettings, PoseSettings
 from kmef_ros.errors import SettingError
 from kmef_ros.models.measurement import ANGLES, DIFFERENCE, QUANTITIES
+from kmef_ros.settings.sections import Sensor
 from kmef_ros.spelling import nearest, not_one_of
-from kmef_ros.tracking.settings import Sensor
 
 _OTHER_FIELDS = ("x", "y", "z", "u", "v", "amplitude", *NAMED)
 

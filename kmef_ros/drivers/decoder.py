@@ -24,8 +24,8 @@ from kmef_ros.errors import InputError
 from kmef_ros.io.units import MOST_RADIANS
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import ANGLES
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.network import Network
 
 
 @dataclass(frozen=True, eq=False)

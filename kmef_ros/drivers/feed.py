@@ -20,8 +20,8 @@ from kmef_ros.drivers.message_frames import MessageFrames, may_have_points
 from kmef_ros.drivers.settings import InputSettings, PoseSettings
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import topic_name
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.network import Network
 
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 

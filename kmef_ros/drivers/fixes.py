@@ -8,9 +8,9 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.drivers.drops import Dropped
 from kmef_ros.drivers.poses import pack
-from kmef_ros.io import quaternions
-from kmef_ros.io.geodesy import is_place, local_axes, to_local
-from kmef_ros.tracking.settings import Origin
+from kmef_ros.geometry import quaternions
+from kmef_ros.geometry.geodesy import is_place, local_axes, to_local
+from kmef_ros.settings.sections import Origin
 
 _NOWHERE = SimpleNamespace(x=0.0, y=0.0, z=0.0)
 

@@ -13,7 +13,7 @@ from kmef_ros.drivers.header import frame_of, stamp_of
 from kmef_ros.drivers.poses import PoseHistory, SensorPose, pack
 from kmef_ros.drivers.settings import PoseSettings
 from kmef_ros.models.measurement import rotation_matrix
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 _SPANS = (-0.1, 0.1, -0.01, 0.01)  # s to difference over; longer is less noisy, past is at hand
 

@@ -10,7 +10,7 @@ from kmef_ros.drivers.frames import FrameTree
 from kmef_ros.drivers.poses import IDENTITY, SensorPose, fixed_pose
 from kmef_ros.drivers.settings import CLOUD, POINT_TYPES, InputSettings, PoseSettings
 from kmef_ros.io.names import quoted
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.settings.sections import Sensor
 
 # The names of REP 105 and their usual variants, perhaps behind a robot's prefix.
 _GROUND = re.compile(r"(.*[/_])?(map|odom|world|earth|utm)(_ned|_enu|_combined)?")

@@ -10,9 +10,9 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.drivers.drops import Dropped
-from kmef_ros.io import quaternions
+from kmef_ros.geometry import quaternions
 from kmef_ros.limits import MAX_MAGNITUDE
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.settings.sections import Sensor
 
 _MAX_POSES = 20_000  # per history; bounds memory while the clock stands still
 _SAME_TIME = 1e-6  # s; a double resolves a quarter of this at epoch times

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from kmef_ros.declare import FINITE, REQUIRED, check_settings, setting
 from kmef_ros.drivers import paths
 from kmef_ros.errors import InputError, SettingError
 from kmef_ros.io.units import MOST_RADIANS
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import QUANTITIES
+from kmef_ros.settings.declare import FINITE, REQUIRED, check_settings, setting
 from kmef_ros.spelling import not_one_of
 
 MEASUREMENT = "kmef_ros/msg/Measurement"

@@ -13,14 +13,14 @@ from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.config.table_settings import TruthSettings
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, quoted
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.files import is_bag, tables_in
 from kmef_ros.recordings.span import check_span
 from kmef_ros.recordings.tables.measurements import table_reader
 from kmef_ros.recordings.tables.titles import MissingColumn
 from kmef_ros.recordings.tables.truth_csv import read_truths
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
 
 _log = logging.getLogger(__name__)
 

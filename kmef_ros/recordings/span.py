@@ -9,7 +9,7 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.errors import InputError
 from kmef_ros.io.limits import MAX_SILENT_STEPS, MAX_STEPS
-from kmef_ros.tracking.stamps import believed_span, stray_reason
+from kmef_ros.tracker.stamps import believed_span, stray_reason
 
 Place = Callable[[int], str]  # says where in the recording the stamp at an index is
 

@@ -13,7 +13,7 @@ import numpy as np
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.models.scan import Scan
 
 QOS = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
 

@@ -19,7 +19,7 @@ from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros.processes import Process, replay_process
 from kmef_ros.ros.rviz import write_rviz_config
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 
 def common_arguments() -> list[Any]:

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from kmef_ros.declare import REQUIRED
 from kmef_ros.errors import InputError, SettingError
+from kmef_ros.settings.declare import REQUIRED
 
 Settings = TypeVar("Settings")
 

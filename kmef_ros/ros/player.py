@@ -13,16 +13,16 @@ from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
-from kmef_ros.drawing.geometry import header, xyz
 from kmef_ros.io.names import listed
+from kmef_ros.models.scan import Scan
 from kmef_ros.msg import Measurement, Tracks
+from kmef_ros.outputs.poses import header, xyz
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros import bursts, wire
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.node.diagnostics import link_states
 from kmef_ros.ros.topics import BURST, CLOCK, DIAGNOSTICS, TRUTH, TRUTHS, sensor_topic
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
 
 _PATIENCE = 45.0  # s for the nodes to start and find each other, beyond the steps that takes
 _BURSTS = 2  # in a step

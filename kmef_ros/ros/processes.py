@@ -10,7 +10,7 @@ from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import quoted, suggestion, topic_name
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 VIEWER = "kmef_viewer"
 RUNNER = "kmef_run"  # the node of the command itself

@@ -14,7 +14,7 @@ from kmef_ros.recordings.tables.estimates import EstimateRow
 from kmef_ros.ros import wire
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.topics import sensor_topic
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 _PATIENCE = 0.5  # s
 

@@ -10,7 +10,7 @@ from kmef_ros.drawing.scene import Scene
 from kmef_ros.io.output import whole_file
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros.topics import MARKERS, sensor_topic
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 
 def write_rviz_config(

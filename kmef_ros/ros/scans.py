@@ -7,11 +7,11 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from kmef_ros.drivers.feed import SensorFeed
+from kmef_ros.models.scan import Scan
 from kmef_ros.msg import Measurement
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.topics import sensor_topic
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
 
 
 def subscribe_to_scans(

@@ -11,6 +11,8 @@ from std_srvs.srv import Trigger
 
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
+from kmef_ros.models.scan import Scan
+from kmef_ros.network.tracker import Tracker
 from kmef_ros.ros import wire
 from kmef_ros.ros.loop import Backlog, seconds
 from kmef_ros.ros.node.consensus_view import ConsensusView
@@ -25,8 +27,6 @@ from kmef_ros.ros.processes import find_sensor
 from kmef_ros.ros.settings import SensorNodeSettings
 from kmef_ros.ros.topics import NAMESPACE, sensor_topic
 from kmef_ros.srv import FollowTrack, SetPrior
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.tracker import Tracker
 
 
 class SensorNode(Node):

@@ -13,6 +13,7 @@ from kmef_ros.analysis.metrics import LEAST_AVAILABILITY
 from kmef_ros.analysis.progress import progress
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.errors import InputError
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateRow
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros.loop import ros_loop
@@ -22,7 +23,6 @@ from kmef_ros.ros.recorder import Recorder
 from kmef_ros.ros.signals import stop_on_signals
 from kmef_ros.ros.supervisor import Supervisor
 from kmef_ros.ros.topics import CLOCK, NAMESPACE, absolute_namespace
-from kmef_ros.tracking.scan import Scan
 
 _log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from kmef_ros.declare import REQUIRED, check_settings, setting
+from kmef_ros.settings.declare import REQUIRED, check_settings, setting
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,10 +12,10 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from kmef_ros.analysis.diagnosis import Finding, diagnose, lines_of
 from kmef_ros.config.network_file import NetworkFile
+from kmef_ros.models.scan import Scan
 from kmef_ros.ros.node.diagnostics import INTERVAL
 from kmef_ros.ros.scans import subscribe_to_scans
 from kmef_ros.ros.topics import DIAGNOSTICS
-from kmef_ros.tracking.scan import Scan
 
 _QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 _PERSISTENT = 8  # troubled reports of one node, less its calm ones, that start a check

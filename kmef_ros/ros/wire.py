@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.drawing.geometry import drawable, header, heading, pose_with_covariance, xyz
 from kmef_ros.drawing.targets import Target
-from kmef_ros.drawing.tracks import STATUS_CODES
 from kmef_ros.drivers.adapters.measurement import quantity_names
 from kmef_ros.errors import InputError
-from kmef_ros.io.quaternions import from_matrix
+from kmef_ros.geometry.quaternions import from_matrix
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import rotation_matrix
+from kmef_ros.models.scan import Scan
 from kmef_ros.msg import Measurement, Track, Tracks, TrackState
+from kmef_ros.outputs.poses import drawable, header, heading, pose_with_covariance, xyz
+from kmef_ros.outputs.tracks import STATUS_CODES
 from kmef_ros.recordings.tables.estimates import EstimateRow
 from kmef_ros.ros.node.inputs import message_class
-from kmef_ros.tracking.estimate import Estimate, Hypothesis
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Prior
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Prior
+from kmef_ros.tracker.estimate import Estimate, Hypothesis
 
 _STATUSES = {code: status for status, code in STATUS_CODES.items()}
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.filter.settings import FilterSettings
-from kmef_ros.tracking.network import Network, Within
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import FieldOfView, Motion, Prior, Sensor, TrackSettings
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.filter import FilterSettings
+from kmef_ros.settings.network import Network, Within
+from kmef_ros.settings.sections import FieldOfView, Motion, Prior, Sensor, TrackSettings
 
 _NOISE = {"range": 1.0, "bearing": 0.02}
 _DENSITY = 0.5  # m²/s³

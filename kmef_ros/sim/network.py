@@ -8,21 +8,20 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import cast
 
-from kmef_ros.consensus.encoding import encode
-from kmef_ros.consensus.message import Message
-from kmef_ros.consensus.schedule import DEADLINE
 from kmef_ros.errors import InputError
 from kmef_ros.limits import MAX_WINDOW
+from kmef_ros.models.scan import Scan
+from kmef_ros.network.codec.messages import encode
+from kmef_ros.network.local import LocalFilter
+from kmef_ros.network.message import Message
+from kmef_ros.network.schedule import DEADLINE
+from kmef_ros.network.status import NodeStatus
+from kmef_ros.network.tracker import Tracker
+from kmef_ros.settings.network import Network
 from kmef_ros.sim.links import Links
 from kmef_ros.sim.sharing import SharingFilter
-from kmef_ros.tracking.estimate import Estimate
-from kmef_ros.tracking.local import LocalFilter
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.status import NodeStatus
-from kmef_ros.tracking.tracker import Tracker
+from kmef_ros.tracker.estimate import Estimate
 
 MakeFilter = Callable[[Network, str], LocalFilter]
 
@@ -75,8 +74,7 @@ class SimulatedNetwork:
                 most = MAX_WINDOW * network.period
                 raise InputError(f"{name} must be from 0 to {most:g} s, not {seconds:g}")
         self.network = network
-        self._fast_delay, self._shares_work = fast_delay(network), make_filter is None
-        self.links = links or Links(delay or self._fast_delay, jitter, loss)
+        self.links = links or Links(delay or fast_delay(network), jitter, loss)
         self.traffic = Traffic()
         self.now = -math.inf
         self.nodes = {name: Node(name) for name in network.sensors}
@@ -102,10 +100,10 @@ class SimulatedNetwork:
         for scan in itertools.chain([first], scans):
             due = network.step_of(scan.t)
             while step < due:
-                yield from self._run_step(step)
+                yield from self.finish(step)
                 step += 1
             self.add_scan(scan)
-        yield from self._run_step(step)
+        yield from self.finish(step)
 
     def opening(self, step: int) -> float:
         return step * self.network.period + self.network.latency
@@ -198,17 +196,15 @@ class SimulatedNetwork:
         return {name: Counter(status.scans_dropped) for name, status in self.status().items()}
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """Where the readings have not borne the network file out, in one line each."""
+        trackers = (node.tracker for node in self.nodes.values() if node.tracker)
+        return tuple(dict.fromkeys(line for each in trackers for line in each.warnings(ever=True)))
+
+    @property
     def missing(self) -> str:
         """Why there is no estimate yet; empty if there is one."""
         return min((each.missing for each in self.status().values()), default="there are no scans")
-
-    def _run_step(self, step: int) -> list[Estimate]:
-        """On ideal links all nodes hold one table, so they can weigh their scans together."""
-        if self._shares_work and self.links.perfect and self.links.delay == self._fast_delay:
-            running = (x for x in self.nodes.values() if x.backlog is None and not x.offset)
-            filters = [x.tracker.local for x in running if x.tracker]
-            SharingFilter.begin_together(cast(list[SharingFilter], filters), step)
-        return self.finish(step)
 
     def _poll(self, node: Node, tracker: Tracker) -> list[Estimate]:
         messages, estimates, _ = tracker.poll(self.now + node.offset)

@@ -6,11 +6,11 @@ from scipy.signal import lfilter
 
 from kmef_ros.analysis.error_model import error_models, tuned
 from kmef_ros.analysis.residuals import Errors, sensor_errors
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.truth import Truth
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 from kmef_ros.sim.scenarios import simulate
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Sensor
 
 T = np.arange(20_000) / 10
 TRUE = 20 + 10 * np.sin(T / 30)

@@ -1,17 +1,22 @@
-import importlib
+from pathlib import Path
 
 from kmef_ros.benchmarks import constants
-from kmef_ros.tracking import life_cycle
+from kmef_ros.tracker.constants import CONSTANTS
+
+ROOT = Path(__file__).resolve().parents[2]
 
 
-def test_each_constant_exists():
-    for place, name in constants.CONSTANTS.values():
-        assert getattr(importlib.import_module(f"kmef_ros.tracking.{place}"), name) > 0
+def test_each_constant_is_used_and_documented():
+    source = "".join(each.read_text() for each in (ROOT / "kmef_ros/tracker").rglob("*.py"))
+    manual = (ROOT / "docs/tracking.md").read_text()
+    assert len(constants.NAMES) > 20
+    assert [x for x in constants.NAMES if f"CONSTANTS.{x}" not in source] == []
+    assert [x for x in constants.NAMES if f"`{x}`" not in manual] == []
 
 
 def test_a_change_takes_effect_and_is_undone(monkeypatch):
     monkeypatch.setattr(constants, "_KINDS", ("radars",))
-    before = life_cycle.CONFIRMING
-    usual, never = (constants.gospa(range(1), ("log-odds that confirm", x)) for x in (1, 30))
+    before = CONSTANTS.confirm
+    usual, never = (constants.gospa(range(1), ("confirm", x)) for x in (1, 30))
     assert never[0] > 1.1 * usual[0]
-    assert before == life_cycle.CONFIRMING
+    assert before == CONSTANTS.confirm

@@ -1,7 +1,7 @@
 import numpy as np
 
 from kmef_ros.benchmarks.pace import pace_table, to_and_fro
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.models.scan import Scan
 
 NETWORK = """
 period: 0.5

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from kmef_ros.config.network_file import load_network_file
-from kmef_ros.io.geodesy import to_geodetic
+from kmef_ros.geometry.geodesy import to_geodetic
 from kmef_ros.recordings.tables.measurements import write_measurements
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Origin, Sensor
 from kmef_ros.sim.scenarios.mistakes import restamped
 from kmef_ros.sim.scenarios.simulation import sense
 from kmef_ros.sim.scenarios.sites import roaming
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.settings import Origin, Sensor
 
 FILE = """\
 # The hall, by tape.

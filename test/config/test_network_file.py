@@ -5,8 +5,8 @@ from support.files import refusal, saved
 
 from kmef_ros.config.network_file import dump_network, dump_sensors, load_network_file
 from kmef_ros.io.limits import MAX_NETWORK_BYTES
+from kmef_ros.settings.network import Within
 from kmef_ros.sim.scenarios import SCENARIOS, simulate
-from kmef_ros.tracking.network import Within
 
 PLAIN = """\
 period: 0.1

@@ -5,14 +5,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from kmef_ros.drawing.geometry import drawable, header, heading
 from kmef_ros.drawing.markers import marker_array
 from kmef_ros.drawing.scene import Scene
 from kmef_ros.drawing.targets import Target
-from kmef_ros.tracking.estimate import Hypothesis, TrackStatus
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import FieldOfView, Sensor
+from kmef_ros.models.scan import Scan
+from kmef_ros.outputs.poses import drawable, header, heading
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import FieldOfView, Sensor
+from kmef_ros.tracker.estimate import Hypothesis, TrackStatus
 
 NETWORK = Network(
     period=0.1,

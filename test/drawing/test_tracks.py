@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from kmef_ros.drawing.tracks import OUTPUT_LAYOUTS, label_token, label_topic
+from kmef_ros.outputs.tracks import OUTPUT_LAYOUTS, label_token, label_topic
 
 
 def test_a_plain_label_is_kept_in_its_topic():

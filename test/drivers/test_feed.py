@@ -8,7 +8,7 @@ from support import messages as m
 
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
-from kmef_ros.tracking.tracker import Tracker
+from kmef_ros.network.tracker import Tracker
 
 PLACE = "position: [0, 0]\n"
 RANGE = PLACE + "noise_std: {range: 0.1}\n"

@@ -15,8 +15,8 @@ from kmef_ros.errors import InputError
 from kmef_ros.io.names import topic_name
 from kmef_ros.recordings.tables.measurements import read_measurements
 from kmef_ros.recordings.tables.truth_csv import read_truth
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.settings import Motion, Prior, Sensor
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Motion, Prior, Sensor
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 

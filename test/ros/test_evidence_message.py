@@ -9,8 +9,8 @@ from kmef_ros.msg import Evidence, Measurement
 from rclpy.serialization import deserialize_message, serialize_message
 
 from kmef_ros.benchmarks.scale import measurement_size
-from kmef_ros.consensus.encoding import decode, encode
-from kmef_ros.consensus.screening import Refused
+from kmef_ros.network.codec.messages import decode, encode
+from kmef_ros.network.codec.scan_checks import Refused
 
 
 def through_rclpy(message):

@@ -15,8 +15,8 @@ from kmef_ros.ros.domain import private_environment
 from kmef_ros.ros.processes import choose_sensors, network_processes
 from kmef_ros.ros.rviz import write_rviz_config
 from kmef_ros.ros.supervisor import Supervisor
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 
 ROOT = Path(__file__).parents[2]
 NAMES = ("7", "Süd, 1", "north")

@@ -19,7 +19,7 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from support.rig import PERIOD, TARGET, Rig, position_of, write_network
 
-from kmef_ros.consensus.encoding import decode, encode
+from kmef_ros.network.codec.messages import decode, encode
 from kmef_ros.ros.node.consensus_view import CONSENSUS_QOS
 from kmef_ros.ros.node.links import EVIDENCE_QOS, JOIN_QOS
 from kmef_ros.ros.wire import stamp_of

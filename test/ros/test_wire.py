@@ -12,24 +12,24 @@ from kmef_ros.msg import Track, TrackState
 from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import String
 
-from kmef_ros.drawing.geometry import pose_with_covariance
 from kmef_ros.drawing.markers import marker_array
-from kmef_ros.drawing.packed import packed_pose, packed_poses, packed_tracks
 from kmef_ros.drawing.scene import Scene
 from kmef_ros.drawing.targets import Target
-from kmef_ros.drawing.tracks import STATUS_CODES
 from kmef_ros.drivers.feed import SensorFeed
 from kmef_ros.errors import InputError
 from kmef_ros.models.measurement import rotation_matrix
+from kmef_ros.models.scan import Scan
+from kmef_ros.outputs.packed import packed_pose, packed_poses, packed_tracks
+from kmef_ros.outputs.poses import pose_with_covariance
+from kmef_ros.outputs.tracks import STATUS_CODES
 from kmef_ros.recordings.tables.estimates import EstimateRow
 from kmef_ros.ros import bursts, wire
 from kmef_ros.ros.node.inputs import message_class
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Motion, Prior, Sensor
 from kmef_ros.sim.scenarios import simulate
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.estimate import TrackSet
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Motion, Prior, Sensor
+from kmef_ros.tracker.central import CentralFilter
+from kmef_ros.tracker.estimate import TrackSet
 
 NETWORK = Network(
     period=0.5,

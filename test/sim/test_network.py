@@ -6,13 +6,13 @@ import pytest
 from support.consensus import SETTINGS
 
 from kmef_ros.errors import InputError
+from kmef_ros.models.scan import Scan
+from kmef_ros.network.local import LocalFilter
+from kmef_ros.settings.sections import TrackSettings
 from kmef_ros.sim.layouts import circle_network, regular_links, wander
 from kmef_ros.sim.network import SimulatedNetwork, track
 from kmef_ros.sim.scenarios import simulate
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.local import LocalFilter
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import TrackSettings
+from kmef_ros.tracker.central import CentralFilter
 
 
 def scans_of(network, steps, start=0.0):

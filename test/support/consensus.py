@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from kmef_ros.consensus.settings import ConsensusSettings
+from kmef_ros.gaussian.matrix import from_array
+from kmef_ros.gaussian.mixture import Gaussian
+from kmef_ros.network.local import LocalFilter
+from kmef_ros.settings.consensus import ConsensusSettings
 from kmef_ros.sim.layouts import circle_network, wander
 from kmef_ros.sim.links import Links
 from kmef_ros.sim.network import SimulatedNetwork
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.local import LocalFilter
+from kmef_ros.tracker.central import CentralFilter
+from kmef_ros.tracker.track import Component
 
 SETTINGS = {
     "gossip": ConsensusSettings(),
@@ -60,6 +63,18 @@ class Rig:
     def _on_send(self, message):
         self.sent.append(message)
         return self.tamper(message)
+
+
+def changed_modes(tracks, name, change):
+    """Copies of the tracks, with each mode's `mean` or `covariance` array changed."""
+    copies = tuple(each.copy() for each in tracks)
+    for track in copies:
+        (old,) = track.components
+        modes = [Gaussian(each.weight, each.mean, each.covariance) for each in old.modes]
+        track.components = [component := Component(1.0, modes, old.sensitivity)]
+        for mode in modes if component.state in modes else [*modes, component.state]:
+            setattr(mode, name, from_array(change(getattr(mode, name).to_array())))
+    return copies
 
 
 def gap(estimates, other):

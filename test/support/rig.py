@@ -10,10 +10,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from kmef_ros.msg import Measurement, Track
 
 from kmef_ros.config.network_file import load_network_file
+from kmef_ros.models.scan import Scan
 from kmef_ros.ros import wire
 from kmef_ros.ros.processes import network_processes
 from kmef_ros.ros.signals import PARENT_VARIABLE
-from kmef_ros.tracking.scan import Scan
 
 PERIOD = 0.2
 TARGET = (3.0, 4.0)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from kmef_ros.msg import Tracks
 
+from kmef_ros.models.scan import Scan
 from kmef_ros.ros import wire
-from kmef_ros.tracking.scan import Scan
 from support.rig import PERIOD, PLACES, Rig, position_of, write_network
 
 # Each goes round its own centre. Only the tug has a label, and only sensor `a` reads it.

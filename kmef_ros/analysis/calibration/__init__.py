@@ -21,8 +21,8 @@ from kmef_ros.analysis.error_model import LEAST_READINGS, most_error
 from kmef_ros.analysis.readings import Readings
 from kmef_ros.analysis.wording import figure
 from kmef_ros.io.names import quoted
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.network import Network
 
 __all__ = ["Calibration", "NoFit", "calibrate"]
 

@@ -14,11 +14,11 @@ from kmef_ros.analysis.corrections import CLOCK, YAW
 from kmef_ros.analysis.progress import progress
 from kmef_ros.analysis.readings import Readings
 from kmef_ros.errors import InputError
-from kmef_ros.filter.settings import FilterSettings
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateTable
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.filter import FilterSettings
+from kmef_ros.settings.network import Network
+from kmef_ros.tracker.central import CentralFilter
 
 _WIDER = (1.0, 3.0, 10.0)  # factors on the noise that are tried until the tracks explain enough
 _ENOUGH = 0.8  # of the scans that have a detection

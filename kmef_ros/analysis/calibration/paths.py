@@ -13,7 +13,7 @@ from scipy import sparse
 from kmef_ros.arrays import Array
 from kmef_ros.recordings.tables.estimates import EstimateTable
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 _LEAST_KNOTS = 5  # of a piece; a shorter track may be false, and tells little
 

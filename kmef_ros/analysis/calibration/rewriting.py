@@ -14,11 +14,11 @@ from kmef_ros.config.network_file import NetworkFile, load_network_file
 from kmef_ros.config.settings_writer import plain
 from kmef_ros.config.yaml_tree import read_yaml
 from kmef_ros.errors import InputError
-from kmef_ros.io.geodesy import to_geodetic
+from kmef_ros.geometry.geodesy import to_geodetic
 from kmef_ros.io.limits import MAX_NETWORK_BYTES
 from kmef_ros.io.names import topic_name
 from kmef_ros.io.text import read_text
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.settings.sections import Sensor
 
 _PASSES = 3  # A change to a YAML anchor reaches its aliases, which the next pass puts back.
 _SAME_PLACE = 1e-4  # m, which a position in degrees keeps

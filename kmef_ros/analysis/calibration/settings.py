@@ -11,9 +11,9 @@ from kmef_ros.analysis.calibration.unknowns import Unknowns
 from kmef_ros.analysis.corrections import CLOCK, YAW, Corrections, Z
 from kmef_ros.analysis.error_model import two_digits
 from kmef_ros.models.measurement import BIASES, wrap
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 
 _SIGNIFICANT = 3.0  # standard deviations
 _WORTHWHILE = 2**0.5  # the least factor on a noise that is worth a change: 2 in variance

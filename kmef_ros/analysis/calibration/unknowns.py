@@ -8,7 +8,7 @@ from scipy.stats import chi2
 from kmef_ros.analysis.corrections import CLOCK, YAW, Corrections
 from kmef_ros.analysis.readings import Columns, Readings
 from kmef_ros.arrays import Array
-from kmef_ros.filter.biases import Biases
+from kmef_ros.gaussian.biases import declared_covariance
 from kmef_ros.models.measurement import BIASES
 
 LAYOUT = ("x", "y", "z", "yaw", "clock")  # in the order of the columns of `Corrections`
@@ -90,7 +90,7 @@ class Unknowns:
         """The correlations (P, P), which are the tracker's own."""
         own, prior = np.flatnonzero(np.isin(self.kind, BIASES)), np.eye(len(self))
         sizes = {f"{self.sensor[n]}/{self.kind[n]}": 1.0 for n in own}
-        prior[np.ix_(own, own)] = Biases.declared(sizes).covariance
+        prior[np.ix_(own, own)] = declared_covariance(sizes)
         return prior
 
     def corrections(self, mean: Array | None = None) -> Corrections:

@@ -19,9 +19,9 @@ from kmef_ros.analysis.diagnosis.windows import Sampler
 from kmef_ros.analysis.readings import Readings
 from kmef_ros.analysis.residuals import as_truths
 from kmef_ros.arrays import Array
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
 
 __all__ = ["Finding", "diagnose", "lines_of"]
 

@@ -9,7 +9,7 @@ from kmef_ros.analysis.pictures.style import ESTIMATE, GREY, INK, PALE, SENSOR, 
 from kmef_ros.analysis.residuals import Errors
 from kmef_ros.analysis.wording import counted, figure, percent
 from kmef_ros.arrays import Array
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,13 +10,13 @@ from kmef_ros.analysis.metrics import ELLIPSE_95
 from kmef_ros.analysis.pictures import track_map
 from kmef_ros.analysis.pictures.style import ESTIMATE, GREY, INK, literal, new_figure, save
 from kmef_ros.arrays import Array
-from kmef_ros.filter.gaussian import root_of
-from kmef_ros.filter.kernels import GaussianKernel
-from kmef_ros.filter.posterior import Posterior
+from kmef_ros.gaussian.stacks import root_of
+from kmef_ros.models.kernels import GaussianKernel
+from kmef_ros.models.scan import Scan
+from kmef_ros.paper.posterior import Posterior
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.tracking.estimate import Estimate
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
+from kmef_ros.tracker.estimate import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

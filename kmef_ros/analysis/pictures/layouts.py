@@ -25,7 +25,7 @@ from kmef_ros.analysis.pictures.track_map import (
     legend_below,
     sensor_paths,
 )
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -29,10 +29,10 @@ from kmef_ros.analysis.pictures.style import (
 from kmef_ros.analysis.residuals import sensor_errors
 from kmef_ros.analysis.wording import counted, figure
 from kmef_ros.arrays import Array
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateTable
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

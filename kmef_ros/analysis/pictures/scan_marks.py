@@ -8,9 +8,9 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import rotation_matrix
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import FieldOfView
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import FieldOfView
 
 _MOST_DETECTIONS = 50  # drawn per scan
 

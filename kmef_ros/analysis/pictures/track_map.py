@@ -19,11 +19,11 @@ from kmef_ros.analysis.pictures.style import (
     outlined,
 )
 from kmef_ros.arrays import Array
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateTable
 from kmef_ros.recordings.truth import Truth
+from kmef_ros.settings.network import Network
 from kmef_ros.sim.scenarios.scene import view_margin
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

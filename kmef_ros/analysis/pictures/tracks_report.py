@@ -25,10 +25,10 @@ from kmef_ros.analysis.several.rules import ScoringRules
 from kmef_ros.analysis.several.scores import TracksScore, score_tracks
 from kmef_ros.analysis.wording import figure
 from kmef_ros.arrays import Array
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateTable
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

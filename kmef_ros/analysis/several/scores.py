@@ -14,7 +14,7 @@ from kmef_ros.analysis.wording import counted, figure
 from kmef_ros.errors import InputError
 from kmef_ros.recordings.tables.estimates import EstimateTable
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.tracking.estimate import Estimate
+from kmef_ros.tracker.estimate import Estimate
 
 _MEANS = (
     *("gospa", "localisation", "missed", "false", "rmse"),

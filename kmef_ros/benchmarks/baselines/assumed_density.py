@@ -1,7 +1,7 @@
 """The Gaussian filter that every linearisation approximates."""
 
 from kmef_ros.benchmarks.baselines.particle import ParticleFilter
-from kmef_ros.filter.ensemble import Ensemble
+from kmef_ros.paper.ensemble import Ensemble
 
 
 class AssumedDensityFilter(ParticleFilter):

@@ -7,10 +7,10 @@ import numpy as np
 from kmef_ros.analysis.system import Observation, System
 from kmef_ros.arrays import Array
 from kmef_ros.benchmarks.baselines.kalman import cubature_prediction, cubature_reading
-from kmef_ros.consensus.graph import components
-from kmef_ros.consensus.mixing import metropolis_matrix
 from kmef_ros.errors import InputError
-from kmef_ros.tracking.network import Network
+from kmef_ros.graph import components
+from kmef_ros.network.mixing import metropolis_matrix
+from kmef_ros.settings.network import Network
 
 _TOLERANCE = 1e-6  # of each node's share, relative to an equal one
 

@@ -8,10 +8,10 @@ from cvxopt import matrix, solvers
 
 from kmef_ros.analysis.system import Observation, System
 from kmef_ros.arrays import Array
-from kmef_ros.filter.ensemble import Ensemble
-from kmef_ros.filter.kernels import fit_kernel, make_kernel
-from kmef_ros.tracking.engine import Engine
-from kmef_ros.tracking.network import Network
+from kmef_ros.models.kernels import fit_kernel, make_kernel
+from kmef_ros.paper.ensemble import Ensemble
+from kmef_ros.settings.network import Network
+from kmef_ros.tracker.step import Engine
 
 
 class DenseFilter:

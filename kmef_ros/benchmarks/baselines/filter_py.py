@@ -11,7 +11,7 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 from kmef_ros.analysis.system import Observation, System
 from kmef_ros.arrays import Array
 from kmef_ros.models.measurement import wrap
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 
 class FilterPyUnscented:

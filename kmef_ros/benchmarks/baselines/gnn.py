@@ -15,9 +15,9 @@ from scipy.optimize import least_squares, linear_sum_assignment
 from kmef_ros.arrays import Array
 from kmef_ros.benchmarks.baselines.planar import PlanarScan, planar_row
 from kmef_ros.benchmarks.baselines.tuning import Tuning
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateRow
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
 
 _MOST_REFUSALS = 4  # of a labelled track's readings in a row, before it starts again
 

@@ -8,8 +8,8 @@ from scipy.special import chdtri
 
 from kmef_ros.analysis.system import Observation, System
 from kmef_ros.arrays import Array
-from kmef_ros.filter.gaussian import root_of
-from kmef_ros.tracking.network import Network
+from kmef_ros.gaussian.stacks import root_of
+from kmef_ros.settings.network import Network
 
 
 class _KalmanFilter:

@@ -7,10 +7,10 @@ import numpy as np
 
 from kmef_ros.analysis.system import Observation, System
 from kmef_ros.arrays import Array
-from kmef_ros.filter.gaussian import root_of
-from kmef_ros.filter.posterior import Posterior
+from kmef_ros.gaussian.stacks import root_of
 from kmef_ros.models.motion import modes_of
-from kmef_ros.tracking.network import Network
+from kmef_ros.paper.posterior import Posterior
+from kmef_ros.settings.network import Network
 
 _RESAMPLE_BELOW = 0.5  # effective share of the particles
 _COLLAPSE_BELOW = 0.05  # a likelihood that would leave fewer is taken in stages

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 from kmef_ros.arrays import Array
 from kmef_ros.benchmarks.baselines.tuning import Tuning
 from kmef_ros.models.measurement import observe, wrap
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateRow
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
 
 _NUDGES = 1e-4 * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])  # m
 

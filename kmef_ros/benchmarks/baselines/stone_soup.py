@@ -25,10 +25,10 @@ from stonesoup.updater.kernel import AdaptiveKernelKalmanUpdater
 
 from kmef_ros.analysis.system import Observation, System
 from kmef_ros.arrays import Array
-from kmef_ros.filter.gaussian import root_of
-from kmef_ros.filter.sampling import draw
+from kmef_ros.gaussian.stacks import root_of
 from kmef_ros.models.motion import CoordinatedTurn
-from kmef_ros.tracking.network import Network
+from kmef_ros.paper.sampling import draw
+from kmef_ros.settings.network import Network
 
 _START = datetime(2000, 1, 1)
 _SENSOR_MODELS = {  # By their quantities, in Stone Soup's order.

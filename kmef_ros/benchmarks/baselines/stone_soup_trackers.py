@@ -33,9 +33,9 @@ from stonesoup.updater.kalman import ExtendedKalmanUpdater
 from kmef_ros.benchmarks.baselines.planar import PlanarScan, planar_row
 from kmef_ros.benchmarks.baselines.tuning import Tuning
 from kmef_ros.errors import InputError
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateRow
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
 
 _ORDER = [0, 2, 1, 3]  # Stone Soup's state is x, vx, y, vy.
 _GATE_PROBABILITY = 0.999

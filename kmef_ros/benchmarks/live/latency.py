@@ -13,15 +13,15 @@ import numpy as np
 
 from kmef_ros.analysis.progress import progress
 from kmef_ros.benchmarks.harness import Options, Table
-from kmef_ros.consensus.graph import diameter, hops_from
-from kmef_ros.consensus.settings import ConsensusSettings
 from kmef_ros.errors import InputError
+from kmef_ros.graph import diameter, hops_from
 from kmef_ros.ros.domain import private_environment
 from kmef_ros.ros.installation import require_ros
+from kmef_ros.settings.consensus import ConsensusSettings
+from kmef_ros.settings.network import Network
 from kmef_ros.sim.scenarios import Simulation, simulate
 from kmef_ros.sim.scenarios.several import crowd
 from kmef_ros.sim.scenarios.simulation import random_path, sense
-from kmef_ros.tracking.network import Network
 
 if TYPE_CHECKING:
     from kmef_ros.benchmarks.live.trials import Observed

@@ -21,6 +21,7 @@ from rclpy.serialization import deserialize_message
 
 from kmef_ros.config.network_file import NetworkFile, dump_network
 from kmef_ros.errors import InputError
+from kmef_ros.models.scan import Scan
 from kmef_ros.msg import Track, Tracks
 from kmef_ros.ros.loop import Loop, ros_loop
 from kmef_ros.ros.player import Player
@@ -29,8 +30,7 @@ from kmef_ros.ros.signals import stop_on_signals
 from kmef_ros.ros.supervisor import Supervisor
 from kmef_ros.ros.topics import NAMESPACE, sensor_topic
 from kmef_ros.ros.wire import stamp_of
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
 
 _TYPES = {"pose": PoseWithCovarianceStamped, "track": Track, "tracks": Tracks}
 _PATIENCE = 90.0  # s for processes to start

@@ -10,7 +10,7 @@ from kmef_ros.drivers.poses import SensorPose, pack, unpack
 from kmef_ros.drivers.settings import InputSettings
 from kmef_ros.errors import InputError
 from kmef_ros.models.measurement import DIFFERENCE
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.models.scan import Scan
 
 VERSION = 1
 

@@ -14,11 +14,11 @@ from kmef_ros.drivers.drops import Dropped
 from kmef_ros.drivers.feed import Channel, SensorFeed
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.bags.bag import Bag, BagTopic, open_bag
 from kmef_ros.recordings.bags.truth import read_bag_truths
 from kmef_ros.recordings.span import warn_of_restart, without_strays
 from kmef_ros.recordings.truth import Truth, only_truth
-from kmef_ros.tracking.scan import Scan
 
 _log = logging.getLogger(__name__)
 

@@ -17,13 +17,13 @@ from kmef_ros.drivers.header import frame_of, seconds
 from kmef_ros.drivers.selection import selected
 from kmef_ros.drivers.settings import FIX, PoseSettings
 from kmef_ros.errors import InputError
-from kmef_ros.io.axes import to_enu
-from kmef_ros.io.geodesy import GEODETIC_UNITS, NO_ORIGIN, is_place, to_local
+from kmef_ros.geometry.axes import to_enu
+from kmef_ros.geometry.geodesy import GEODETIC_UNITS, NO_ORIGIN, is_place, to_local
 from kmef_ros.io.names import listed, quoted, suggestion
 from kmef_ros.io.units import stated_size
 from kmef_ros.recordings.bags.bag import Bag, open_bag
 from kmef_ros.recordings.truth import Truth, paths_of
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 _log = logging.getLogger(__name__)
 

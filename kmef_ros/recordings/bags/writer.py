@@ -9,18 +9,18 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Final
 
-from kmef_ros.drawing.geometry import Make, fix_message
 from kmef_ros.drawing.markers import marker_array
-from kmef_ros.drawing.packed import Packed, packed_pose, packed_poses, packed_tracks
 from kmef_ros.drawing.scene import Scene
 from kmef_ros.drawing.targets import Target
-from kmef_ros.drawing.tracks import OUTPUT_LAYOUTS, by_label, label_topic
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import topic_name
+from kmef_ros.models.scan import Scan
+from kmef_ros.outputs.packed import Packed, packed_pose, packed_poses, packed_tracks
+from kmef_ros.outputs.poses import Make, fix_message
+from kmef_ros.outputs.tracks import OUTPUT_LAYOUTS, by_label, label_topic
 from kmef_ros.recordings.bags.bag import NAMESPACE, need_rosbags
-from kmef_ros.tracking.estimate import Estimate, TrackSet
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
+from kmef_ros.tracker.estimate import Estimate, TrackSet
 
 _FILES = (".mcap", ".db3")
 _PICTURE_PERIOD = 0.1  # s at the least; a picture is tens of kB

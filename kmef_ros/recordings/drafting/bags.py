@@ -12,7 +12,7 @@ from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, topic_name
 from kmef_ros.recordings.bags.bag import Bag, open_bag
 from kmef_ros.recordings.drafting.survey import FoundSensor, Survey, distinct_names
-from kmef_ros.tracking.settings import Origin
+from kmef_ros.settings.sections import Origin
 
 _RANGE = "sensor_msgs/msg/Range"
 _SINGLE = (

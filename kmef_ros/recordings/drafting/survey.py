@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from kmef_ros.tracking.settings import Origin
+from kmef_ros.settings.sections import Origin
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from kmef_ros.recordings.tables.measurements import open_measurements
 from kmef_ros.recordings.tables.sensor_names import named_in
 from kmef_ros.recordings.tables.table import Table
 from kmef_ros.recordings.tables.titles import MissingColumn
-from kmef_ros.tracking.settings import Origin
+from kmef_ros.settings.sections import Origin
 
 _LEAST_FOR_SCATTER = 30  # readings
 _CROWDED = 0.2  # the share of a sensor's scans with several detections that suggests company

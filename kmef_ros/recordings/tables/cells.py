@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.io.geodesy import read_degrees
+from kmef_ros.geometry.geodesy import read_degrees
 from kmef_ros.io.names import quoted
 from kmef_ros.io.units import scaled, size_of
 

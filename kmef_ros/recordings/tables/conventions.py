@@ -13,11 +13,11 @@ from kmef_ros.config.table_settings import MeasurementSettings
 from kmef_ros.drivers.detections import Detections
 from kmef_ros.drivers.selection import within_limits
 from kmef_ros.drivers.settings import InputSettings
-from kmef_ros.io.axes import turn_of
+from kmef_ros.geometry.axes import turn_of
 from kmef_ros.io.names import listed, quoted
 from kmef_ros.models.measurement import wrap
 from kmef_ros.recordings.tables.pose_columns import ROLL, YAW, north_turn
-from kmef_ros.tracking.settings import Origin, Sensor
+from kmef_ros.settings.sections import Origin, Sensor
 
 _SHARED = ("stamp_offset", "doppler_sign", "min", "max")  # keys of `input` that fit a table too
 

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.io.geodesy import GEODETIC_UNITS, to_geodetic
+from kmef_ros.geometry.geodesy import GEODETIC_UNITS, to_geodetic
 from kmef_ros.io.names import to_cell
 from kmef_ros.io.output import write_csv
 from kmef_ros.limits import MAX_HYPOTHESES, MAX_MAGNITUDE
 from kmef_ros.recordings.tables.table import Table
 from kmef_ros.recordings.tables.truth_csv import STATE_UNITS
-from kmef_ros.tracking.estimate import Estimate
-from kmef_ros.tracking.settings import Origin
+from kmef_ros.settings.sections import Origin
+from kmef_ros.tracker.estimate import Estimate
 
 _AXES = tuple(STATE_UNITS)
 _COVARIANCES = {"cov_xx": (0, 0), "cov_xy": (0, 1), "cov_yy": (1, 1)} | {

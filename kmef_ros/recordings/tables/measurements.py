@@ -17,6 +17,7 @@ from kmef_ros.io.names import listed, quoted, to_cell
 from kmef_ros.io.output import write_csv
 from kmef_ros.io.units import MOST_RADIANS, QUANTITY_UNITS
 from kmef_ros.limits import MAX_DETECTIONS
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.span import check_span, warn_of_restart, without_strays
 from kmef_ros.recordings.tables.conventions import (
     Rows,
@@ -36,9 +37,8 @@ from kmef_ros.recordings.tables.pose_columns import (
 from kmef_ros.recordings.tables.references import References, by_reference
 from kmef_ros.recordings.tables.sensor_names import SensorNames
 from kmef_ros.recordings.tables.table import Table
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 
 _log = logging.getLogger(__name__)
 

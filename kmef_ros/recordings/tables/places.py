@@ -3,10 +3,10 @@
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.io.axes import to_enu
-from kmef_ros.io.geodesy import GEODETIC_UNITS, MOST_DEGREES, NO_ORIGIN, is_place, to_local
+from kmef_ros.geometry.axes import to_enu
+from kmef_ros.geometry.geodesy import GEODETIC_UNITS, MOST_DEGREES, NO_ORIGIN, is_place, to_local
 from kmef_ros.recordings.tables.table import Table
-from kmef_ros.tracking.settings import Origin
+from kmef_ros.settings.sections import Origin
 
 
 def read_vectors(table: Table, prefix: str, *, missing: bool = False) -> Array:

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.io.axes import turn_of
-from kmef_ros.io.geodesy import GEODETIC_UNITS, local_axes
+from kmef_ros.geometry.axes import turn_of
+from kmef_ros.geometry.geodesy import GEODETIC_UNITS, local_axes
 from kmef_ros.models.measurement import rotation_matrix
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.places import read_geodetic, read_vectors
 from kmef_ros.recordings.tables.table import Table
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Origin, Sensor
+from kmef_ros.settings.sections import Origin, Sensor
 
 POSE_UNITS = {
     **dict.fromkeys(("sensor_x", "sensor_y", "sensor_z"), "m"),

@@ -12,7 +12,7 @@ from kmef_ros.recordings.tables.cells import is_absent
 from kmef_ros.recordings.tables.conventions import Rows
 from kmef_ros.recordings.tables.sensor_names import SensorNames
 from kmef_ros.recordings.tables.table import Table
-from kmef_ros.tracking.network import Network
+from kmef_ros.settings.network import Network
 
 
 class References:

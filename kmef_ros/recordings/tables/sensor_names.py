@@ -7,7 +7,7 @@ from functools import cached_property
 from kmef_ros.io.units import squash
 from kmef_ros.recordings.tables.cells import loosely
 from kmef_ros.recordings.tables.synonyms import SYNONYMS
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.settings.sections import Sensor
 
 _BEFORE_A_NAME = ("", "anchor", "sensor", "beacon", "to")
 

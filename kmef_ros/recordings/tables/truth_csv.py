@@ -7,7 +7,7 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.config.network_file import NetworkFile
-from kmef_ros.io.geodesy import GEODETIC_UNITS
+from kmef_ros.geometry.geodesy import GEODETIC_UNITS
 from kmef_ros.io.names import to_cell
 from kmef_ros.io.output import write_csv
 from kmef_ros.limits import MAX_MAGNITUDE
@@ -15,7 +15,7 @@ from kmef_ros.recordings.tables.grid import Row
 from kmef_ros.recordings.tables.places import read_geodetic, read_vectors
 from kmef_ros.recordings.tables.table import Table
 from kmef_ros.recordings.truth import Truth, only_truth, paths_of
-from kmef_ros.tracking.settings import Origin
+from kmef_ros.settings.sections import Origin
 
 STATE_UNITS = {"x": "m", "y": "m", "z": "m", "vx": "m/s", "vy": "m/s", "vz": "m/s"}
 _COMPASS = {"east": (0, 1), "north": (1, 1), "up": (2, 1), "down": (2, -1)}  # axis and sign

@@ -9,13 +9,13 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from kmef_ros.arrays import Array
-from kmef_ros.filter.evidence import Record
-from kmef_ros.filter.table import Table
 from kmef_ros.msg import Consensus, ConsensusBelief, ConsensusShare
+from kmef_ros.network.tracker import Tracker
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.topics import sensor_topic
-from kmef_ros.tracking.embedding import Embedding, embedded
-from kmef_ros.tracking.tracker import Tracker
+from kmef_ros.tracker.embedding import Embedding, embedded
+from kmef_ros.tracker.record import Record
+from kmef_ros.tracker.table import Table
 
 CONSENSUS_QOS = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
 _VERSION = 1
@@ -50,13 +50,14 @@ class ConsensusView:
 
 def _belief(found: Embedding, table: Table) -> Any:
     # Every scalar is cast, for rclpy silently corrupts a field of the wrong type.
-    info = table.tracks.info[table.followed_index]
+    track, layout = table.followed_track, table.biases.layout
+    assert track is not None
     return ConsensusBelief(
         step=int(table.step),
-        hits=int(info["hits"]),
-        last_hit=int(info["last_hit"]),
-        track_id=int(info["number"]),
-        biases=list(table.biases.names),
+        hits=int(track.hits),
+        last_hit=int(track.last_hit),
+        track_id=int(track.id),
+        biases=[layout.entries[each].name for each in layout.declared],
         probabilities=array("d", found.probabilities),
         weights=_packed(each.weights for each in found.ensembles),
         samples=_packed(each.samples for each in found.ensembles),
@@ -64,8 +65,10 @@ def _belief(found: Embedding, table: Table) -> Any:
 
 
 def _share(found: Embedding, record: Record) -> Any:
-    count = int(record.scans > 0)
-    share = ConsensusShare(origin=record.origin, scans=float(record.scans), count=count)
+    count = int(record.scanned)
+    share = ConsensusShare(
+        origin=record.origin, scans=float(max(len(record.scans), count)), count=count
+    )
     if count:
         share.hits, share.sensors, share.noise = found.hits, 1.0, 1.0
         share.ranks = array("I", [each.factor.shape[1] for each in found.information])

@@ -11,10 +11,10 @@ from rclpy.node import Node
 
 from kmef_ros.analysis.wording import counted
 from kmef_ros.drivers.drops import DROP_REASONS as INPUT_DROP_REASONS
+from kmef_ros.network.status import NeighbourStatus, NodeStatus
 from kmef_ros.ros.topics import DIAGNOSTICS
-from kmef_ros.tracking.estimate import TrackStatus
-from kmef_ros.tracking.sensor.buffer import DROP_REASONS
-from kmef_ros.tracking.status import NeighbourStatus, NodeStatus
+from kmef_ros.tracker.estimate import TrackStatus
+from kmef_ros.tracker.sensor.buffer import DROP_REASONS
 
 INTERVAL = 1.0  # s between reports
 _RECENT = 5  # reports for which a rise in a count is a warning
@@ -127,8 +127,7 @@ def _explained(risen: Counter[str], reasons: Mapping[str, str], form: str) -> It
 def _sensor_problems(status: NodeStatus, risen: Counter[str]) -> Iterator[str]:
     reasons = {key: reason for key, reason in DROP_REASONS.items() if key not in _ORDINARY}
     yield from _explained(risen, reasons, "{} scans dropped lately: {}")
-    if status.faulty:
-        yield "its readings disagree with the track; check its pose, units and `noise_std`"
+    yield from status.warnings
 
 
 def _track_summary(status: NodeStatus) -> str:

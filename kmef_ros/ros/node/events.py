@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 
 from kmef_ros.io.names import listed, quoted
-from kmef_ros.tracking.estimate import TrackSet, TrackStatus
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.models.scan import Scan
+from kmef_ros.tracker.estimate import TrackSet, TrackStatus
 
 QUIET = 5.0  # s at the least between two lines on one subject
 _NAMED = 8  # in a line; the rest are counted

@@ -18,9 +18,9 @@ from kmef_ros.drivers.feed import TRANSFORMS, SensorFeed
 from kmef_ros.drivers.settings import POSE_TYPES
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import suggestion
+from kmef_ros.models.scan import Scan
 from kmef_ros.ros import bursts
 from kmef_ros.ros.topics import BURST, sensor_topic
-from kmef_ros.tracking.scan import Scan
 
 # A deep queue rides out a slow step of a fast driver. Poses can come faster than a node reads them
 # and are interpolated anyway, so a deep queue of those would only make them all late.

@@ -8,15 +8,15 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
 
-from kmef_ros.consensus.encoding import decode, encode
-from kmef_ros.consensus.message import Message
-from kmef_ros.consensus.screening import Refused
 from kmef_ros.io.limits import MAX_NAME_LENGTH
 from kmef_ros.io.names import quoted, topic_name
 from kmef_ros.msg import Evidence
+from kmef_ros.network.codec.messages import decode, encode
+from kmef_ros.network.codec.scan_checks import Refused
+from kmef_ros.network.message import Message
+from kmef_ros.network.tracker import Tracker
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.topics import sensor_topic
-from kmef_ros.tracking.tracker import Tracker
 
 MAX_JOINED = 64  # neighbours beyond those in the node's own file
 

@@ -6,20 +6,20 @@ from typing import Any
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from rclpy.node import Node
 
-from kmef_ros.drawing.geometry import fix_message
-from kmef_ros.drawing.packed import Packed, packed_pose, packed_poses, packed_tracks
-from kmef_ros.drawing.tracks import by_label, label_token, label_topic
 from kmef_ros.drivers.feed import TRANSFORMS
 from kmef_ros.drivers.settings import FIX
 from kmef_ros.io.names import listed
+from kmef_ros.models.scan import Scan
 from kmef_ros.msg import Measurement, Track, Tracks
+from kmef_ros.outputs.packed import Packed, packed_pose, packed_poses, packed_tracks
+from kmef_ros.outputs.poses import fix_message
+from kmef_ros.outputs.tracks import by_label, label_token, label_topic
 from kmef_ros.ros import wire
 from kmef_ros.ros.node.inputs import message_class
 from kmef_ros.ros.settings import SensorNodeSettings
 from kmef_ros.ros.topics import sensor_topic
-from kmef_ros.tracking.estimate import Estimate, TrackSet, TrackStatus
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
+from kmef_ros.settings.network import Network
+from kmef_ros.tracker.estimate import Estimate, TrackSet, TrackStatus
 
 _DEPTH = 50
 

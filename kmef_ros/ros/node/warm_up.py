@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 
 from kmef_ros.config.network_file import NetworkFile
-from kmef_ros.io.quaternions import to_matrix
-from kmef_ros.tracking.central import CentralFilter
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Prior
+from kmef_ros.geometry.quaternions import to_matrix
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.sections import Prior
+from kmef_ros.tracker.central import CentralFilter
 
 
 def warm_up(file: NetworkFile, name: str) -> None:

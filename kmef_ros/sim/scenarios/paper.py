@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.consensus.settings import ConsensusSettings
-from kmef_ros.filter.settings import FilterSettings
+from kmef_ros.settings.consensus import ConsensusSettings
+from kmef_ros.settings.filter import FilterSettings
+from kmef_ros.settings.network import Network, Within
+from kmef_ros.settings.sections import Motion, Prior, Sensor
 from kmef_ros.sim.scenarios.simulation import Simulation, random_path, sense
-from kmef_ros.tracking.network import Network, Within
-from kmef_ros.tracking.settings import Motion, Prior, Sensor
 
 _NEARLY_CONSTANT = Motion(acceleration_std=10.0)
 _SIGMA = {"a1": 1.0, "a2": 2.0, "b": 0.01}  # of each example's kernel

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from kmef_ros.filter.settings import FilterSettings
+from kmef_ros.settings.filter import FilterSettings
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Motion, Prior, Sensor
 from kmef_ros.sim.scenarios.simulation import Simulation, random_path, sense
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.settings import Motion, Prior, Sensor
 
 _BUOYS = {"west": (0.0, 0.0), "east": (30.0, 5.0), "north": (10.0, 30.0)}  # give or take 5 m
 _TURN = 8  # pings that a buoy sends before the next one has the channel

@@ -9,11 +9,11 @@ from kmef_ros.arrays import Array
 from kmef_ros.errors import InputError
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import observe, wrap
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.truth import Truth
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import FieldOfView, Sensor
 from kmef_ros.sim.scenarios.simulation import Simulation, as_read, exact_readings, in_space
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import FieldOfView, Sensor
 
 _VIEW_AXES = ("range", "bearing", "elevation")
 

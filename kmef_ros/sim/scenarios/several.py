@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kmef_ros.arrays import Array
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import FieldOfView, Motion, Sensor, TrackSettings
 from kmef_ros.sim.scenarios.scene import Target, sense_targets, untold
 from kmef_ros.sim.scenarios.simulation import Simulation, steered_path
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.settings import FieldOfView, Motion, Sensor, TrackSettings
 
 
 class Suite(NamedTuple):

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Motion, Prior, Sensor
 from kmef_ros.sim.scenarios.simulation import Flaws, Simulation, random_path, sense, steered_path
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.settings import Motion, Prior, Sensor
 
 THIRD_SENSOR_AT = 8.0  # seconds into `mirror`
 

@@ -8,10 +8,10 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.models.measurement import observe, wrap
 from kmef_ros.models.motion import CoordinatedTurn
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Prior, Sensor
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Prior, Sensor
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from kmef_ros.arrays import Array
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import FieldOfView, Motion, Sensor, TrackSettings
 from kmef_ros.sim.scenarios.scene import Target, sense_targets, untold
 from kmef_ros.sim.scenarios.several import spread_angles
 from kmef_ros.sim.scenarios.simulation import Flaws, Simulation, sense
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.settings import FieldOfView, Motion, Sensor, TrackSettings
 
 _RADAR = {"range": 0.5, "bearing": 0.015}
 # For each kind: its radius in metres, the fewest and the most sensors, and their noise in turn.

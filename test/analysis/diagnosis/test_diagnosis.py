@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from kmef_ros.analysis.diagnosis import Finding, diagnose
+from kmef_ros.models.scan import Scan
 from kmef_ros.sim.scenarios.mistakes import MISTAKES, misread, with_sensor
 from kmef_ros.sim.scenarios.sites import SITES, site
-from kmef_ros.tracking.scan import Scan
 
 
 def sound(kind, seed=1000):

@@ -12,7 +12,7 @@ from kmef_ros.analysis.pictures.style import ESTIMATE, RIVAL, TRACKS
 from kmef_ros.analysis.pictures.tracks_report import write_tracks_report
 from kmef_ros.recordings.tables.estimates import EstimateTable, read_estimates
 from kmef_ros.sim.scenarios import simulate
-from kmef_ros.tracking.central import CentralFilter
+from kmef_ros.tracker.central import CentralFilter
 
 
 def tracked(scenario, scans=None):

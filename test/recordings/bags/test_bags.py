@@ -15,12 +15,12 @@ from support import messages as m
 from kmef_ros.analysis.metrics import score
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.bags.bag import BagTopic
 from kmef_ros.recordings.bags.messages import MessageMaker
 from kmef_ros.recordings.bags.reader import list_topics, read_bag, read_bag_truth
 from kmef_ros.recordings.bags.writer import write_bag
 from kmef_ros.sim.network import track
-from kmef_ros.tracking.scan import Scan
 
 ROOT = Path(__file__).parents[3]
 RANGE = "position: [0, 0]\nnoise_std: {range: 0.1}\n"

@@ -7,7 +7,7 @@ from support.files import refusal, rows_of, saved
 
 from kmef_ros.recordings.tables.estimates import EstimateTable, read_estimates, write_estimates
 from kmef_ros.sim.scenarios import simulate
-from kmef_ros.tracking.central import CentralFilter
+from kmef_ros.tracker.central import CentralFilter
 
 
 def test_the_file_holds_the_covariance_status_and_peaks(tmp_path):

@@ -7,11 +7,11 @@ from support.files import refusal, saved
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.io.limits import MAX_CSV_BYTES
 from kmef_ros.models.measurement import rotation_matrix
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.measurements import read_measurements, write_measurements
 from kmef_ros.recordings.tables.truth_csv import read_truth
-from kmef_ros.tracking.network import Network
-from kmef_ros.tracking.scan import Scan
-from kmef_ros.tracking.settings import Sensor
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 
 
 class Thermometer:

@@ -5,10 +5,10 @@ import pytest
 from support.files import refusal, saved
 
 from kmef_ros.config.network_file import dump_network, load_network_file
-from kmef_ros.io.geodesy import read_degrees, to_geodetic, to_local
+from kmef_ros.geometry.geodesy import read_degrees, to_geodetic, to_local
 from kmef_ros.recordings.recording import read_recording
 from kmef_ros.recordings.tables.truth_csv import read_truth
-from kmef_ros.tracking.settings import Origin
+from kmef_ros.settings.sections import Origin
 
 ORIGIN = "origin: {latitude: 60, longitude: 10, altitude: 40}\n"
 SHIP = "period: 1\nsensors: {ship: {noise_std: {range: 1, bearing: 0.1}}}\n"

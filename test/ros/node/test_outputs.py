@@ -12,7 +12,7 @@ from support.rig import write_network
 
 from kmef_ros.ros.node.outputs import Outputs
 from kmef_ros.ros.settings import SensorNodeSettings
-from kmef_ros.tracking.estimate import TrackSet
+from kmef_ros.tracker.estimate import TrackSet
 
 
 @pytest.fixture

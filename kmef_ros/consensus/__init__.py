@@ -1,1 +1,0 @@
-"""State machines that agree on Γ/ξ: messages and time in, messages out."""

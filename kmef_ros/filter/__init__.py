@@ -1,1 +1,0 @@
-"""The table of tracks, the evidence on it, and the algebra of both updates."""

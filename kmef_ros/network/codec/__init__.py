@@ -1,0 +1,1 @@
+"""Messages to bytes and back, and the checks on all that a neighbour sends."""

@@ -1,0 +1,181 @@
+"""One sensor's side of the filter, in the form that consensus asks for."""
+
+import logging
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from kmef_ros.digests import digest_of
+from kmef_ros.errors import InputError
+from kmef_ros.network.codec.scan_checks import Refused
+from kmef_ros.network.codec.screening import Shape, bounded, check_record
+from kmef_ros.network.filtering import Failure, FilterFailure, Fusion, State
+from kmef_ros.network.lineage import Lineage
+from kmef_ros.network.message import Entry
+from kmef_ros.network.requests import Requests
+from kmef_ros.settings.fingerprint import plain
+from kmef_ros.settings.network import Network
+from kmef_ros.tracker.estimate import TrackSet, report
+from kmef_ros.tracker.record import Evidence, Record, combine
+from kmef_ros.tracker.sensor.local import LocalSensor
+from kmef_ros.tracker.step import Engine
+from kmef_ros.tracker.table import Prediction, Table
+from kmef_ros.tracker.track import Track
+
+_Result = TypeVar("_Result")
+_log = logging.getLogger(__name__)
+
+
+class LocalFilter:
+    """The `Engine` with one sensor. It survives a breakdown of the algebra or a programming error,
+    and counts it."""
+
+    def __init__(self, network: Network, name: str) -> None:
+        self.name, self._network = name, network
+        self.engine = Engine(network)
+        self.sensor = LocalSensor(network, name, self.engine.parameters)
+        self.requests = Requests(self.engine, list(network.sensors).index(name), self.sensor.biases)
+        parameters, samples = self.engine.parameters, network.layout.samples
+        on_samples = samples if self.engine.samples else 0
+        kernels = samples if network.filter.update == "kernel" else 0
+        sizes = parameters.d, parameters.n, len(parameters.models)
+        self.shape = Shape(*sizes, on_samples, kernels, parameters.summed)
+        self.failures = self._step = 0
+        self._reported: set[str] = set()  # where the errors were raised that are in the log
+        self.clear()
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self.sensor.scans) or self.requests.pending
+
+    def clear(self) -> None:
+        self.sensor.clear()
+        self.requests.clear()
+        self._issued: Mapping[int, int] = {}  # the track numbers that it has reported
+        self.failure: Failure | None = None  # the latest
+        self.weighed: tuple[Prediction, Record] | None = None  # the latest record, and against what
+
+    def initial(self, step: int) -> State:
+        """Numbers stay used up, for all nodes may have been stopped at once."""
+        network, table, issued = self._network, self.engine.initial(step), self._issued
+        made_from = plain((network.prior, table.biases.layout.entries, network.layout.samples))
+        digest = digest_of(made_from, *sorted(issued.items())) % 2**24
+        if issued:
+            table = self.engine.restarted(replace(table, issued=issued), network.prior)
+        return State(Lineage(0, issued.get(0, 0) + len(issued), digest), table)
+
+    def renewed(self, old: State, step: int) -> State:
+        """After a reset, of a lineage that outranks all before it."""
+        if not (due := self.requests.take_reset()):
+            return old
+        lineage = Lineage(max(step, old.lineage.epoch + 1), 0, digest_of(self.name, step))
+        return State(lineage, self.engine.restarted(replace(old.table, step=step - 1), due[0]))
+
+    def begin(self, step: int) -> None:
+        self._step = step
+        self.sensor.begin(step)
+        self.requests.begin()
+
+    def recall(self, table: Table) -> None:
+        self.requests.recall(table)
+
+    def predict(self, table: Table, step: int) -> Prediction:
+        kept = self.weighed[0] if self.weighed else None
+        if kept and kept.before is table and kept.table.step == step:
+            return kept
+        prediction = self._attempt(self.engine.predict, table, step)
+        self._require_finite(prediction.table)
+        return prediction
+
+    def weigh(self, table: Table, step: int, settled: int, claiming: int | None = None) -> Record:
+        try:
+            prediction = self.predict(table, step)
+            record = self._attempt(self.engine.sense, prediction, self.sensor, settled)
+            command = self._attempt(self.requests.command, prediction.table, settled, claiming)
+            record = replace(record, command=command) if command else record
+            self._attempt(check_record, record, self.shape)  # Neighbours would refuse this node.
+        except FilterFailure:
+            self.sensor.offers = []
+            return Record(self.sensor.origin, step)
+        self.weighed = prediction, record
+        return record
+
+    def gather(self, prediction: Prediction, records: Sequence[Record]) -> Evidence:
+        return self._attempt(self.engine.gather, prediction, records)
+
+    def update(self, prediction: Prediction, fusion: Fusion) -> Table:
+        shares = [share.evidence for share in fusion.shares] or [self.gather(prediction, ())]
+        return self._updated(prediction, combine(shares, prediction.table.step))
+
+    def fold(self, state: State, entries: Sequence[Entry]) -> State:
+        table, step = state.table, state.table.step + 1
+        spoken = [each for each in entries if not each.record.is_empty]
+        records = [each.record for each in spoken]
+        fused, lineage = sum([each.scanned for each in records]), state.lineage
+        if table.is_idle and not any(each.detected or each.command for each in records):
+            return State(lineage, replace(table, step=step), fused, len(entries))
+        table, records = self._folded(table, step, records)
+        fused = sum([each.scanned for each in records])
+        if any(each.command and each.command.reset for each in records):
+            lineage = Lineage(max(step, 1), 0, lineage.digest)
+        lineage = lineage.plus([each.checksum for each in spoken], table.checksum)
+        return State(lineage, table, fused, len(entries))
+
+    def report(self, state: State) -> TrackSet:
+        engine = self.engine
+        settled = state.table.step if state.settled is None else state.settled
+        if not state.table.waiting:
+            self._issued = state.table.issued
+        return report(state.table, self.name, state.fused, settled, engine.many, engine.parameters)
+
+    def _folded(self, table: Table, step: int, records: list[Record]) -> tuple[Table, list[Record]]:
+        """And the records used: all but those that break the update, the same on every node."""
+        try:
+            prediction = self.predict(table, step)
+        except FilterFailure:
+            return replace(table.emptied(), step=step), []
+
+        def update(chosen: list[Record]) -> Table | None:
+            try:
+                return self._updated(prediction, self.gather(prediction, chosen))
+            except FilterFailure:
+                return None
+
+        if result := update(records):
+            return result, records
+        sound = [each for each in records if update([each])]
+        misfits = tuple(each.origin for each in records if each not in sound)
+        for chosen in (sound, sound[:1], []):
+            if result := update(chosen):
+                return replace(result, misfits=misfits), chosen
+        return prediction.table.emptied(), []
+
+    def _updated(self, prediction: Prediction, evidence: Evidence) -> Table:
+        table = self._attempt(self.engine.update, prediction, evidence)
+        self._require_finite(table)
+        return table
+
+    def _attempt(self, function: Callable[..., _Result], *arguments: Any) -> _Result:
+        try:
+            with np.errstate(all="ignore"):  # The result is checked, which says more.
+                return function(*arguments)
+        except (np.linalg.LinAlgError, ArithmeticError, InputError, Refused) as error:
+            raise self._failure(f"{type(error).__name__}: {error}") from error
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            if (place := traceback.format_tb(error.__traceback__)[-1]) not in self._reported:
+                self._reported.add(place)
+                _log.exception('node "%s" met a programming error, and goes on', self.name)
+            raise self._failure(cause, is_bug=True) from error
+
+    def _require_finite(self, table: Table) -> None:
+        if not (all(map(Track.is_finite, table.tracks)) and bounded(table.biases.mean)):
+            raise self._failure("it gave NaN or absurd numbers")
+
+    def _failure(self, cause: str, is_bug: bool = False) -> FilterFailure:
+        self.failures += 1
+        self.failure = Failure(cause, self._step, is_bug)
+        return FilterFailure(cause)

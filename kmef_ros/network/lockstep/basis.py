@@ -1,0 +1,69 @@
+"""The table that one step's evidence is about."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from kmef_ros.network.codec.screening import check_share
+from kmef_ros.network.filtering import Filter, FilterFailure, Fusion, State
+from kmef_ros.network.lineage import ID_RANGE, Lineage
+from kmef_ros.network.message import Share
+from kmef_ros.tracker.table import Prediction, Table
+
+
+@dataclass(eq=False)
+class Basis:
+    """A table, moved to the present step, with this node's own evidence on it."""
+
+    filter: Filter
+    lineage: Lineage
+    prediction: Prediction
+    own: Share
+
+    @classmethod
+    def of(cls, local: Filter, state: State, step: int, origin: int) -> "Basis":
+        prediction, record = local.predict(state.table, step), local.weigh(state.table, step, step)
+        own = Share(
+            origin,
+            int(not record.is_empty),
+            local.gather(prediction, [] if record.is_empty else [record]),
+        )
+        return cls(local, state.lineage, prediction, own)
+
+    @property
+    def table(self) -> Table:
+        return self.prediction.before
+
+    @property
+    def step(self) -> int:
+        return self.prediction.table.step
+
+    def check(self, share: Share) -> int:
+        """Raises `Refused`, or returns the bytes that the share holds."""
+        return check_share(share, self.prediction.table, self.filter.shape)
+
+    def fuse(self, shares: Sequence[Share], weights: Mapping[int, float] | None = None) -> State:
+        """The step's result. If the shares break the update: from our own, or else from none."""
+        for attempt in ((shares, weights), ([self.own], None), ([], None)):
+            try:
+                return self._fuse(*attempt)
+            except FilterFailure:
+                continue
+        return State(Lineage(0, 0, 0), self.prediction.table.emptied())
+
+    def _fuse(self, shares: Sequence[Share], weights: Mapping[int, float] | None) -> State:
+        count, members, nodes = tally(shares)
+        # One order of summing, so that like processors agree to the last bit.
+        shares = sorted((share for share in shares if share.count), key=lambda s: s.origin)
+        lineage = self.lineage.after(self.step, count, members)
+        table = self.filter.update(
+            self.prediction, Fusion(self.step, self.lineage, lineage, shares, weights)
+        )
+        sensors = sum([share.evidence.sensors for share in shares])
+        return State(lineage, table, max(round(sensors), sensors > 1e-9), nodes)
+
+
+def tally(shares: Sequence[Share]) -> tuple[int, int, int]:
+    """How many sensors contributed; the sum of their ids, which names them in any order; and how
+    many nodes took part."""
+    members = sum([share.origin for share in shares if share.count]) % ID_RANGE
+    return sum([each.count for each in shares]), members, sum([each.nodes for each in shares])

@@ -1,0 +1,150 @@
+"""What a node sends to all its neighbours. `codec` gives its form on the wire."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from kmef_ros.arrays import Array
+from kmef_ros.network.codec.packing import Reader, Writer
+from kmef_ros.network.codec.records import read_record, write_record
+from kmef_ros.network.lineage import Lineage
+from kmef_ros.tracker.record import Evidence, Record
+from kmef_ros.tracker.table import Table
+
+PROTOCOL_VERSION = 3
+DATAGRAM = 1200  # bytes of content that fit one Ethernet frame beside the headers of DDS
+
+
+class Hearing(NamedTuple):
+    """What lets neighbours measure their links to the sender."""
+
+    sent: float  # by the sender's clock
+    heard: tuple[int, ...]  # the neighbours that the sender hears,
+    lags: tuple[float, ...]  # and how long after their `sent` their messages arrive; or NaN
+
+
+class Checkpoint(NamedTuple):
+    """Tells every node which table a record's origin held a little earlier."""
+
+    age: int = 0  # steps before the record's
+    checksum: int = 0  # of the lineage then
+
+
+_NO_CHECKPOINT = Checkpoint()
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A record as it travels in `gossip`. A node that already has it need not unpack it."""
+
+    origin: int
+    step: int
+    gap: int  # steps since its origin's previous record; 0 for the first since it started
+    data: bytes = field(repr=False)
+    checkpoint: Checkpoint = _NO_CHECKPOINT
+
+    @classmethod
+    def of(cls, record: Record, gap: int, checkpoint: Checkpoint = _NO_CHECKPOINT) -> "Entry":
+        write_record(out := Writer(), record)
+        entry = cls(record.origin, record.step, gap, bytes(out.data), checkpoint)
+        vars(entry)["record"] = record
+        return entry
+
+    @cached_property
+    def record(self) -> Record:
+        """Raises `ValueError` if the data are damaged."""
+        record = read_record(source := Reader(self.data), self.origin, self.step)
+        source.finish()
+        return record
+
+    @cached_property
+    def checksum(self) -> int:
+        """24 bits, so that the sum in a lineage never wraps."""
+        return zlib.crc32(self.data, (self.origin + 65599 * self.step) % 2**32) >> 8
+
+
+class Request(NamedTuple):
+    """For a neighbour's table."""
+
+    source: int
+    checksum: int  # of the table that has begun to arrive,
+    first: int  # and the first part of it that has not
+
+
+class Summary(NamedTuple):
+    """What a `gossip` node holds, so that its neighbours can give it the rest."""
+
+    lacking: Mapping[int, int]  # by origin, a bit for each step back from the message's
+    span: int  # how many steps that covers
+    checkpoint: int  # a step that no more records can change,
+    lineage: Lineage  # and the table's lineage then
+    settled: int  # see `State`
+    request: Request | None = None
+
+
+class Part(NamedTuple):
+    """A piece of a packed table."""
+
+    checksum: int  # of the whole
+    place: int
+    total: int
+    data: bytes
+
+
+class GossipMessage(NamedTuple):
+    sender: str
+    fingerprint: int  # of the settings that all nodes must share
+    step: int
+    hearing: Hearing | None = None
+    entries: tuple[Entry, ...] = ()
+    summary: Summary | None = None
+    part: Part | None = None
+    waiting: bool = False  # it is sent only because something is overdue
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """The summed evidence of `nodes` nodes, of which `count` had something to say."""
+
+    origin: int  # the sensor's id, or the sum of those `count` ids modulo 2⁶⁴
+    count: int
+    evidence: Evidence
+    nodes: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A node's running average: the sum of each origin's evidence times its coefficient."""
+
+    round: int
+    settled: bool  # it is the sender's last in this step
+    coefficients: Array  # one for each of the message's `origins`
+    values: Array  # dense Γ, ξ and the counts; see `lockstep.dense`
+    records: tuple[Record, ...]  # with only what does not add up
+
+
+class StepMessage(NamedTuple):
+    """Of `flood`, `tree` and `average`."""
+
+    sender: str
+    fingerprint: int
+    step: int
+    hearing: Hearing
+    lineage: Lineage  # of the table that the evidence is about, which is `table` if given
+    table: Table | None = None  # the step's base or, in a `tree` wave, its result
+    shares: tuple[Share, ...] = ()
+    origins: tuple[int, ...] = ()  # whose evidence the sender holds; `tree` names neighbours here
+    waiting: bool = False  # the sender lacks something, and asks for it
+    parent: int = 0  # in `tree`
+    fused: int = 0  # in a `tree` wave: how many sensors' readings went into it,
+    nodes: int = 0  # and how many nodes took part
+    iterate: Iterate | None = None  # in `average`
+
+    @property
+    def is_wave(self) -> bool:
+        return self.table is not None and self.table.step == self.step
+
+
+Message = GossipMessage | StepMessage

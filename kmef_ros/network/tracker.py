@@ -1,0 +1,203 @@
+"""One sensor's node, without a transport or a clock: the simulator and ROS both drive this."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import NamedTuple
+
+from kmef_ros.digests import node_id
+from kmef_ros.errors import InputError
+from kmef_ros.graph import hops_from
+from kmef_ros.limits import MAX_MAGNITUDE
+from kmef_ros.models.scan import Scan
+from kmef_ros.network.filtering import State
+from kmef_ros.network.gossip.node import GossipNode
+from kmef_ros.network.local import LocalFilter
+from kmef_ros.network.lockstep.methods import make_exchange
+from kmef_ros.network.lockstep.participant import Participant
+from kmef_ros.network.message import Message
+from kmef_ros.network.node import Node
+from kmef_ros.network.peers import Peers
+from kmef_ros.network.problems import Problems
+from kmef_ros.network.schedule import AHEAD, Schedule
+from kmef_ros.network.status import NodeStatus
+from kmef_ros.settings.fingerprint import fingerprint
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Prior
+from kmef_ros.tracker.estimate import Estimate, TrackSet, reported
+from kmef_ros.tracker.missing import why_no_track
+from kmef_ros.tracker.warnings import health_of, motion_warnings, sensor_warnings
+
+_LONGEST_CAUSE = 200  # characters
+
+
+class Output(NamedTuple):
+    messages: list[Message]  # each goes to all neighbours
+    estimates: list[Estimate]  # the followed track of each step, or every track with `many`
+    steps: list[TrackSet]  # one for each step that has closed, from the first track on
+
+
+class Tracker:
+    """Call `poll` after `receive`, and at `next_wakeup`. Nothing here blocks or reads a clock.
+
+    The first call starts the node. If `now` then jumps back by more than four periods, as when
+    a bag loops, it starts afresh; a smaller step back is waited out.
+    """
+
+    def __init__(self, network: Network, name: str, local: LocalFilter | None = None) -> None:
+        if name not in network.sensors:
+            raise InputError(f'the network has no sensor "{name}"')
+        self.name, self.local = name, local or LocalFilter(network, name)
+        self._network = network
+        self._peers = Peers(name, network.neighbours[name], _allowance(network), network.period)
+        reachable = list(hops_from(network.neighbours, name))
+        self._node = self._make_node(reachable)
+        self._problems = Problems(network, reachable, self._peers)
+        self._jump = (AHEAD + 2) * network.period
+        self._now = self._last_scan = math.inf
+        self._latest: tuple[State, TrackSet] | None = None
+
+    @property
+    def state(self) -> State | None:
+        """What it published last."""
+        return self._latest[0] if self._latest else None
+
+    @property
+    def step(self) -> int:
+        """The latest that it has opened. A message may open one, as well as `poll`."""
+        return self._node.step
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        return self._node.counts
+
+    def add_scan(self, scan: Scan, now: float) -> str:
+        """Hold a scan for its step. Returns why it was dropped, or an empty string."""
+        self._last_scan = self._tick(now)
+        return self.local.sensor.buffer.add(scan, now)
+
+    def receive(self, message: Message, now: float) -> None:
+        """Take in a neighbour's message. A bad one is counted and dropped."""
+        self._node.receive(message, self._tick(now))
+
+    def poll(self, now: float) -> Output:
+        """Do what is due."""
+        messages, states = self._node.poll(self._tick(now))
+        output = Output(messages, [], [])
+        for state in states:
+            self._problems.note(state)
+            self._latest = state, (tracks := self.local.report(state))
+            if not state.table.waiting and (tracks.tracks or state.table.issued):
+                output.steps.append(tracks)
+                output.estimates.extend(reported(tracks, self.local.engine.many))
+        return output
+
+    def next_wakeup(self) -> float:
+        """When `poll` is next due if nothing arrives. Before the first call: at once."""
+        return self._node.next_wakeup()
+
+    def add_neighbour(self, name: str) -> None:
+        """Accept messages from a node that has joined."""
+        if name != self.name:
+            self._peers.add(name)
+
+    def reset(self, now: float, prior: Prior | None = None) -> None:
+        """Have the whole network drop its tracks at the next step, and start from `prior` if given
+        and otherwise from the readings."""
+        self._network.layout.check_prior(prior)
+        self._tick(now)
+        self.local.requests.reset(prior)
+
+    def follow(self, now: float, track: int) -> None:
+        """Have the whole network follow that track. Raises `InputError` if there is none."""
+        self._tick(now)
+        known = {each.track: each for each in self._latest[1].tracks} if self._latest else {}
+        if track not in known:
+            raise InputError(f"there is no track {track}")
+        if (label := self._network.track.label) and known[track].label != label:
+            raise InputError(f'`track.label` asks for "{label}", and track {track} is not that')
+        self.local.requests.follow(track)
+
+    def refuse(self, sender: str, cause: str) -> None:
+        """Count a message that could not be decoded."""
+        self._node.refuse(sender, cause[:_LONGEST_CAUSE])
+
+    def status(self, now: float) -> NodeStatus:
+        now, node, local, period = self._tick(now), self._node, self.local, self._network.period
+        state, tracks = self._latest or (None, None)
+        followed, counts, sensor = tracks.followed if tracks else None, node.counts, local.sensor
+        gossip = node if isinstance(node, GossipNode) else None
+        health = health_of(sensor)
+        return NodeStatus(
+            name=self.name,
+            track=followed.track if followed else None,
+            track_status=followed.status if followed else None,
+            missing=(
+                why_no_track(state.table, local.engine) if state else "no step has closed yet"
+            ),
+            sensors_fused=state.fused if state else 0,
+            latency=node.latency,
+            lag=gossip.origins.lag * period if gossip else math.nan,
+            window=gossip.window * period if gossip else math.nan,
+            tracks=len(state.table.tracks) if state else 0,
+            neighbours=self._problems.neighbours(),
+            steps=counts["steps"],
+            incomplete_steps=counts["incomplete"],
+            skipped_steps=counts["skipped"],
+            resyncs=counts["resyncs"],
+            drift_repairs=counts["drifts"],
+            time_jumps=counts["time_jumps"],
+            filter_failures=local.failures,
+            solver_failures=local.engine.solver_failures,
+            late_messages=counts["late"],
+            early_messages=counts["early"],
+            stranger_messages=counts["strangers"],
+            scans_received=sensor.buffer.received,
+            scans_dropped=dict(sensor.buffer.dropped),
+            silent_for=now - self._last_scan,
+            consistency=health.consistency,
+            detection_rate=health.detection_probability,
+            trust=health.trust,
+            faulty=health.faulty,
+            warnings=self.warnings(),
+            problems=self._problems.lines(gossip, local.failure),
+        )
+
+    def warnings(self, ever: bool = False) -> tuple[str, ...]:
+        """Where the readings do not bear the network file out, now or `ever`."""
+        lines = list(sensor_warnings(self.local.sensor, ever))
+        if self.state:
+            lines += motion_warnings(self.state.table, self._network, self.local.engine.parameters)
+        return tuple(lines)
+
+    def _make_node(self, reachable: list[str]) -> Node:
+        network, name, peers = self._network, self.name, self._peers
+        longest_gap = max(20, math.ceil(network.track.lost_after / network.period))
+        schedule = Schedule(network.period, network.latency, longest_gap)
+        common = name, fingerprint(network), schedule, self.local, peers
+        if network.method == "gossip":
+            return GossipNode(*common, map(node_id, reachable), network.consensus.window)
+        settings = network.method, network.consensus, name, network.neighbours, peers
+        return Participant(*common, partial(make_exchange, *settings))
+
+    def _tick(self, now: float) -> float:
+        """The time, which between jumps never runs backwards."""
+        if self._now <= now < MAX_MAGNITUDE:
+            self._now = now
+        elif not abs(now) < MAX_MAGNITUDE:
+            raise InputError(f"the time must be a finite number of seconds, not {now:g}")
+        elif now < self._now - self._jump:
+            self._node.counts["time_jumps"] += math.isfinite(self._now)
+            self._now = self._last_scan = now
+            self._latest = None
+            self.local.clear()
+            self._problems.clear()
+            self._node.start(now)
+        return self._now
+
+
+def _allowance(network: Network) -> int:
+    """The most messages taken from one neighbour in a step: several times what any needs."""
+    sensors = len(network.sensors)
+    more = {"gossip": 800 + 12 * sensors, "average": 4 * network.consensus.rounds}
+    return 200 + 4 * sensors + more.get(network.method, 0)

@@ -1,0 +1,1 @@
+"""The messages that hold tracks and poses, for live topics and bags alike."""

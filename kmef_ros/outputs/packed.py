@@ -1,0 +1,89 @@
+"""The messages of every step as their bytes, for live topics and bags alike.
+
+Through rclpy's generated classes, fifty tracks would take half as long to send as to compute.
+"""
+
+import math
+import struct
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from kmef_ros.arrays import Array
+from kmef_ros.outputs.poses import heading, pose_covariance, stamp_parts, upright
+from kmef_ros.outputs.tracks import ESTABLISHED, STATUS_CODES
+from kmef_ros.tracker.estimate import Estimate, TrackSet, stacked
+
+_LITTLE_ENDIAN = b"\0\1\0\0"
+_VERSION = 1
+
+
+class Packed(NamedTuple):
+    type: str
+    data: bytes
+
+
+class _Cdr:
+    """A message that begins with a header. Each field starts at a multiple of its own size."""
+
+    def __init__(self, t: float, frame_id: str) -> None:
+        self._data = bytearray(struct.pack("<iI", *stamp_parts(t)))
+        self.text(frame_id)
+
+    def unsigned(self, size: int, value: int) -> None:
+        self._data += bytes(-len(self._data) % size) + value.to_bytes(size, "little")
+
+    def floats(self, *values: float) -> None:
+        self._data += bytes(-len(self._data) % 8) + struct.pack(f"<{len(values)}d", *values)
+
+    def array(self, values: Array) -> None:
+        self._data += bytes(-len(self._data) % 8) + values.astype("<f8", copy=False).tobytes()
+
+    def text(self, value: str) -> None:
+        data = value.encode() + b"\0"
+        self.unsigned(4, len(data))
+        self._data += data
+
+    def packed(self, type_name: str) -> Packed:
+        return Packed(type_name, _LITTLE_ENDIAN + self._data)
+
+
+def packed_pose(estimate: Estimate, frame_id: str) -> Packed:
+    out, (yaw, variance) = _Cdr(estimate.t, frame_id), heading(estimate)
+    out.floats(*estimate.position.tolist(), *upright(yaw))
+    out.array(pose_covariance(estimate, variance))
+    return out.packed("geometry_msgs/msg/PoseWithCovarianceStamped")
+
+
+def packed_poses(t: float, tracks: Iterable[Estimate], frame_id: str) -> Packed:
+    """The confirmed and the coasting ones, each pointing along its velocity."""
+    out, shown = _Cdr(t, frame_id), [each for each in tracks if each.status in ESTABLISHED]
+    out.unsigned(4, len(shown))
+    for x, y, z, vx, vy in stacked(shown)[:, 1:6].tolist():
+        out.floats(x, y, z, *upright(math.atan2(vy, vx)))
+    return out.packed("geometry_msgs/msg/PoseArray")
+
+
+def packed_tracks(step: TrackSet, frame_id: str) -> Packed:
+    out = _Cdr(step.t, frame_id)
+    out.unsigned(2, _VERSION)
+    out.text(step.node)
+    out.unsigned(4, int(step.sensors_fused))
+    out.unsigned(4, step.followed.track if step.followed else 0)
+    out.unsigned(4, len(step.tracks))
+    for estimate, numbers in zip(step.tracks, stacked(step.tracks), strict=True):
+        out.unsigned(4, estimate.track)
+        out.text(estimate.label)
+        out.unsigned(1, STATUS_CODES[estimate.status])
+        out.array(numbers)
+        rivals = estimate.hypotheses if estimate.ambiguous else ()
+        out.unsigned(4, len(rivals))
+        for each in rivals:
+            out.floats(each.probability, *each.position, *each.covariance.ravel())
+    biases = step.tracks[0].biases if step.tracks else {}
+    out.unsigned(4, len(biases))
+    for name, moments in biases.items():
+        sensor, _, kind = name.rpartition("/")
+        out.text(sensor)
+        out.text(kind)
+        out.floats(*moments)
+    return out.packed("kmef_ros/msg/Tracks")

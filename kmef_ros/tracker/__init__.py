@@ -1,0 +1,1 @@
+"""The tracker: from each sensor's scans to a table of tracks. `step` shows it whole."""

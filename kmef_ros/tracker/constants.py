@@ -1,0 +1,83 @@
+"""Every constant of the tracker that is chosen, and does not follow from the model.
+
+docs/tracking.md gives the reason for each, and `kmef benchmark constants` halves and doubles them.
+"""
+
+
+class Constants:
+    tail: float
+    wide: float
+    skew: float
+    least_effect: float
+    forgetting: float
+    curved: float
+    edge: float
+    stature: float
+    level: float
+    unusual: float
+    stay: float
+    bias: float
+    depth: float
+    confirm: float
+    veto: float
+    drop: float
+    life: float
+    vague: float
+    dormant: float
+    solid: float
+    stitch: float
+    manoeuvre: float
+    young: float
+    visible: float
+    run: float
+    shadow: float
+    extra: float
+    birth: float
+    cell: float
+    kernel: float
+    memory: float
+    trust: float
+    lasting: float
+
+    def __init__(self) -> None:
+        # A reading's errors
+        self.tail = 0.1  # the share of them that are wide,
+        self.wide = 9.0  # their variance beside the others',
+        self.skew = 2.0  # and their mean for a lone range, in standard deviations
+        self.least_effect = 0.2  # of a doubtful reading on a covariance, beside a sure one's
+        self.forgetting = 0.25  # how fast a track forgets an error, beside its gain
+        self.curved = 2.0  # linearisation error over noise, past which a track is too wide
+        self.edge = 0.2  # the chance of a detection outside a declared view, beside one inside
+        self.stature = 0.05  # how far a target's height may differ from `height`, as a share
+        self.bias = 0.3  # the undeclared offsets of a sensor, beside its noise
+        self.depth = 0.25  # how far the range of a forward-looking sensor may be a depth
+        # Motion
+        self.level = 10.0  # the factor between one level of process noise and the next
+        self.unusual = 0.2  # the share of the time at each level but the file's, at first
+        self.stay = 10.0  # steps for which a level lasts
+        # Existence
+        self.confirm = 4.0  # log-odds
+        self.veto = 1.0  # what the sensors other than its best may hold against a new track
+        self.drop = 4.0  # how far a tentative track's log-odds may fall below those of its birth
+        self.life = 10.0  # a target's mean life, in `lost_after`
+        self.vague = 3.25  # an unseen track's variance, beside a detection's, at which it is lost,
+        self.dormant = 9.0  # and at which it takes no more detections
+        self.solid = 3.0  # a target's size over the distance that two targets keep
+        # Stitching
+        self.stitch = 1.0  # log-odds that two tracks are one target
+        self.manoeuvre = 0.5  # the chance that a target which vanished in view has only swerved
+        self.young = 10.0  # detections for which a track may yet turn out to resume another
+        # What a sensor learns
+        self.visible = 0.9  # the share of the targets in its view that it sees, at first
+        self.run = 10.0  # scans for which a target stays hidden, or visible
+        self.shadow = 0.5  # half the width that a target hides, beside its size
+        self.extra = 0.1  # further detections of one body in a scan, at first
+        self.birth = 0.02  # new targets in a scan
+        self.cell = 6.0  # of the clutter map, in standard deviations of a detection
+        self.kernel = 8.0  # the same, of the clutter's density within one scan
+        self.memory = 300.0  # detections
+        self.lasting = 30.0  # residuals, whose running mean shows an error that lasts
+        self.trust = 30.0  # how many detections the file's noise is worth
+
+
+CONSTANTS: Constants = Constants()

@@ -1,0 +1,84 @@
+"""What the network learns of its targets as a whole: how they move, and how new ones come."""
+
+from math import log, pow
+
+from kmef_ros.gaussian.matrix import Matrix, zeros
+from kmef_ros.gaussian.mixture import bounded_exp
+from kmef_ros.tracker.constants import CONSTANTS
+from kmef_ros.tracker.parameters import Parameters
+from kmef_ros.tracker.track import Track
+
+_MOST_SCALE: float = 1e6
+_FEW: float = 3.0  # targets, which the first guess of the scene's size is worth
+
+
+class Habits:
+    first_usage: list[float]
+    usage: list[float]  # each mode's share of the time,
+    steps: float  # and how many steps of one track that rests on
+    scale: float  # on the file's process noise, for when even the highest level is too low
+    arrivals: float  # a fading count of new targets,
+    seconds: float  # and the time in which they came
+    places: float  # the same count with those of the start,
+    centre: Matrix  # (3, 1): the mean of where they were,
+    scatter: float  # and the sum of their squared offsets from it along one axis
+
+    def __init__(self, first_usage: list[float]) -> None:
+        self.first_usage, self.usage, self.steps = first_usage, first_usage, 0.0
+        self.scale, self.arrivals, self.seconds = 1.0, 0.0, 0.0
+        self.places, self.centre, self.scatter = 0.0, zeros(3, 1), 0.0
+
+    def forgotten(self) -> "Habits":
+        return Habits(self.first_usage)
+
+    def process_noise(self, parameters: Parameters) -> float:
+        """Its mean, beside the file's."""
+        total = 0.0
+        for index in range(len(self.usage)):
+            total += self.usage[index] * parameters.levels[index]
+        return self.scale * total
+
+    def newcomers(self, scale: float, parameters: Parameters) -> float:
+        """Their density in space and time. At first one comes in a target's mean life, anywhere
+        within `scale` metres."""
+        rate = (self.arrivals + 1) / (self.seconds + CONSTANTS.life * parameters.lost_after)
+        variance = (self.scatter + _FEW * scale * scale / 3) / (self.places + _FEW)
+        return rate / pow(12 * variance + 1e-18, parameters.d / 2.0)
+
+    def after(
+        self, shares: Matrix, arrivals: list[Track], dt: float, parameters: Parameters
+    ) -> "Habits":
+        """`shares` are the modes' probabilities, summed over the tracks that were detected."""
+        habits = Habits(self.first_usage)
+        keep = bounded_exp(-dt / (CONSTANTS.life * parameters.lost_after))
+        # The targets that are there at the start have not arrived.
+        is_start = self.seconds < 3 * CONSTANTS.young * parameters.period
+        habits.arrivals = keep * self.arrivals + (0 if is_start else len(arrivals))
+        habits.seconds = keep * self.seconds + dt
+        habits.places, habits.scatter = keep * self.places, keep * self.scatter
+        habits.centre = self.centre
+        for track in arrivals:
+            habits._add_place(track.components[0].state.mean, parameters.d)
+        habits.usage, habits.steps, habits.scale = self.usage, self.steps, self.scale
+        count = sum(shares.values()) if parameters.has_levels else 0.0
+        if count > 0:
+            habits._learn(shares, count)
+        return habits
+
+    def _add_place(self, state: Matrix, d: int) -> None:
+        self.places, self.centre = self.places + 1, self.centre.copy()
+        for i in range(d):
+            offset = state.at[i] - self.centre.at[i]
+            self.centre.at[i] += offset / self.places
+            self.scatter += offset * offset * (1 - 1 / self.places) / d
+
+    def _learn(self, shares: Matrix, count: float) -> None:
+        self.steps = min(self.steps + count, CONSTANTS.stay * CONSTANTS.memory / 6)
+        gain, usage = min(count / (self.steps + 3 * CONSTANTS.stay), 1.0), []
+        for index in range(shares.rows):
+            before: float = self.usage[index]
+            usage.append(before + gain * (0.994 * shares.at[index] / count + 0.002 - before))
+        self.usage = usage
+        excess = (shares.at[2] - shares.at[0]) / max(count, 1.0)
+        change = bounded_exp(excess * log(CONSTANTS.level) / CONSTANTS.stay / 2)
+        self.scale = min(max(self.scale * change, 1.0), _MOST_SCALE)

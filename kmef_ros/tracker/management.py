@@ -1,0 +1,116 @@
+"""Track management: after the update, tracks are confirmed, stitched, given ids and ended."""
+
+from collections.abc import Mapping
+
+from kmef_ros.limits import MAX_TRACKS
+from kmef_ros.tracker.constants import CONSTANTS
+from kmef_ros.tracker.existence import exclude_overlaps, has_ended, is_ready
+from kmef_ros.tracker.habits import Habits
+from kmef_ros.tracker.ids import keeps_id, next_id
+from kmef_ros.tracker.parameters import Context
+from kmef_ros.tracker.stitching import resumed_by
+from kmef_ros.tracker.track import Track
+
+
+class Manager:
+    """Of tracks that are the step's own copies, which it changes in place."""
+
+    context: Context
+    tracks: list[Track]
+    followed: int
+    issued: Mapping[int, int]
+    aliases: Mapping[int, int]
+    arrivals: list[Track]  # tracks that have grown up without resuming another
+    shed: int
+
+    def __init__(
+        self,
+        context: Context,
+        tracks: list[Track],
+        followed: int,
+        issued: Mapping[int, int],
+        aliases: Mapping[int, int],
+    ) -> None:
+        self.context, self.tracks, self.followed = context, tracks, followed
+        self.issued, self.aliases, self.arrivals, self.shed = issued, aliases, [], 0
+
+    def confirm(self, habits: Habits) -> None:
+        """Each track that is ready becomes a new target or resumes a known one. A young one may
+        yet turn out to resume one that has faded since."""
+        step, due, unseen = self.context.step, [], []
+        labelled: dict[str, Track] = {}
+        if len(self.tracks) > 1:
+            exclude_overlaps(self.tracks, self.context.parameters)
+        for index in range(len(self.tracks)):
+            track = self.tracks[index]
+            if is_ready(track) or (track.confirmed and track.is_young() and track.last_hit == step):
+                due.append((-round(track.log_odds, 6), index, track))
+            if (
+                track.confirmed
+                and track.last_hit == step
+                and track.hits == int(CONSTANTS.young) + 1
+            ):
+                self.arrivals.append(track)
+            if track.confirmed and track.last_hit < step:
+                unseen.append(track)
+            if track.confirmed and track.label:
+                labelled.setdefault(track.label, track)
+        for _, _, track in sorted(due):
+            old = labelled.get(track.label)
+            if old is None or old is track:
+                old = resumed_by(track, unseen, habits, self.context)
+            if old is not None:
+                self.stitch(old, track)
+                if old in unseen:
+                    unseen.remove(old)
+            elif not track.confirmed:
+                track.confirmed = True
+                self.give_id(track)
+            if track.label:
+                labelled[track.label] = track if old is None else old
+
+    def give_id(self, track: Track) -> None:
+        if not track.id:
+            issued = dict(self.issued)
+            track.id, track.numbered, self.issued = next_id(issued), self.context.step, issued
+
+    def stitch(self, old: Track, new: Track) -> None:
+        """The old track goes on with its id, and with the better supported of the two states."""
+        if old.last_hit < self.context.step or new.support > old.support:
+            old.take_state_of(new)
+        if new.claimed and not keeps_id(old, new):
+            old.id, old.numbered, old.claimed = new.id, new.numbered, True
+        old.label, old.hits = old.label or new.label, old.hits + new.hits
+        old.revisit = max(old.revisit, new.revisit)
+        if new.confirmed:  # Only then can a record name it.
+            self.add_alias(new.key, old.key)
+        if self.followed == new.key:
+            self.followed = old.key
+        self.tracks.remove(new)
+
+    def add_alias(self, former: int, key: int) -> None:
+        aliases = {}
+        for each, now in list(self.aliases.items())[1 - MAX_TRACKS :]:
+            aliases[each] = key if now == former else now
+        aliases[former] = key
+        self.aliases = aliases
+
+    def end(self, spared: int) -> None:
+        """Drops the tracks that have ended, but for the one with that key, and the least likely
+        past the limit."""
+        kept: list[Track] = []
+        for track in self.tracks:
+            is_spared = track.key == spared and track.confirmed
+            if is_spared or not has_ended(track, self.context.step, self.context.parameters):
+                kept.append(track)
+        if len(kept) > MAX_TRACKS:
+            self.shed += len(kept) - MAX_TRACKS
+            worth = []
+            for track in kept:
+                worth.append((track.key == spared, track.confirmed, round(track.log_odds, 6)))
+            order = sorted(range(len(kept)), key=worth.__getitem__, reverse=True)
+            kept = [kept[index] for index in sorted(order[:MAX_TRACKS])]
+        if self.aliases and len(kept) < len(self.tracks):
+            alive = {each.key for each in kept}
+            self.aliases = {former: key for former, key in self.aliases.items() if key in alive}
+        self.tracks = kept

@@ -1,0 +1,31 @@
+"""Says why a table has no track to report."""
+
+import numpy as np
+
+from kmef_ros.tracker.initiation import window
+from kmef_ros.tracker.initiation.multilateration import Search
+from kmef_ros.tracker.parameters import Context
+from kmef_ros.tracker.step import Engine
+from kmef_ros.tracker.table import Table
+
+
+def why_no_track(table: Table, engine: Engine) -> str:
+    """Empty if it has one. Too slow for every step."""
+    parameters = engine.parameters
+    if table.waiting:
+        return "no sensor has a detection yet"
+    if table.followed or (engine.many and any(each.id for each in table.tracks)):
+        return ""
+    if engine.label and any(each.confirmed for each in table.tracks):
+        return f'no track has the label "{engine.label}"'
+    if table.tracks:
+        return "the detections so far could be clutter; no target has been seen again and again"
+    if table.issued and not table.unassociated:
+        return "every track has ended, and no sensor has a detection"
+    if cause := window.missing(table.unassociated, parameters):
+        return cause
+    search = Search(table.unassociated, Context(parameters, table.step, table.biases))
+    list(search.find(np.zeros((0, parameters.d)), parameters.new_speed(search.scale, 0.0)))
+    if search.crossed:
+        return "the readings fit too many places; a sensor at another spot would help"
+    return "the readings contradict each other; check sensor poses and units"

@@ -1,0 +1,205 @@
+"""One kind of a sensor's scans: makes readings of them, and learns from how those were associated."""
+
+from math import sqrt
+from typing import Any
+
+from kmef_ros.gaussian.matrix import Matrix, from_array, zeros
+from kmef_ros.gaussian.mixture import sigmoid
+from kmef_ros.limits import MAX_TRACKS
+from kmef_ros.models.measurement import ANGLES
+from kmef_ros.settings.sections import Sensor
+from kmef_ros.tracker.association import Association
+from kmef_ros.tracker.constants import CONSTANTS
+from kmef_ros.tracker.existence import visibility_after
+from kmef_ros.tracker.parameters import Parameters
+from kmef_ros.tracker.reading import Quantities, Reading, new_reading
+from kmef_ros.tracker.sensor.clutter import Clutter
+from kmef_ros.tracker.sensor.detection import Acquaintance, Detection
+from kmef_ros.tracker.sensor.noise import Noise
+from kmef_ros.tracker.sensor.streams import Stream, fresh_share
+from kmef_ros.tracker.site import Site
+from kmef_ros.tracker.track import Sighting
+
+_ALIKE: float = 3.0  # standard deviations within which a step's scans are averaged
+_STUCK_WEIGHT: float = 1e-6
+_SCANS_APART: float = 5.0  # steps after which a scan tells of existence anew, however it errs
+
+
+class Channel:
+    sensor: Sensor
+    origin: int
+    parameters: Parameters
+    quantities: Quantities
+    correlation_time: float
+    noise: Noise
+    clutter: Clutter
+    detection: Detection
+    streams: dict[Any, Stream]
+    known: dict[int, Acquaintance]  # by the key of each track
+    outliers: int  # scans none of whose detections was a track's, since this was last read
+    repeats: int  # the present run of scans that were stuck and fitted no track,
+    most_repeats: int  # and the longest
+
+    def __init__(
+        self,
+        sensor: Sensor,
+        origin: int,
+        names: Any,
+        parameters: Parameters,
+        sensors: int,
+    ) -> None:
+        self.sensor, self.origin, self.parameters = sensor, origin, parameters
+        angles = tuple(getattr(sensor.built, "angles", ANGLES))
+        self.quantities = Quantities(names, sensor.built is not None, angles)
+        self.correlation_time, self.noise = sensor.correlation_time, Noise(len(names))
+        self.clutter = Clutter(sensor, self.quantities, parameters.d)
+        declared, has_view = sensor.detection_probability or 0.0, sensor.field_of_view is not None
+        needed = (1.0 if self.quantities.fix_position(parameters.d) else parameters.d + 1) / sensors
+        self.detection = Detection(declared, has_view, min(needed, CONSTANTS.visible))
+        self.streams, self.known = {}, {}
+        self.outliers = self.repeats = self.most_repeats = 0
+
+    def read(self, scan: Any, std: Matrix, pose: Matrix, reference: int, step: int) -> Reading:
+        """A checked scan, with its weight by the file's correlation time."""
+        values = from_array(scan.values)
+        reading = new_reading(self.origin, scan.t, self.quantities, values, std, pose)
+        reading.labels, reading.reference, gap = list(scan.labels), reference, 1e300
+        is_stuck = False
+        for label in reading.labels or [""]:
+            stream = self._stream(reference, label)
+            if label or gap == 1e300 or stream.t != reading.t:
+                stream.note_time(reading.t, step)
+            gap, reading.interval = min(gap, stream.gap), max(reading.interval, stream.interval)
+        if not self.parameters.trusting:
+            stream = self._stream(reference, reading.label_of(0))
+            stream.note_values(values, std)
+            is_stuck = stream.is_stuck()
+        reading.weight = _STUCK_WEIGHT if is_stuck else fresh_share(gap, self.correlation_time * (2 if self._chooses() else 1))
+        reading.is_stuck = is_stuck
+        return reading
+
+    def averaged(self, readings: list[Reading]) -> list[Reading]:
+        """A step's readings, with each run of lone detections that agree as one. Its weight is
+        their sum, and may pass 1."""
+        result: list[Reading] = []
+        latest: dict[Any, Reading] = {}
+        for reading in readings:
+            key = reading.reference, reading.label_of(0)
+            mean = latest.get(key)
+            if mean is None or not self._add_to(mean, reading):
+                result.append(reading)
+                latest[key] = reading
+        return result
+
+    def finish(self, reading: Reading) -> None:
+        """Fills in what has been learnt."""
+        parameters, weight = self.parameters, reading.weight
+        reading.interval = max(
+            reading.interval, min(reading.scans * reading.interval, parameters.period)
+        )
+        pace = min(reading.interval / parameters.period, 1.0)
+        reading.std = self.noise.scaled(reading.std, max(1 - weight, 0.0) / (1 + weight))
+        if weight > 1:
+            reading.std = reading.std.scaled(1 / sqrt(weight))
+        reading.weight = min(weight, self.noise.independent())
+        reading.credit = min(max(weight, pace / _SCANS_APART), 1.0)
+        reading.detection = self.detection.probability()
+        reading.shaded = self.detection.shaded_probability()
+        reading.visible = self.detection.visible_share()
+        self.clutter.fill(reading)
+        if reading.is_stuck:  # It may hold a track that nothing else sees, and proves nothing.
+            reading.std, reading.credit = reading.std.scaled(sqrt(CONSTANTS.wide)), _STUCK_WEIGHT
+
+    def acquaintance(self, key: int) -> Acquaintance:
+        known = self.known.get(key)
+        if known is None:
+            known = self.known[key] = Acquaintance()
+        return known
+
+    def learn(self, reading: Reading, association: Association, bodies: Matrix) -> None:
+        """`bodies` (J, 1) is the part of the scan's background that is no clutter."""
+        count, is_missed, has_tracks = reading.values.rows, False, False
+        shared = 0.0
+        free, taken = zeros(count, 1), zeros(count, 1)
+        for row in range(count):
+            share = 1 - bodies.get(row, 0) / association.scan.background.get(row, 0)
+            free.at[row] = share * association.unassociated(row)
+        for site in association.sites:
+            belief = site.belief
+            if belief.track.confirmed:
+                trust = sigmoid(belief.log_odds + belief.log_likelihood)
+                has_tracks = True
+                for candidate in site.candidates:
+                    taken.add(candidate.detection, 0, trust * candidate.probability)
+                if association.scan.fixes_position or belief.hits - site.hits > 0.5:
+                    shared += trust * site.hits  # One range or bearing alone fits some track anyhow.
+                is_hit = belief.hits - site.hits > 0.5 and site.factor.in_view > 0.5
+                is_missed = is_missed or (is_hit and site.hits < 0.5)
+                if not reading.is_stuck:
+                    self._learn_from(site, trust, reading, association)
+        is_stray = count > 0 and sum(taken.values()) < 0.5
+        self.outliers += reading.scans if is_stray and has_tracks else 0
+        self.repeats = self.repeats + reading.scans * is_stray if reading.is_stuck else 0
+        self.most_repeats = max(self.most_repeats, self.repeats)
+        if not reading.is_stuck:
+            self.clutter.learn(reading, free)
+            if self.parameters.learn and count > 0 and has_tracks:
+                self.noise.note_scan(count == 1 and shared < 0.5 and is_missed)
+
+    def forget_all_but(self, keys: Any) -> None:
+        if len(self.known) > 2 * len(keys) + 16:
+            self.known = {key: each for key, each in self.known.items() if key in keys}
+
+    def _learn_from(
+        self, site: Site, trust: float, reading: Reading, association: Association
+    ) -> None:
+        known, factor = self.acquaintance(site.factor.key), site.factor
+        visible = visibility_after(site, association.scan)
+        known.sighting = Sighting(visible, 0.0)
+        if self.parameters.target_size > 0 and trust > 0.1:
+            extras = 0.0
+            for index in range(len(factor.detections)):
+                row: int = factor.detections[index]
+                body: float = factor.body[index]
+                share = body * known.extras.value / association.scan.background.get(row, 0)
+                extras += min(share, 1.0) * association.unassociated(row)
+            known.extras.add(extras * factor.in_view, factor.in_view)
+        if not self.parameters.learn:
+            return
+        self.detection.learn(site, visible, trust * reading.credit)
+        is_outvoted = self.noise.is_outvoted() and site.belief.hits - site.hits < 0.5
+        if site.hits > 0.1 and not (site.is_seed or is_outvoted):
+            self.noise.learn(site, trust, known)
+
+    def _chooses(self) -> bool:
+        """Whether a track picks one of its many detections, with nothing to allow for which. The
+        same wrong bearing, or the same part of a hull, is then picked again and again."""
+        is_point = self.parameters.target_size == 0 or self.quantities.count == 1
+        return is_point and self.clutter.is_crowded()
+
+    def _stream(self, reference: int, label: str) -> Stream:
+        stream = self.streams.get((reference, label))
+        if stream is None:
+            if len(self.streams) >= 2 * MAX_TRACKS:
+                del self.streams[next(iter(self.streams))]
+            stream = self.streams[reference, label] = Stream()
+        return stream
+
+    def _add_to(self, mean: Reading, reading: Reading) -> bool:
+        """Whether the reading agrees with the mean so far, which then takes it in."""
+        if mean.values.rows != reading.values.rows or reading.values.rows > 1:
+            return False
+        if mean.is_stuck != reading.is_stuck or not mean.std.equals(reading.std):
+            return False
+        if not mean.pose.equals(reading.pose):
+            return False
+        gaps = zeros(reading.values.rows, self.quantities.count)
+        for i in range(gaps.rows * gaps.columns):
+            gaps.at[i] = self.quantities.minus(i, reading.values.at[i], mean.values.at[i])
+            if abs(gaps.at[i]) > _ALIKE * reading.std.at[i] * sqrt(1 + 1.0 / mean.scans):
+                return False
+        mean.scans, mean.weight = mean.scans + 1, mean.weight + reading.weight
+        mean.values = mean.values.plus(gaps, 1.0 / mean.scans)
+        mean.t += (reading.t - mean.t) / mean.scans
+        mean.interval = reading.interval
+        return True

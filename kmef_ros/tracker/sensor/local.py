@@ -1,0 +1,192 @@
+"""All that one sensor knows and the others do not: its scans, and what it has learnt of itself."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from kmef_ros.arrays import Array
+from kmef_ros.digests import node_id
+from kmef_ros.gaussian.matrix import Matrix, from_array
+from kmef_ros.limits import MAX_READINGS, MAX_UNASSOCIATED
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
+from kmef_ros.tracker.association import Association
+from kmef_ros.tracker.constants import CONSTANTS
+from kmef_ros.tracker.mirror import Mirror, layout_plane
+from kmef_ros.tracker.observation import offset_of
+from kmef_ros.tracker.parameters import Parameters
+from kmef_ros.tracker.reading import Reading
+from kmef_ros.tracker.record import Record
+from kmef_ros.tracker.rounds import Rounds
+from kmef_ros.tracker.scene import Scene
+from kmef_ros.tracker.sensor.buffer import Checked, ScanBuffer
+from kmef_ros.tracker.sensor.candidates import Offer
+from kmef_ros.tracker.sensor.channel import Channel
+from kmef_ros.tracker.table import Prediction, Table
+
+
+class LocalSensor:
+    """`begin` takes a step's scans, and `record` sets them against a prediction. It learns from
+    them only in the next step, when the other sensors' evidence is in the table."""
+
+    name: str
+    origin: int
+    network: Network
+    settings: Sensor
+    parameters: Parameters
+    buffer: ScanBuffer
+    biases: dict[str, float]  # its own that are declared and estimated
+    pose: Matrix
+    std: Matrix
+    view: Matrix | None
+    plane: Matrix | None  # in which the whole network is symmetric
+    mirror: Mirror | None
+    many: bool
+    channels: dict[Any, Channel]  # by their quantities
+    scans: list[Checked]  # of the step that has begun,
+    readings: list[Reading] | None  # and what it has made of them
+    offers: list[Offer]  # in its latest record,
+    offered: int  # which was of this step
+    late: dict[int, float]  # by the id of each reference, the recent share of its gross errors
+    twice: str  # a label that a scan has given to several detections,
+    twice_step: int  # and when
+
+    def __init__(self, network: Network, name: str, parameters: Parameters) -> None:
+        self.name, self.origin, self.network = name, node_id(name), network
+        self.settings, self.parameters = network.sensors[name], parameters
+        self.buffer, self.many = ScanBuffer(network, name), network.targets == "many"
+        declared = network.layout.biases.items()
+        self.biases = {key: std for key, std in declared if key.rpartition("/")[0] == name}
+        self.pose, self.std = from_array(self.settings.pose), from_array(self.buffer.std)
+        view, self.plane = self.settings.field_of_view, layout_plane(network)
+        self.view = None if view is None else from_array(view.limits)
+        self.mirror = None if self.plane is None else Mirror(self.plane, parameters)
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget everything but the counts, as after a jump in time."""
+        self.buffer.clear()
+        self.channels, self.scans, self.readings, self.offers, self.offered = {}, [], None, [], 0
+        self.late, self.twice, self.twice_step = {}, "", 0
+
+    def begin(self, step: int) -> None:
+        self.scans, self.readings = self.buffer.take(step), None
+
+    def record(self, prediction: Prediction, settled: int) -> Record:
+        """It may be asked again in the same step, against another prediction."""
+        scene: Scene = prediction.scene
+        step = scene.context.step
+        if self.readings is None:
+            self._learn(prediction.before, scene)
+            self.readings = self._read(step, self.many or len(scene.tentative) == len(scene.tracks))
+        rounds = Rounds(scene.context, [], scene.labels)
+        self.offers, self.offered = [], step
+        if not self.readings:
+            return Record(self.origin, step)
+        for reading in self.readings:
+            channel = self.channels[reading.quantities.names]
+            self.offers.append(Offer(reading, channel, rounds, scene, settled, self.mirror))
+        rounds.first_round()
+        scans, room, detected, searched = [], MAX_UNASSOCIATED, False, False
+        for offer in self.offers:
+            room -= offer.pass_on(room)
+            if offer.association.scan.factors or offer.association.scan.rest is not None:
+                scans.append(offer.association.scan)
+            detected = detected or offer.reading.values.rows > 0
+            searched = searched or not (offer.reading.is_of_tags() or offer.reading.is_stuck)
+        disagreement = 0.0 if self.many else self._disagreement(prediction)
+        return Record(self.origin, step, True, detected, searched, tuple(scans), (), disagreement)
+
+    def _read(self, step: int, is_searching: bool) -> list[Reading]:
+        by_channel: dict[Any, list[Reading]] = {}
+        for scan in self.scans:
+            channel = self._channel(scan.quantities)
+            pose = self.pose if scan.pose is self.settings.pose else from_array(scan.pose)
+            reference = node_id(scan.reference) if scan.reference else 0
+            if len(scan.labels) > 1 and len(set(scan.labels)) < len(scan.labels):
+                scan = self._without_shared_labels(scan, step)
+            reading = channel.read(scan, self._std_of(scan), pose, reference, step)
+            reading.view, reading.mirror = self.view, self.plane
+            by_channel.setdefault(scan.quantities, []).append(reading)
+        readings: list[Reading] = []
+        for names, alike in by_channel.items():
+            channel = self.channels[names]
+            if not is_searching:
+                channel.clutter.expect_no_other()
+            if len(alike) > 1 and not self.parameters.trusting:
+                alike = channel.averaged(alike)
+            if len(alike) > MAX_READINGS:  # More would add little.
+                alike = alike[:: len(alike) // MAX_READINGS + 1]
+            for reading in alike:
+                reading.number = len(readings)
+                channel.finish(reading)
+                readings.append(reading)
+        return readings
+
+    def _channel(self, names: Any) -> Channel:
+        channel = self.channels.get(names)
+        if channel is None:
+            count = len(self.network.sensors)
+            channel = Channel(self.settings, self.origin, names, self.parameters, count)
+            self.channels[names] = channel
+        return channel
+
+    def _std_of(self, scan: Checked) -> Matrix:
+        if self.settings.bias_std and not self.biases:
+            return from_array(_with_biases(scan, self.settings))
+        return self.std if scan.std is self.buffer.std else from_array(scan.std)
+
+    def _without_shared_labels(self, scan: Checked, step: int) -> Checked:
+        """A label that several detections have names none of them."""
+        counts = Counter(scan.labels)
+        shared = [label for label, count in counts.items() if label and count > 1]
+        if shared:
+            self.twice, self.twice_step = shared[0], step
+        labels = tuple(["" if counts[label] > 1 else label for label in scan.labels])
+        return scan._replace(labels=labels if any(labels) else ())
+
+    def _learn(self, table: Table, scene: Scene) -> None:
+        """From the table's association of its latest record, or else from its own first round."""
+        rounds: Rounds | None = None if self.parameters.summed else table.rounds
+        found: list[Association] = []
+        if rounds is not None and rounds.context.step == self.offered:
+            found = rounds.by_origin.get(self.origin, found)
+            for reference, is_late in rounds.late_references.items():
+                share = self.late.get(reference, 0.0)
+                self.late[reference] = share + (is_late - share) / CONSTANTS.trust
+        done = 0
+        for offer in self.offers:
+            association = offer.association
+            if done < len(found) and found[done].scan is association.scan:
+                association, done = found[done], done + 1
+            offer.channel.learn(offer.reading, association, offer.bodies)
+            offer.channel.forget_all_but(scene.by_key)
+            if offer.channel.outliers:
+                self.buffer.dropped["outlier"] += offer.channel.outliers
+                offer.channel.outliers = 0
+
+    def _disagreement(self, prediction: Prediction) -> float:
+        """Metres, by most of its scans that have one detection, which should be the target's."""
+        scene: Scene = prediction.scene
+        track, offsets = scene.by_key.get(prediction.table.followed), []
+        if track is None or not track.confirmed or self.parameters.trusting:
+            return 0.0
+        for offer in self.offers:
+            reading = offer.reading
+            is_lone = reading.values.rows == 1 and reading.label_of(0) in ("", track.label)
+            if is_lone and not (reading.quantities.own_model or reading.is_stuck):
+                if not offer.channel.clutter.is_crowded():
+                    offsets.append(
+                        offset_of(track, reading, offer.channel.clutter.std, scene.context)
+                    )
+        return sorted(offsets)[(len(offsets) - 1) // 2] if offsets else 0.0
+
+
+def _with_biases(scan: Checked, sensor: Sensor) -> Array:
+    """The noise, with biases that are declared but not estimated."""
+    variance, bias = scan.std**2, sensor.bias_std
+    for column, name in enumerate(scan.quantities):
+        size = np.abs(scan.values[:, column]).max(initial=0.0)
+        variance[column] += bias.get(name, 0) ** 2 + (bias.get(f"{name}_scale", 0) * size) ** 2
+    return np.sqrt(variance)

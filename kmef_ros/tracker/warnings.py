@@ -1,0 +1,93 @@
+"""Where the readings do not bear the network file out, in one line each."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from kmef_ros.digests import node_id
+from kmef_ros.settings.network import Network
+from kmef_ros.tracker.parameters import Parameters
+from kmef_ros.tracker.sensor.channel import Channel
+from kmef_ros.tracker.sensor.detection import Detection
+from kmef_ros.tracker.sensor.local import LocalSensor
+from kmef_ros.tracker.table import Table
+
+_FAULTY = 4.0  # a learnt variance, beside the file's, at which a sensor is named
+_FAR = 20.0  # the same for the process noise
+_REPEATS = 10  # scans
+_OFTEN = 0.25  # the share of steps in which a reference is far out
+_RECENT = 100  # steps
+
+
+class Health(NamedTuple):
+    consistency: float  # the recent variance of its worst quantity, beside the file's
+    trust: float  # the weight that its readings keep
+    faulty: bool
+    detection_probability: float
+
+
+def health_of(sensor: LocalSensor) -> Health:
+    channels = sensor.channels.values()
+    variances = [each for channel in channels for each in channel.noise.variances]
+    factor = max([1.0, *(each.factor for each in variances)])
+    is_stuck, declared = any(x.repeats >= _REPEATS for x in channels), sensor.settings
+    first = Detection(declared.detection_probability or 0.0, False, 1).probability()
+    return Health(
+        max((each.recent for each in variances), default=1.0),
+        0.0 if is_stuck else 1 / factor,
+        is_stuck or factor > _FAULTY,
+        max((each.detection.probability() for each in channels), default=first),
+    )
+
+
+def sensor_warnings(sensor: LocalSensor, ever: bool = False) -> Iterator[str]:
+    """Those that hold now. With `ever`, also the faults that have passed."""
+    name = f'sensor "{sensor.name}"'
+    for channel in sensor.channels.values():
+        if (repeats := channel.most_repeats if ever else channel.repeats) >= _REPEATS:
+            yield (
+                f"{name} is stuck: it gave the same reading in {repeats:,} scans in a row while "
+                "the target was elsewhere, and those are left out"
+            )
+        yield from (f"{name} {line}" for line in _noise_lines(channel))
+    if sensor.twice and (ever or sensor.offered - sensor.twice_step < _RECENT):
+        yield (
+            f'{name} gives the label "{sensor.twice}" to several detections of one scan, so those '
+            "count as unlabelled; give each target a label of its own"
+        )
+    for other in sensor.network.sensors if sensor.late else ():
+        if sensor.late.get(node_id(other), 0.0) > _OFTEN:
+            yield (
+                f'the range differences against "{other}" are often all far out by the same '
+                "amount; check its clock and its line of sight, or choose another `reference`"
+            )
+
+
+def motion_warnings(table: Table, network: Network, parameters: Parameters) -> Iterator[str]:
+    factor, motion = table.habits.process_noise(parameters), network.motion
+    if factor < _FAR:
+        return
+    if isinstance(motion.model, str) and ":" not in motion.model:
+        key, value, learnt = "noise_density", motion.noise_density, factor * motion.noise_density
+        if motion.acceleration_std is not None:
+            key, value = "acceleration_std", motion.acceleration_std
+            learnt = math.sqrt(factor) * value
+        yield f"the targets move as with `motion.{key}` {learnt:.2g}, and the file has {value:g}"
+    else:
+        yield f"the targets move as with {factor:.0f} times the variance of the model's noise"
+
+
+def _noise_lines(channel: Channel) -> Iterator[str]:
+    for name, variance in zip(channel.quantities.names, channel.noise.variances, strict=True):
+        if variance.factor > _FAULTY:
+            declared = channel.sensor.noise_std[name]
+            yield (
+                f"errs in {name} by {declared * math.sqrt(variance.factor):.2g}, and its "
+                f"`noise_std` is {declared:.2g}, so it counts for less; check its pose and noise"
+            )
+    declared, learnt = channel.detection.declared, channel.detection.clear.value
+    if learnt < declared / 2:
+        yield (
+            f"detects a target in view with probability {learnt:.2f}, and its "
+            f"`detection_probability` is {declared:g}"
+        )

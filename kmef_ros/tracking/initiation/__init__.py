@@ -1,1 +1,0 @@
-"""Starts tracks from the detections that no track explains."""

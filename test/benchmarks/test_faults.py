@@ -1,0 +1,95 @@
+import re
+
+import pytest
+
+from kmef_ros.benchmarks.faults.audit import BrokenPromise
+from kmef_ros.benchmarks.faults.trial import Trial
+from kmef_ros.network.gossip.log import Log
+from kmef_ros.network.gossip.node import GossipNode
+from kmef_ros.network.lockstep.flood import Flood
+from kmef_ros.network.lockstep.participant import Participant
+
+STATE_AT = Log.state_at
+
+
+@pytest.mark.parametrize(
+    ("method", "schedules", "least"),
+    [("gossip", 40, 2), ("flood", 80, 3), ("tree", 90, 3), ("average", 30, 3)],
+)
+def test_the_promise_holds_under_random_faults(method, schedules, least):
+    agreements = 0
+    for seed in range(schedules):
+        try:
+            agreements += Trial(method, seed).run()["agreements"]
+        except BrokenPromise as broken:
+            pytest.fail(f"Trial({method!r}, {seed}): {broken}")
+    assert agreements > least * schedules
+
+
+@pytest.mark.parametrize(
+    ("method", "seed"),
+    [
+        pytest.param("gossip", 201, id="a restarted node claims a number again"),
+        pytest.param("gossip", 732, id="a node restarts out of touch, and claims"),
+        pytest.param("gossip", 835, id="two parts each agree within themselves"),
+        pytest.param("gossip", 1072, id="a neighbour cannot fill a gap"),
+        pytest.param("gossip", 1262, id="two neighbours restart at once"),
+        pytest.param("gossip", 9222, id="a frozen node wakes to another node's claim"),
+        pytest.param("gossip", 10114, id="a node takes over two tables in a row"),
+        pytest.param("gossip", 14706, id="a claimed track merges into one that is not yet"),
+        pytest.param("average", 99, id="a reset comes between two weighings"),
+    ],
+)
+def test_the_promise_holds_in_rare_schedules(method, seed):
+    assert Trial(method, seed).run()["tables"]
+
+
+def test_a_schedule_repeats_from_its_seed():
+    assert Trial("tree", 5).run() == Trial("tree", 5).run()
+
+
+def fuse_own_share_twice(self):
+    return self._basis.fuse([*self._shares.values(), self._basis.own])
+
+
+def take_any_lineage(self, message, peer):
+    self._take(message, peer)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "fault", "complaint"),
+    [
+        (Flood, "result", fuse_own_share_twice, "counts a sensor twice"),
+        (Flood, "receive", take_any_lineage, "another table|differs from the central filter"),
+        (Participant, "_adopt", lambda *_: None, "still disagree"),
+        (Participant, "next_wakeup", lambda self: self._next_opening, "missed the deadline"),
+    ],
+)
+def test_the_schedules_catch_a_broken_protocol(monkeypatch, owner, name, fault, complaint):
+    monkeypatch.setattr(owner, name, fault)
+    with pytest.raises(BrokenPromise, match=complaint):
+        for seed in range(10):
+            Trial("flood", seed).run()
+
+
+def ignore_late_records(self, step):
+    self._folded = max(self._folded, min(max(self._states), step))
+    return STATE_AT(self, step)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "fault", "complaint"),
+    [
+        (Log, "state_at", ignore_late_records, "left out a record"),
+        (GossipNode, "_settled_in", lambda _, step: step, "another target|lost track|replaced id"),
+    ],
+)
+def test_the_schedules_catch_broken_gossip(monkeypatch, owner, name, fault, complaint):
+    monkeypatch.setattr(owner, name, fault)
+    for seed in range(40):
+        try:
+            Trial("gossip", seed).run()
+        except BrokenPromise as broken:
+            if re.search(complaint, str(broken)):
+                return
+    pytest.fail("no schedule noticed it")
