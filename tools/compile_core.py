@@ -1,8 +1,8 @@
 """Compiles the tracker's inner modules with Cython: compile_core.py FOLDER
 
 The extension modules go to FOLDER/kmef_ros, and Python takes them in place of the `.py` files
-beside them. If there is no Cython or no compiler, it says so and leaves none, and the package runs
-as plain Python.
+beside them. If there is no Cython or no compiler, or if KMEF_COMPILE is 0, it leaves none, and the
+package runs as plain Python.
 
 The modules are ordinary typed Python. `declarations` turns their annotations into the `.pxd` files
 that Cython reads, so no type is written twice.
@@ -10,12 +10,14 @@ that Cython reads, so no type is written twice.
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import sysconfig
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from declarations import Package
@@ -23,39 +25,43 @@ from declarations import Package
 ROOT = Path(__file__).resolve().parents[1]
 STORAGE = "kmef_ros/gaussian/storage"
 MODULES = (ROOT / "tools" / "compiled.txt").read_text().split()
+SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 # With no fused multiply-add, unlike processors round alike.
-FLAGS = ["-O2", "-g0", "-w", "-ffp-contract=off"]
+FLAGS = "-O2 -w -ffp-contract=off -fno-strict-aliasing -fwrapv -fno-math-errno -DNDEBUG"
+FLAGS += " -fno-builtin-memset"  # The library's is faster on the small objects that it clears.
 DIRECTIVES = (
     "language_level=3,annotation_typing=False,infer_types=True,binding=False,nonecheck=True"
 )
+# No object of these modules is part of a cycle, so the garbage collector need not search them.
+# Cython's command line does not take that directive.
+CYTHON = """
+from Cython.Compiler import Main, Options
+Options.get_directive_defaults()["no_gc"] = True
+Main.main(command_line=1)
+"""
+_MOST_JOBS = 8
 # `Storage.at` is a C pointer, which Python's lookup of attributes would not find at run time.
 _UNTYPED = re.compile(r"GetAttr.*__pyx_n_[su]_at\b.*__PYX_ERR\(\d+, (\d+)")
-BUILD = """
-import sys
-from setuptools import Extension, setup
-name, *flags = sys.argv[1:]
-module = Extension(name.replace("/", "."), [name + ".c"], extra_compile_args=flags)
-setup(name="core", packages=[], ext_modules=[module], script_args=["-q", "build_ext", "-b", "out"])
-"""
 
 
-def compile_into(folder: Path) -> bool:
-    names = [*MODULES, STORAGE]
-    built = [name + sysconfig.get_config_var("EXT_SUFFIX") for name in names]
-    for each in built:  # The modules share C structures, so old and new ones must never mix.
-        (folder / each).unlink(missing_ok=True)
-    with tempfile.TemporaryDirectory() as scratch:
+class BuildError(Exception):
+    pass
+
+
+def compile_into(folder: Path) -> None:
+    names, jobs = [*MODULES, STORAGE], min(os.cpu_count() or 1, _MOST_JOBS)
+    for name in names:  # The modules share C structures, so old and new ones must never mix.
+        (folder / (name + SUFFIX)).unlink(missing_ok=True)
+    if os.environ.get("KMEF_COMPILE") == "0":
+        return
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(jobs) as pool:
         work = Path(scratch)
         write_sources(work)
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            failures = [each for each in pool.map(lambda name: _build(work, name), names) if each]
-        if failures:
-            print(failures[0], "kmef_ros is not compiled, and will be slower.", file=sys.stderr)
-            return False
-        for each in built:
-            (folder / each).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(work / "out" / each, folder / each)
-    return True
+        list(pool.map(partial(translate, work), [names[job::jobs] for job in range(jobs)]))
+        list(pool.map(partial(build, work), names))
+        for name in names:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(work / (name + SUFFIX), folder / (name + SUFFIX))
 
 
 def write_sources(work: Path) -> None:
@@ -70,19 +76,39 @@ def write_sources(work: Path) -> None:
         shutil.copy(ROOT / (STORAGE + suffix), work / (STORAGE + suffix))
 
 
-def _build(work: Path, name: str) -> str:
-    """What went wrong, if anything did."""
-    source = name + (".pyx" if name == STORAGE else ".py")
-    for command in (["-m", "cython", "-X", DIRECTIVES, source], ["-c", BUILD, name, *FLAGS]):
-        done = subprocess.run([sys.executable, *command], cwd=work, capture_output=True, text=True)
-        if done.returncode:
-            return (done.stdout + done.stderr)[-4000:]
-    if lines := _UNTYPED.findall((work / f"{name}.c").read_text("utf-8")):
-        return f"{source}, lines {lines}: `.at` needs a variable that is known to be a Matrix."
-    return ""
+def translate(work: Path, names: list[str]) -> None:
+    """Into C. Many modules share one process, since Cython is slow to start."""
+    sources = [name + (".pyx" if name == STORAGE else ".py") for name in names]
+    _run(work, [sys.executable, "-c", CYTHON, "-X", DIRECTIVES, *sources])
+    for name in names:
+        if lines := _UNTYPED.findall((work / f"{name}.c").read_text("utf-8")):
+            raise BuildError(f"{name}.py, lines {lines}: `.at` needs a variable of type Matrix.")
+
+
+def build(work: Path, name: str) -> None:
+    """With the compiler and the options that Python was built with, unless CC names another."""
+    linker, shared, compiler = sysconfig.get_config_vars("LDSHARED", "CCSHARED", "CC")
+    if not (linker and compiler):
+        raise BuildError("This Python does not say how to compile a module.")
+    command = linker.replace(compiler, os.environ.get("CC", compiler), 1)
+    headers = [f"-I{sysconfig.get_path(each)}" for each in ("include", "platinclude")]
+    files = f"{name}.c", "-lm", "-o", name + SUFFIX
+    _run(work, [*shlex.split(f"{command} {shared} {FLAGS}"), *headers, *files])
+
+
+def _run(work: Path, command: list[str]) -> None:
+    try:
+        done = subprocess.run(command, cwd=work, capture_output=True, text=True)
+    except OSError as error:
+        raise BuildError(str(error)) from error
+    if done.returncode:
+        raise BuildError((done.stdout + done.stderr)[-4000:])
 
 
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    compile_into(Path(sys.argv[1]))
+    try:
+        compile_into(Path(sys.argv[1]))
+    except BuildError as error:
+        print(error, "kmef_ros is not compiled, and will be slower.", sep="\n", file=sys.stderr)

@@ -3,15 +3,20 @@
 `float`, `int` and `bool` become C numbers, and each plain class an extension type with its
 annotated attributes. Functions become C functions, unless they hold a closure or a generator.
 Private constants that are annotated become C variables, and so do imported ones that are objects.
-A local variable has the type of its annotation, or else of the object that it is always given.
+A local variable has the type of its annotation, or else of the value that it is always given.
 """
 
 import ast
 from collections.abc import Iterator
 
-_NUMBERS = {"float": "double", "int": "long long", "bool": "bint"}
-_ERRORS = {"double": "except? -1", "long long": "except? -1", "bint": "except -1"}
-_STORAGE = "from kmef_ros.gaussian.storage cimport Storage"
+_NUMBERS = {"float": "double", "int": "int64_t", "bool": "bint"}
+_ERRORS = {"double": "except? -1", "int64_t": "except? -1", "bint": "except -1"}
+_IMPORTS = (
+    "cimport cython",
+    "from libc.stdint cimport int64_t",
+    "from kmef_ros.gaussian.storage cimport Storage",
+)
+_OF_STORAGE = {"rows": "int", "columns": "int", "at": "list[float]"}
 _CLOSURES = (ast.Lambda, ast.GeneratorExp, ast.Yield, ast.YieldFrom)
 
 
@@ -27,13 +32,16 @@ class Package:
         for name, tree in self._trees.items():
             for node in filter(_is_plain_class, tree.body):
                 self._homes[node.name] = name.replace("/", ".")
-                self._members[node.name] = dict(_typed_names(node.body))
+                inherited = _OF_STORAGE if node.bases else {}
+                self._members[node.name] = inherited | dict(_typed_names(node.body))
             self._results.update(x for x in _typed_names(tree.body) if x[0][0] != "_")
 
     def source(self, name: str) -> str:
         """Without what the declarations replace. Each line keeps its number, for tracebacks."""
-        lines = self._sources[name].split("\n")
-        for node in self._trees[name].body:
+        lines, tree = self._sources[name].split("\n"), self._trees[name]
+        lines[tree.body[0].end_lineno] = "import cython"  # under the docstring
+        self._start(tree)
+        for node in tree.body:
             if isinstance(node, ast.ImportFrom) and node.module == "math":
                 lines[node.lineno - 1] = ""
             elif _is_plain_class(node):
@@ -41,11 +49,16 @@ class Package:
                     if isinstance(each, ast.AnnAssign):
                         blank = ["    pass"] * (each.end_lineno - each.lineno + 1)
                         lines[each.lineno - 1 : each.end_lineno] = blank
+                    elif getattr(each, "name", "") == "__init__":
+                        # It cannot be a C function, so its types go on the empty line above it.
+                        given, found = self._variables(each, node.name)
+                        found |= {k: self._local_type(v) for k, v in given.items() if k != "self"}
+                        lines[each.lineno - 2] = f"    {_locals_line(found)}" if found else ""
         return "\n".join(lines)
 
     def declarations(self, name: str) -> str:
         tree, body = self._trees[name], []
-        self._used, self._known = set(), self._results | dict(_typed_names(tree.body))
+        self._start(tree)
         for node in tree.body:
             if isinstance(node, ast.ImportFrom):
                 body += self._imports(node)
@@ -59,7 +72,10 @@ class Package:
         head = [f"from {self._homes[x]} cimport {x}" for x in sorted(self._used.difference(own))]
         plain = [node.name for node in tree.body if _is_plain_class(node) and not node.bases]
         head += [f"cdef class {each}" for each in plain]
-        return "\n".join(["cimport cython", _STORAGE, *head, *body, ""])
+        return "\n".join([*_IMPORTS, *head, *body, ""])
+
+    def _start(self, tree: ast.Module) -> None:
+        self._used, self._known = set(), self._results | dict(_typed_names(tree.body))
 
     def _imports(self, node: ast.ImportFrom) -> Iterator[str]:
         names = [each.name for each in node.names]
@@ -76,22 +92,30 @@ class Package:
                     yield f"cdef {self._c_type(self._results[name])} {name}"
 
     def _class(self, node: ast.ClassDef) -> Iterator[str]:
+        yield "@cython.final"
         yield f"cdef class {node.name}{'(Storage)' if node.bases else ''}:"
         for each in node.body:
             if isinstance(each, ast.AnnAssign):
                 yield f"    cdef public {self._c_type(_text(each.annotation))} {each.target.id}"
             elif _is_c_function(each):
                 yield from (f"    {line}" for line in self._function(each, node.name))
+            elif getattr(each, "name", "") == "__init__":  # Its types must be imported too.
+                for kind in self._variables(each, node.name)[0].values():
+                    self._c_type(kind)
 
     def _function(self, node: ast.FunctionDef, owner: str) -> Iterator[str]:
-        given = {each.arg: _text(each.annotation) or owner for each in node.args.args}
-        if found := self._locals(node, given):
-            yield f"@cython.locals({', '.join(f'{k}={v}' for k, v in found.items())})"
+        given, found = self._variables(node, owner)
+        if found:
+            yield _locals_line(found)
         arguments = [f"{self._c_type(kind)} {name}" for name, kind in given.items()]
         result = self._c_type(_text(node.returns))
         yield f"cpdef {result} {node.name}({', '.join(arguments)}) {_ERRORS.get(result, '')}"
 
-    def _locals(self, function: ast.FunctionDef, given: dict[str, str]) -> dict[str, str]:
+    def _variables(
+        self, function: ast.FunctionDef, owner: str
+    ) -> tuple[dict[str, str], dict[str, str]]:
+        """The arguments' types, and the C types of the other variables that have one."""
+        given = {each.arg: _text(each.annotation) or owner for each in function.args.args}
         types, declared = dict(given), {}
         for node in sorted(ast.walk(function), key=lambda each: getattr(each, "lineno", 0)):
             if isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
@@ -100,11 +124,11 @@ class Package:
                 for name, kind in self._bindings(node, types):
                     if kind and types.setdefault(name, kind) != kind and name not in declared:
                         raise TypeError(f"{function.name}: {name} is given two types")
-        return {
-            name: "cython." + _NUMBERS[kind].replace(" ", "") if kind in _NUMBERS else c_type
-            for name, kind in types.items()
-            if name not in given and (c_type := self._c_type(kind)) != "object"
-        }
+        found = {name: self._local_type(kind) for name, kind in types.items() if name not in given}
+        return given, {name: c_type for name, c_type in found.items() if c_type != "object"}
+
+    def _local_type(self, kind: str) -> str:
+        return ("cython." if kind in ("float", "bool") else "") + self._c_type(kind)
 
     def _bindings(self, node: ast.stmt, types: dict[str, str]) -> Iterator[tuple[str, str]]:
         if isinstance(node, ast.For):
@@ -118,6 +142,8 @@ class Package:
 
     def _type_of(self, node: ast.expr, types: dict[str, str]) -> str:
         """Empty if it is not known."""
+        if isinstance(node, ast.Constant) and isinstance(node.value, float):
+            return "float"
         if isinstance(node, ast.Name):
             return types.get(node.id) or self._known.get(node.id, "")
         if isinstance(node, ast.Attribute):
@@ -137,6 +163,10 @@ class Package:
             return kind
         container = kind.partition("[")[0]
         return _NUMBERS.get(kind, container if container in ("list", "dict") else "object")
+
+
+def _locals_line(types: dict[str, str]) -> str:
+    return f"@cython.locals({', '.join(f'{name}={kind}' for name, kind in types.items())})"
 
 
 def _is_plain_class(node: ast.stmt) -> bool:

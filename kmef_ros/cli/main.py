@@ -42,7 +42,9 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        print(f"kmef {_version()}")
+        from kmef_ros.gaussian.storage import COMPILED
+
+        print(f"kmef {_version()}, {'compiled' if COMPILED else 'not compiled, and so slower'}")
         parser.exit()
 
 
@@ -78,7 +80,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version, and whether it is compiled")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     chosen = argv[0] if argv else "--help"
     if chosen not in COMMANDS and not chosen.startswith("-"):

@@ -16,8 +16,7 @@ class Matrix(Storage):
     """Row by row in `at`, which is not checked for bounds. Only `set`, `add` and `accumulate`
     change a matrix, and only its maker may call them."""
 
-    rows: int
-    columns: int
+    __slots__ = ()
 
     def get(self, row: int, column: int) -> float:
         return self.at[self._place(row, column)]
@@ -173,7 +172,7 @@ class Matrix(Storage):
 
     def is_bounded(self, limit: float) -> bool:
         """False for NaN too."""
-        count = 0
+        count: int = 0
         for i in range(self.rows * self.columns):
             count += abs(self.at[i]) <= limit
         return count == self.rows * self.columns
@@ -181,7 +180,7 @@ class Matrix(Storage):
     def equals(self, other: "Matrix") -> bool:
         if other.rows != self.rows or other.columns != self.columns:
             return False
-        count = 0
+        count: int = 0
         for i in range(self.rows * self.columns):
             count += self.at[i] == other.at[i]
         return count == self.rows * self.columns

@@ -1,5 +1,7 @@
 cdef class Storage:
+    cdef public Py_ssize_t rows, columns
     cdef double* at
+    cdef bytearray large
     cdef double small[16]
 
     cdef int allocate(self, Py_ssize_t size) except -1

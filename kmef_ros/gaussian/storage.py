@@ -8,8 +8,10 @@ COMPILED = False
 
 
 class Storage:
-    __slots__ = ("at",)
+    __slots__ = ("at", "columns", "rows")
 
+    rows: int
+    columns: int
     at: list[float]  # Compiled, it is a C pointer that only other compiled modules can reach.
 
     def allocate(self, size: int) -> None:

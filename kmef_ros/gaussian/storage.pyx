@@ -1,23 +1,22 @@
 """`storage.py` with the numbers in a C array. Up to 16 of them need no allocation of their own."""
 
+cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from numpy import empty
 
 COMPILED = True
 
 
+@cython.freelist(512)
 cdef class Storage:
     cdef int allocate(self, Py_ssize_t size) except -1:
         if size <= 16:
             self.at = self.small  # A new object's memory is zero already.
             return 0
-        self.at = <double*> PyMem_Malloc(size * sizeof(double))
-        if self.at == NULL:
-            raise MemoryError
-        memset(self.at, 0, size * sizeof(double))
+        self.large = bytearray(size * sizeof(double))
+        self.at = <double*> <char*> self.large
         return 0
 
     cdef int load(self, values) except -1:
@@ -40,7 +39,3 @@ cdef class Storage:
 
     def __reduce__(self):
         raise TypeError("only a Matrix knows its size")
-
-    def __dealloc__(self):
-        if self.at != self.small:
-            PyMem_Free(self.at)

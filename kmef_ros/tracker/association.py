@@ -37,12 +37,19 @@ class Association:
     def revise(self, with_prediction: bool, trusting: bool) -> float:
         """Associates the scan against all the other scans' evidence, or against the bare
         prediction. Gives the most that any site's probabilities have changed."""
+        self.associate(with_prediction, trusting)
+        return self.match_moments()
+
+    def associate(self, with_prediction: bool, trusting: bool) -> None:
+        """The first half of `revise`, which says which detections are left over."""
         for site in self.rivals:
             site.compare(self.scan, with_prediction, trusting)
         for _ in range(_MOST_SWEEPS):
             self._make_claims()
             if self._find_freedom() < 0.01:
                 break
+
+    def match_moments(self) -> float:
         change = 0.0
         for site in self.rivals:
             change = max(change, site.match_moments(self.scan))
@@ -71,7 +78,7 @@ class Association:
                         rest += (other.narrow + other.wide) * other.free
                 candidate.claim = min((candidate.narrow + candidate.wide) / rest, 1e13)
                 self.claims.add(candidate.detection, 0, candidate.claim)
-                self.usual_claims.add(candidate.detection, 0, min(candidate.narrow / rest, 1e13))
+                self.usual_claims.at[candidate.detection] += min(candidate.narrow / rest, 1e13)
 
     def _find_freedom(self) -> float:
         """Gives the largest relative change."""

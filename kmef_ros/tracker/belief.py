@@ -21,6 +21,7 @@ class Belief:
     gamma: Matrix  # the precision of the unknowns,
     xi: Matrix  # and that times their mean
     sites: int  # how many scans have a candidate
+    change: float  # the sum of all that its sites' probabilities have changed so far
     is_sought: bool  # a scan could have detected it
     # What the last round leaves for the update.
     joint_gamma: Matrix | None  # over the state, the biases and the shared errors
@@ -38,7 +39,7 @@ class Belief:
         self.track, self.component, self.about = track, component, component.state
         self.log_odds, self.log_likelihood = track.log_odds + log(component.weight), 0.0
         self.shared, self.root, self.sites, self.is_sought = [], None, 0, False
-        self.joint_gamma, self.label, self.sightings = None, "", None
+        self.joint_gamma, self.label, self.sightings, self.change = None, "", None, 0.0
         self.hits = self.effect = self.fresh = self.intervals = self.fixes = self.resolution = 0.0
 
     def freshness(self) -> float:

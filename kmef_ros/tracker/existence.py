@@ -100,7 +100,7 @@ def exclude_overlaps(tracks: list[Track], parameters: Parameters) -> None:
     for index in range(len(tracks)):
         track = tracks[index]
         if track.log_odds > -2 and len(track.components) == 1 and not is_dormant(track, parameters):
-            order.append((track.components[0].state.mean.get(0, 0), index))
+            order.append((track.likeliest().mean.get(0, 0), index))
     order.sort()
     for a in range(len(order)):
         first: Track = tracks[order[a][1]]
@@ -127,7 +127,7 @@ def _comes_before(a: Track, b: Track) -> bool:
 def _exclude(earlier: Track, later: Track, size: float, parameters: Parameters) -> None:
     if later.label or later.last_sought != max(later.last_hit, earlier.last_hit):
         return
-    d, a, b = parameters.d, earlier.components[0].state, later.components[0].state
+    d, a, b = parameters.d, earlier.likeliest(), later.likeliest()
     if earlier.confirmed and not later.confirmed and later.evidence > 0:
         _discount_as_part(later, a.mean.plus(b.mean, -1.0).block(0, 0, d, 1), parameters)
     spread = zeros(2 * d, 2 * d)

@@ -1,9 +1,13 @@
 """What one scan says of one track, in a form that holds against any estimate of that track."""
 
+from typing import Any
+
 from kmef_ros.gaussian.matrix import Matrix
 from kmef_ros.tracker.reading import Reading
 
 HEIGHT = 0  # the id of a shared error; the linearisation's are 1 to n, and a reference's is its id
+# Most factors have no label and no shared error. Their lists are replaced, and never added to.
+_NONE: list[Any] = []
 
 
 class Factor:
@@ -29,13 +33,17 @@ class Factor:
     shade: float  # the probability that another target is in front of it
     error: float  # the variance of the linearisation error, in that of the noise
     std: Matrix  # (Q, 1): of the noise, by which it is whitened
-    labels: list[str]  # of the candidates
-    body: list[float]  # the density of a further detection of its body at each
+    labels: list[str]  # of the candidates, or none
+    body: Matrix  # (J, 1): the density of a further detection of its body at each
 
     def __init__(self, key: int, chance: float) -> None:
         self.key, self.chance, self.peak, self.detections = key, chance, 0.0, []
         self.visible = self.in_view = 1.0
         self.shade = self.error = 0.0
+        self.shared = self.labels = _NONE
+
+    def label_of(self, index: int) -> str:
+        return self.labels[index] if self.labels else ""
 
 
 class ScanFactors:

@@ -59,7 +59,7 @@ def _gives_way(own: Track, rival: Track, is_disputed: bool, context: Context) ->
         return True  # It may be a false one, or a wrong prior.
     if own.hits <= _PROVEN and rival.log_odds > own.log_odds + CONSTANTS.confirm:
         # Or it lives on clutter beside the target, or on some of the sensors' readings of it.
-        d, a, b = parameters.d, own.components[0].state, rival.components[0].state
+        d, a, b = parameters.d, own.likeliest(), rival.likeliest()
         offset = a.mean.plus(b.mean, -1.0).block(0, 0, d, 1)
         if is_disputed or offset.dot(offset) < _BESIDE * own.position_variance(d):
             return True

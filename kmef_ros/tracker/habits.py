@@ -58,7 +58,7 @@ class Habits:
         habits.places, habits.scatter = keep * self.places, keep * self.scatter
         habits.centre = self.centre
         for track in arrivals:
-            habits._add_place(track.components[0].state.mean, parameters.d)
+            habits._add_place(track.likeliest().mean, parameters.d)
         habits.usage, habits.steps, habits.scale = self.usage, self.steps, self.scale
         count = sum(shares.values()) if parameters.has_levels else 0.0
         if count > 0:

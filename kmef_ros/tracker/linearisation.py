@@ -32,6 +32,7 @@ _REACH: float = 1.7320508075688772  # of sigma points, which matches a Gaussian'
 _FAR: float = 6.0  # standard deviations
 _NEGLIGIBLE: float = 0.01  # a chance of detection, or a variance beside the noise's
 COMMON = 0.5  # of a range difference's variance, the part that is the arrival's at the reference
+_OWN: float = 1 - COMMON
 
 
 class Linear:
@@ -77,7 +78,7 @@ class Lineariser:
         return beyond <= 0 or beyond * beyond < _FAR * _FAR * (point.variance + self.wander)
 
     def is_near(self, track: Track) -> bool:
-        return self.reaches(track.components[0].state)
+        return self.reaches(track.likeliest())
 
     def prepare(self, beliefs: list[Belief]) -> None:
         """Call it before `factor`, so that a user's model is called once for all tracks."""
@@ -108,7 +109,7 @@ class Lineariser:
         factor.chance = chance * factor.in_view if is_named or not reading.is_of_tags() else 0.0
         rows = self._rows_near(point, track, tags_only)
         if rows:
-            linear = self.own_model.get(id(belief))
+            linear = self.own_model.get(id(belief)) if self.own_model else None
             if linear is None:
                 linear = self._linearised(point, belief.about)
             self._fill(factor, linear, point, belief.about, rows)
@@ -127,7 +128,7 @@ class Lineariser:
 
     def _find_occluders(self, tracks: list[Track]) -> None:
         for track in tracks:
-            state = track.components[0].state
+            state = track.likeliest()
             if track.confirmed and track.log_odds > -2 and self.reaches(state):
                 self.occluders.append(track)
                 self.shadows.append(point_of(state, self.reading, self.age, self.parameters))
@@ -164,7 +165,12 @@ class Lineariser:
         if is_gated:
             expected = observe(point, reading)
             limits = self._coarse_limits(point, expected)
+        # The first quantity rules most of them out, if it does not wrap.
+        is_quick = is_gated and quantities.bearing != 0
         for row in range(values.rows):
+            gap = values.at[row * q] - expected.at[0]
+            if is_quick and gap * gap >= limits.at[0]:
+                continue
             is_near, column = True, 0
             while is_gated and is_near and column < q:
                 gap = quantities.minus(column, values.at[row * q + column], expected.at[column])
@@ -274,11 +280,10 @@ class Lineariser:
                 bend = linear.curvature.get(i, k)
                 factor.error += 2 * bend * bend / noise
         self._add_candidates(factor, rows, expected, limits, bodies)
-        for j in range(factor.values.rows):
+        values = factor.values
+        for j in range(values.rows):
             for i in range(q):
-                factor.values.at[j * q + i] = (factor.values.at[j * q + i] + known.at[i]) / std.at[
-                    i
-                ]
+                values.at[j * q + i] = (values.at[j * q + i] + known.at[i]) / std.at[i]
         factor.jacobian, factor.by_shared = _whitened(jacobian, std), _whitened(shared, std)
         factor.std = std
         factor.by_bias = None if self.biases is None else _whitened(by_bias, std)
@@ -287,7 +292,7 @@ class Lineariser:
         quantities, std = self.reading.quantities, self.reading.std.at[column]
         if column == quantities.rate:
             return std * std + self.parameters.q * self.age
-        return std * std * (1 - COMMON) if column == quantities.difference else std * std
+        return std * std * _OWN if column == quantities.difference else std * std
 
     def _add_candidates(
         self, factor: Factor, rows: list[int], expected: Matrix, limits: Matrix, bodies: Matrix
@@ -295,7 +300,7 @@ class Lineariser:
         """With their innovations as `values`."""
         reading, quantities = self.reading, self.reading.quantities
         q, found, takes_any = quantities.count, zeros(len(rows), expected.rows), self._takes_any()
-        factor.labels, factor.body = [], []
+        factor.body = zeros(len(rows), 1)
         for row in rows:
             count, is_near, body = len(factor.detections), True, 1.0
             for i in range(q):
@@ -305,8 +310,9 @@ class Lineariser:
                     body *= bounded_exp(-gap * gap / bodies.at[i] / 2) / sqrt(6.283 * bodies.at[i])
             if is_near or takes_any:
                 factor.detections.append(reading.indices[row])
-                factor.labels.append(reading.label_of(row))
-                factor.body.append(body)
+                factor.body.at[count] = body
+                if reading.labels:
+                    factor.labels = [*factor.labels, reading.labels[row]]
         factor.values = found.block(0, 0, len(factor.detections), q)
 
     def _bias_slopes(self, point: Point, expected: Matrix, jacobian: Matrix) -> Matrix:
@@ -335,7 +341,6 @@ class Lineariser:
         """(Q, K): of the linearisation, the target's height and the reference. It names them."""
         reading, quantities, bends = self.reading, self.reading.quantities, linear.curvature
         q, errors = quantities.count, zeros(quantities.count, linear.curvature.columns + 2)
-        factor.shared = []
         for axis in range(bends.columns):
             size = 0.0
             for i in range(q):
@@ -343,16 +348,16 @@ class Lineariser:
             if size > _NEGLIGIBLE:
                 for i in range(q):
                     errors.set(i, len(factor.shared), 1.4142135623730951 * bends.get(i, axis))
-                factor.shared.append(axis + 1)
+                factor.shared = [*factor.shared, axis + 1]
         stature = CONSTANTS.stature * self.parameters.height
         if self.parameters.d == 2 and quantities.elevation >= 0 and stature != 0:
             rise = level_distance(point, reading.pose) / point.distance() / point.distance()
             errors.set(quantities.elevation, len(factor.shared), stature * rise)
-            factor.shared.append(HEIGHT)
+            factor.shared = [*factor.shared, HEIGHT]
         if quantities.difference >= 0:
             common = sqrt(COMMON) * reading.std.at[quantities.difference]
             errors.set(quantities.difference, len(factor.shared), common)
-            factor.shared.append(reading.reference)
+            factor.shared = [*factor.shared, reading.reference]
         return errors.block(0, 0, q, len(factor.shared))
 
 

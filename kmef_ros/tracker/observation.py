@@ -55,6 +55,15 @@ def point_of(state: Gaussian, reading: Reading, age: float, parameters: Paramete
     return point
 
 
+def point_at(position: Matrix, variance: float, reading: Reading, parameters: Parameters) -> Point:
+    """Without a velocity."""
+    point: Point = Point.__new__(Point)
+    point.x, point.y = position.at[0] - reading.pose.at[0], position.at[1] - reading.pose.at[1]
+    point.z = (position.at[2] if parameters.d == 3 else parameters.height) - reading.pose.at[2]
+    point.vx, point.vy, point.vz, point.variance = 0.0, 0.0, 0.0, variance
+    return point
+
+
 def observe(point: Point, reading: Reading) -> Matrix:
     """Its noiseless, unbiased values (Q, 1)."""
     quantities, pose, distance = reading.quantities, reading.pose, point.distance()
@@ -158,10 +167,13 @@ class SensorBiases:
 
     def variance_of(self, slopes: Matrix) -> Matrix:
         """(Q, 1): what their uncertainty adds to each value."""
-        variance, product, count = zeros(slopes.rows, 1), slopes.times(self.covariance), 5
+        variance, count = zeros(slopes.rows, 1), self.mean.rows
         for i in range(slopes.rows):
-            for k in range(count):
-                variance.at[i] += product.at[i * count + k] * slopes.at[i * count + k]
+            for j in range(count):
+                slope = slopes.at[i * count + j]
+                for k in range(count if slope != 0 else 0):
+                    cross = self.covariance.at[j * count + k]
+                    variance.at[i] += slope * cross * slopes.at[i * count + k]
         return variance
 
 

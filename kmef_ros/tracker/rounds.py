@@ -113,7 +113,7 @@ class Rounds:
         beliefs: list[Belief] = []
         has_labels = len(lineariser.reading.labels) > 0
         for track in tracks:
-            state = track.components[0].state
+            state = track.likeliest()
             is_near = has_labels or len(track.components) > 1 or lineariser.reaches(state)
             if is_near and track.key not in passed.named:
                 beliefs += self.beliefs_for(track)

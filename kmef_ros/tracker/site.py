@@ -15,6 +15,7 @@ from kmef_ros.tracker.factor import Factor, ScanFactors
 from kmef_ros.tracker.observation import SensorBiases
 
 _IMPOSSIBLE: float = 1e-12  # the chance that a track was missed by the scan that began it
+_SETTLED: float = 0.02  # a change in probabilities that is not worth another round
 
 
 class Candidate:
@@ -45,6 +46,8 @@ class Site:
     miss: float
     log_likelihood: float
     absence: float  # the odds against the belief, by all but this site
+    known_change: float  # the belief's `change` when the site was last set against its cavity
+    is_new: bool  # its likelihoods are newer than its Gaussian
     hits: float  # the sum of its candidates' probabilities
     by_shared: Matrix  # (Q, K)
     slopes: Matrix  # (unknowns, Q)
@@ -59,7 +62,8 @@ class Site:
 
     def __init__(self, belief: Belief, factor: Factor, biases: SensorBiases | None) -> None:
         self.belief, self.factor, self.biases, self.candidates = belief, factor, biases, []
-        self.is_seed = self.is_passed_on = False
+        self.is_seed = self.is_passed_on = self.is_new = False
+        self.known_change = -1.0
         self.miss, self.log_likelihood, self.hits, self.gamma = 1 - factor.chance, 0.0, 0.0, None
         if factor.detections:
             self._find_innovations()
@@ -113,9 +117,13 @@ class Site:
     def compare(self, scan: ScanFactors, with_prediction: bool, trusting: bool) -> None:
         """Finds each candidate's likelihood: against the cavity, or the bare prediction."""
         belief, q = self.belief, self.slopes.columns
-        half, mean, others = self.slopes, zeros(q, 1), 0.0
-        if not with_prediction:
-            others = belief.log_likelihood - self.log_likelihood
+        others = 0.0 if with_prediction else belief.log_likelihood - self.log_likelihood
+        self.absence = bounded_exp(-belief.log_odds - others)
+        if belief.change - self.known_change < _SETTLED:
+            return
+        half, mean, self.is_new = self.slopes, zeros(q, 1), True
+        if not with_prediction or belief.sites == 1:
+            self.known_change = belief.change
         if not with_prediction and belief.sites > 1:
             gamma, xi = belief.gamma, belief.xi
             if self.gamma is not None:
@@ -123,7 +131,6 @@ class Site:
             root = gamma.cholesky(1.0)
             half = root.solve(self.slopes)
             mean = half.transposed_times(root.solve(xi))
-        self.absence = bounded_exp(-belief.log_odds - others)
         self.variance = half.transposed_times(half)
         for i in range(q):
             self.variance.at[i * (q + 1)] += self.blur.at[i]
@@ -141,15 +148,22 @@ class Site:
 
     def match_moments(self, scan: ScanFactors) -> float:
         """Takes the association's result into the belief. Gives how much that has changed."""
-        likelihood, change, self.hits = self.miss, 0.0, 0.0
+        likelihood, change = self.miss, 0.0
         for candidate in self.candidates:
             likelihood += (candidate.narrow + candidate.wide) * candidate.free
         for candidate in self.candidates:
             probability = (candidate.narrow + candidate.wide) * candidate.free / likelihood
             change += abs(probability - candidate.probability)
-            candidate.probability = probability
-            self.hits += probability
         self._set_log_likelihood(log(likelihood) * (1.0 if self.is_seed else scan.credit))
+        if not self.is_new and change < _SETTLED:
+            return 0.0
+        self.hits, self.is_new = 0.0, False
+        for candidate in self.candidates:
+            candidate.probability = (candidate.narrow + candidate.wide) * candidate.free / likelihood
+            self.hits += candidate.probability
+        self.belief.change += change
+        if self.known_change >= 0:
+            self.known_change += change
         q = self.slopes.columns
         self.precision, self.pull = zeros(q, 1), zeros(q, 1)
         for axis in range(q):

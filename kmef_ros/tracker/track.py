@@ -85,6 +85,11 @@ class Track:
         self.variance, self.resolution = other.variance, other.resolution
         self.gain, self.sightings = other.gain, other.sightings
 
+    def likeliest(self) -> Gaussian:
+        """The state of its first component."""
+        component: Component = self.components[0]
+        return component.state
+
     def position_variance(self, d: int) -> float:
         """Summed over the axes, and about each of its components."""
         total = 0.0

@@ -76,7 +76,7 @@ def _count_hits(site: Site, association: Association, d: int) -> None:
         for candidate in site.candidates:
             if candidate.probability > _SURE:
                 place = site.factor.detections.index(candidate.detection)
-                belief.label = site.factor.labels[place] or belief.label
+                belief.label = site.factor.label_of(place) or belief.label
 
 
 def _add_information(site: Site, bias_count: int) -> None:
@@ -88,16 +88,19 @@ def _add_information(site: Site, bias_count: int) -> None:
     gamma, xi = belief.joint_gamma, belief.joint_xi
     # The factor's columns that matter, and the place of each among the belief's.
     most = n + 5 + len(factor.shared)
-    slopes, places, count = zeros(most, q), zeros(most, 1), 0
+    slopes, places = zeros(most, q), zeros(most, 1)
+    count: int = 0
     for k in range(most):
-        source, column, place = factor.jacobian, k, k
+        source, column = factor.jacobian, k
+        place: int = k
         if k >= n + 5:
             source, column = site.by_shared, k - n - 5
             place = n + bias_count + belief.shared.index(factor.shared[column])
         elif k >= n:
-            if site.biases is None or factor.by_bias is None or site.biases.columns[k - n] < 0:
+            bias: int = -1 if site.biases is None else site.biases.columns[k - n]
+            if bias < 0 or factor.by_bias is None:
                 continue
-            source, column, place = factor.by_bias, k - n, n + site.biases.columns[k - n]
+            source, column, place = factor.by_bias, k - n, n + bias
         size = 0.0
         for i in range(q):
             slopes.at[count * q + i] = source.get(i, column)

@@ -134,7 +134,7 @@ def _are_indices(indices: list[int], count: int) -> bool:
 
 
 def _is_positive(matrix: Matrix, least: float, most: float) -> bool:
-    count = 0
+    count: int = 0
     for i in range(matrix.rows * matrix.columns):
         count += least <= matrix.at[i] <= most
     return count == matrix.rows * matrix.columns

@@ -10,8 +10,9 @@ from kmef_ros.gaussian.matrix import Matrix, zeros
 from kmef_ros.gaussian.mixture import Gaussian, bounded_exp, log_density
 from kmef_ros.tracker.association import Association
 from kmef_ros.tracker.belief import Belief
+from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.existence import is_dormant
-from kmef_ros.tracker.observation import converted
+from kmef_ros.tracker.initiation.converted import ConvertedScan
 from kmef_ros.tracker.parameters import Parameters
 from kmef_ros.tracker.reading import Reading
 from kmef_ros.tracker.rounds import PassedScan, Rounds
@@ -30,11 +31,15 @@ class Births:
     wide: list[Track]  # those that wait for a fix, and have no site yet
     dormant: list[Track]
     labelled: dict[str, Track]  # the confirmed ones
+    scans: list[ConvertedScan]  # those of the rounds' `passed` that fix positions
 
     def __init__(self, rounds: Rounds, wide: list[Track]) -> None:
         self.rounds, self.parameters, self.wide = rounds, rounds.context.parameters, wide
-        self.dormant, self.labelled = [], {}
-        for track in rounds.tracks if rounds.passed else ():
+        self.dormant, self.labelled, self.scans = [], {}, []
+        for passed in rounds.passed:
+            if passed.association.scan.fixes_position:
+                self.scans.append(ConvertedScan(passed))
+        for track in rounds.tracks:
             if is_dormant(track, self.parameters):
                 self.dormant.append(track)
             if track.confirmed and track.label:
@@ -42,12 +47,13 @@ class Births:
 
     def use(self, passed: PassedScan) -> None:
         """A scan whose detections each fix a position."""
-        reading, association = passed.lineariser.reading, passed.association
+        reading: Reading = passed.lineariser.reading
+        association: Association = passed.association
         places: dict[int, Gaussian] = {}
-        for row in range(reading.values.rows):
-            if association.may_be_new(reading.indices[row], _FREE):
-                place = converted(reading, row, passed.lineariser.biases, self.parameters)
-                if place is not None:
+        for scan in self.scans:
+            for row in range(reading.values.rows if scan.reading is reading else 0):
+                place = scan.places[row]
+                if place is not None and association.may_be_new(reading.indices[row], _FREE):
                     places[row] = place
         seeds: dict[int, int] = {}  # by the key of each track, its detection
         tracks = []
@@ -125,6 +131,8 @@ class Births:
         birth = min(max(reading.birth, _LEAST_SHARE * clutter), clutter)
         scale = _distance(place, reading, parameters.d)
         speed = parameters.new_speed(scale, reading.interval)
+        if not label and self._is_contradicted(reading, place, speed):
+            return None
         about = _run_on(at_rest(place.mean, place.covariance, speed, parameters), age, parameters)
         key = key_of(reading, reading.indices[row], self.rounds.context.step)
         if key in self.rounds.beliefs:
@@ -135,6 +143,16 @@ class Births:
             birth += place.weight * self._returning(track, about)
         self.rounds.beliefs_for(track)[0].begin_at(min(log(birth / clutter), _MOST_ODDS))
         return track
+
+    def _is_contradicted(self, reading: Reading, place: Gaussian, speed: float) -> bool:
+        """Whether the step's other scans would end a track that began there."""
+        if len(self.scans) < len(self.rounds.passed):
+            return False
+        total = 0.0
+        for scan in self.scans:
+            if scan.reading is not reading:
+                total += scan.log_ratio(place, reading.t, speed)
+        return total < -CONSTANTS.drop - (_MOST_ODDS if self.dormant else 0.0)
 
     def _is_taken(self) -> bool:
         """Where every reading is trusted, they are all one target's."""
@@ -212,7 +230,7 @@ def _run_on(state: Gaussian, age: float, parameters: Parameters) -> Gaussian:
 
 
 def _velocity(track: Track, d: int) -> Matrix:
-    return track.components[0].state.mean.block(d, 0, d, 1)
+    return track.likeliest().mean.block(d, 0, d, 1)
 
 
 def _distance(place: Gaussian, reading: Reading, d: int) -> float:

@@ -127,10 +127,9 @@ class Offer:
         rate = self.channel.acquaintance(factor.key).extras.value
         rate *= sigmoid(belief.log_odds) * factor.in_view
         for index in range(len(factor.detections)):
-            if factor.labels[index] == "":
-                body: float = factor.body[index]
-                self.bodies.add(factor.detections[index], 0, rate * body)
+            if factor.label_of(index) == "":
+                self.bodies.add(factor.detections[index], 0, rate * factor.body.at[index])
 
 
 def _may_take_label(track: Track, factor: Factor) -> bool:
-    return track.label == "" and factor.labels.count("") < len(factor.labels)
+    return track.label == "" and any(factor.labels)

@@ -74,7 +74,8 @@ class Channel:
             stream = self._stream(reference, reading.label_of(0))
             stream.note_values(values, std)
             is_stuck = stream.is_stuck()
-        reading.weight = _STUCK_WEIGHT if is_stuck else fresh_share(gap, self.correlation_time * (2 if self._chooses() else 1))
+        correlation_time = self.correlation_time * (2 if self._chooses() else 1)
+        reading.weight = _STUCK_WEIGHT if is_stuck else fresh_share(gap, correlation_time)
         reading.is_stuck = is_stuck
         return reading
 
@@ -160,8 +161,8 @@ class Channel:
             extras = 0.0
             for index in range(len(factor.detections)):
                 row: int = factor.detections[index]
-                body: float = factor.body[index]
-                share = body * known.extras.value / association.scan.background.get(row, 0)
+                density = factor.body.at[index] * known.extras.value
+                share = density / association.scan.background.get(row, 0)
                 extras += min(share, 1.0) * association.unassociated(row)
             known.extras.add(extras * factor.in_view, factor.in_view)
         if not self.parameters.learn:

@@ -87,7 +87,9 @@ class LocalSensor:
         for reading in self.readings:
             channel = self.channels[reading.quantities.names]
             self.offers.append(Offer(reading, channel, rounds, scene, settled, self.mirror))
-        rounds.first_round()
+        rounds.open_sites()
+        for offer in self.offers:
+            offer.association.associate(True, self.parameters.trusting)
         scans, room, detected, searched = [], MAX_UNASSOCIATED, False, False
         for offer in self.offers:
             room -= offer.pass_on(room)
@@ -160,6 +162,8 @@ class LocalSensor:
             association = offer.association
             if done < len(found) and found[done].scan is association.scan:
                 association, done = found[done], done + 1
+            else:
+                association.match_moments()
             offer.channel.learn(offer.reading, association, offer.bodies)
             offer.channel.forget_all_but(scene.by_key)
             if offer.channel.outliers:
@@ -173,13 +177,11 @@ class LocalSensor:
         if track is None or not track.confirmed or self.parameters.trusting:
             return 0.0
         for offer in self.offers:
-            reading = offer.reading
+            reading, clutter = offer.reading, offer.channel.clutter
             is_lone = reading.values.rows == 1 and reading.label_of(0) in ("", track.label)
+            is_lone = is_lone and not clutter.is_crowded()
             if is_lone and not (reading.quantities.own_model or reading.is_stuck):
-                if not offer.channel.clutter.is_crowded():
-                    offsets.append(
-                        offset_of(track, reading, offer.channel.clutter.std, scene.context)
-                    )
+                offsets.append(offset_of(track, reading, clutter.std, scene.context))
         return sorted(offsets)[(len(offsets) - 1) // 2] if offsets else 0.0
 
 

@@ -52,9 +52,7 @@ class Noise:
     squares: float
     means: float  # of the squares of its running mean, scaled to equal them for white errors
     pairs: float  # and their number
-    gross: (
-        float  # the recent share of scans whose only detection missed the track that it should fit
-    )
+    gross: float  # the recent share of scans whose only detection missed a track that it should fit
 
     def __init__(self, count: int) -> None:
         self.variances = [Variance() for _ in range(count)]
@@ -65,7 +63,9 @@ class Noise:
         to the next moves the track and leaves no residual, so it cannot be learnt away."""
         scaled = std.copy()
         for i in range(std.rows):
-            scaled.at[i] = min(std.at[i] * sqrt(max(self.variances[i].factor, correlation * correlation)), 1e12)
+            variance = self.variances[i]
+            factor = max(variance.factor, correlation * correlation)
+            scaled.at[i] = min(std.at[i] * sqrt(factor), 1e12)
         return scaled
 
     def correlation(self) -> float:
@@ -98,7 +98,8 @@ class Noise:
                 share = candidate.probability / site.hits
                 square += share * min(error * error / left, _CLIP) / _CLIPPED
                 residual.at[i] += share * min(max(error / sqrt(left), -3.0), 3.0)
-            self.variances[i].add(square, trust * site.hits * left, independent)
+            variance = self.variances[i]
+            variance.add(square, trust * site.hits * left, independent)
         if site.hits > 0.5:
             self._note_sequence(residual, trust, known)
 
