@@ -10,8 +10,8 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     *("api", "cli", "benchmarks", "ros", "analysis", "sim"),
-    *("recordings", "drawing", "outputs", "config", "drivers", "io"),
-    *("network", "tracker", "paper", "settings", "gaussian", "models", "geometry"),
+    *("recordings", "drawing", "outputs", "config", "drivers", "io", "geometry"),
+    *("network", "tracker", "paper", "settings", "gaussian", "models"),
 ]
 MODULES = sorted((ROOT / "kmef_ros").rglob("*.py"))
 

@@ -27,8 +27,10 @@ STORAGE = "kmef_ros/gaussian/storage"
 MODULES = (ROOT / "tools" / "compiled.txt").read_text().split()
 SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 # With no fused multiply-add, unlike processors round alike.
-FLAGS = "-O2 -w -ffp-contract=off -fno-strict-aliasing -fwrapv -fno-math-errno -DNDEBUG"
-FLAGS += " -fno-builtin-memset"  # The library's is faster on the small objects that it clears.
+FLAGS = (
+    "-O2 -w -DNDEBUG -ffp-contract=off -fno-math-errno -fno-builtin-memset -fwrapv"
+    " -fno-strict-aliasing"
+)
 DIRECTIVES = (
     "language_level=3,annotation_typing=False,infer_types=True,binding=False,nonecheck=True"
 )

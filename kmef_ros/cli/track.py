@@ -6,12 +6,14 @@ import logging
 import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from kmef_ros.analysis.diagnosis import diagnose, lines_of
 from kmef_ros.analysis.progress import progress
 from kmef_ros.analysis.wording import counted, percent
 from kmef_ros.cli import options
+from kmef_ros.cli.background import in_background
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
 from kmef_ros.graph import components
@@ -91,8 +93,8 @@ def run(args: argparse.Namespace) -> int:
     if args.bag:
         for scan in (scans[0], scans[-1]):
             bag_writer.check_bag_time(args.input, network.step_of(scan.t) * network.period)
-    findings = diagnose(network, scans)
     gc.freeze()  # The scans live to the end, so the collector need not keep searching them.
+    diagnosis = in_background(partial(diagnose, network, scans))
     tracker: CentralFilter | SimulatedNetwork
     if args.centralized:
         tracker = Smoother(network) if args.smooth else CentralFilter(network)
@@ -108,6 +110,7 @@ def run(args: argparse.Namespace) -> int:
             rows.append(EstimateRow.of(estimate))
             if args.bag:
                 for_bag.append(estimate)
+    findings = diagnosis()
     notes = [*_drop_lines(tracker.dropped, scans)]
     if not args.centralized and (parts := len(components(network.neighbours))) > 1:
         notes.append(f"The links leave {parts} groups that track apart; see `kmef check`.")

@@ -15,7 +15,7 @@ def is_linear(model: MotionModel) -> bool:
 
 
 def linearised(
-    model: MotionModel, mean: Array, covariance: Array, dt: float
+    model: Any, mean: Array, covariance: Array, dt: float
 ) -> tuple[Array, Array, Array, Array]:
     """The moved mean, the transition matrix, the process noise and the linearisation error."""
     count, n = mean.shape

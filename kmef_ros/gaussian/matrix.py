@@ -19,7 +19,8 @@ class Matrix(Storage):
     __slots__ = ()
 
     def get(self, row: int, column: int) -> float:
-        return self.at[self._place(row, column)]
+        _require(0 <= row < self.rows and 0 <= column < self.columns)
+        return self.at[row * self.columns + column]
 
     def set(self, row: int, column: int, value: float) -> None:
         self.at[self._place(row, column)] = value
@@ -80,11 +81,11 @@ class Matrix(Storage):
             return from_array(self.to_array() @ other.to_array())
         result = zeros(self.rows, width)
         for i in range(self.rows):
-            for k in range(inner):
-                factor = self.at[i * inner + k]
-                if factor != 0.0:
-                    for j in range(width):
-                        result.at[i * width + j] += factor * other.at[k * width + j]
+            for j in range(width):
+                total = 0.0
+                for k in range(inner):
+                    total += self.at[i * inner + k] * other.at[k * width + j]
+                result.at[i * width + j] = total
         return result
 
     def transposed_times(self, other: "Matrix") -> "Matrix":
@@ -94,17 +95,28 @@ class Matrix(Storage):
         if self.rows * height * width > _FOR_NUMPY:
             return from_array(self.to_array().T @ other.to_array())
         result = zeros(height, width)
-        for k in range(self.rows):
-            for i in range(height):
-                factor = self.at[k * height + i]
-                if factor != 0.0:
-                    for j in range(width):
-                        result.at[i * width + j] += factor * other.at[k * width + j]
+        for i in range(height):
+            for j in range(width):
+                total = 0.0
+                for k in range(self.rows):
+                    total += self.at[k * height + i] * other.at[k * width + j]
+                result.at[i * width + j] = total
         return result
 
     def spread(self, covariance: "Matrix") -> "Matrix":
         """A P Aᵀ."""
-        return self.times(self.times(covariance).transposed()).symmetric()
+        n, inner = self.rows, self.columns
+        if n * n * inner > _FOR_NUMPY:
+            return self.times(self.times(covariance).transposed()).symmetric()
+        half, result = self.times(covariance), zeros(n, n)
+        _require(half.columns == inner)
+        for i in range(n):
+            for j in range(i + 1):
+                total = 0.0
+                for k in range(inner):
+                    total += half.at[i * inner + k] * self.at[j * inner + k]
+                result.at[i * n + j] = result.at[j * n + i] = total
+        return result
 
     def dot(self, other: "Matrix") -> float:
         _require(other.rows * other.columns == self.rows * self.columns)
@@ -192,7 +204,7 @@ class Matrix(Storage):
         return self.to_vector().reshape(self.rows, self.columns)
 
     def to_vector(self) -> Array:
-        return self.dump(self.rows * self.columns)
+        return self.dump()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return from_array, (self.to_array(),)
@@ -224,12 +236,12 @@ class Matrix(Storage):
             vectors.at[k * n + q] = sine * first + cosine * second
 
 
+_ANY: Matrix = Matrix()
+
+
 def zeros(rows: int, columns: int) -> Matrix:
-    _require(rows >= 0 and columns >= 0)
-    result: Matrix = Matrix.__new__(Matrix)
-    result.rows, result.columns = rows, columns
-    result.allocate(rows * columns)
-    return result
+    _require(0 <= rows < 1_000_000_000 and 0 <= columns < 1_000_000_000)
+    return _ANY.another(rows, columns)
 
 
 def identity(size: int) -> Matrix:
@@ -253,8 +265,7 @@ def from_array(values: Array) -> Matrix:
     values = np.ascontiguousarray(values, float)
     shape = values.shape
     _require(1 <= len(shape) <= 2)
-    result: Matrix = Matrix.__new__(Matrix)
-    result.rows, result.columns = shape[0], shape[1] if len(shape) == 2 else 1
+    result = zeros(shape[0], shape[1] if len(shape) == 2 else 1)
     result.load(values)
     return result
 

@@ -2,7 +2,7 @@
 
 from math import erf, exp, floor, log, log1p
 
-from kmef_ros.gaussian.matrix import Matrix, identity, zeros
+from kmef_ros.gaussian.matrix import Matrix, zeros
 
 _TURN: float = 6.283185307179586
 
@@ -59,10 +59,11 @@ def informed(prior: Gaussian, gamma: Matrix, xi: Matrix) -> Gaussian:
     logarithm of that likelihood's expected value."""
     upper = prior.covariance.cholesky(0.0).transposed()
     inner = upper.spread(gamma)
-    inner.accumulate(identity(inner.rows), 1.0)
+    for i in range(inner.rows):
+        inner.at[i * (inner.rows + 1)] += 1.0
     root = inner.cholesky(1.0)
     half = root.solve(upper)
-    covariance = half.transposed_times(half).symmetric()
+    covariance = half.transposed_times(half)
     move = covariance.times(xi)
     return Gaussian(xi.dot(move) / 2 - root.log_diagonal(), prior.mean.plus(move, 1.0), covariance)
 

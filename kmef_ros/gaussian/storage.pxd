@@ -1,9 +1,7 @@
 cdef class Storage:
-    cdef public Py_ssize_t rows, columns
+    cdef readonly Py_ssize_t rows, columns
     cdef double* at
-    cdef bytearray large
-    cdef double small[16]
 
-    cdef int allocate(self, Py_ssize_t size) except -1
+    cdef another(self, Py_ssize_t rows, Py_ssize_t columns)
     cdef int load(self, values) except -1
-    cdef dump(self, Py_ssize_t size)
+    cdef dump(self)

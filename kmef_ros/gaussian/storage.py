@@ -1,5 +1,7 @@
 """Where a matrix keeps its numbers. A compiled build uses `storage.pyx` in place of this file."""
 
+from typing import Any
+
 import numpy as np
 
 from kmef_ros.arrays import Array
@@ -14,13 +16,15 @@ class Storage:
     columns: int
     at: list[float]  # Compiled, it is a C pointer that only other compiled modules can reach.
 
-    def allocate(self, size: int) -> None:
-        """So many zeros."""
-        self.at = [0.0] * size
+    def another(self, rows: int, columns: int) -> Any:
+        """Of the same class, and full of zeros."""
+        made = type(self)()
+        made.rows, made.columns, made.at = rows, columns, [0.0] * (rows * columns)
+        return made
 
     def load(self, values: Array) -> None:
-        """`values` are C-contiguous doubles."""
+        """`values` are as many C-contiguous doubles as it holds."""
         self.at = values.ravel().tolist()
 
-    def dump(self, size: int) -> Array:
+    def dump(self) -> Array:
         return np.array(self.at, dtype=float)

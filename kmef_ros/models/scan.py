@@ -1,5 +1,6 @@
 """What a sensor reports at one instant."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,12 +37,12 @@ class Scan:
     def of(cls, t: float, sensor: str, /, **readings: ArrayLike) -> "Scan":
         """`Scan.of(0.1, "north", range=5.2, bearing=0.3)`; lists give several detections."""
         try:
-            columns = [np.atleast_1d(np.asarray(each, dtype=float)) for each in readings.values()]
-        except (TypeError, ValueError) as error:
-            raise InputError(f'scan of "{sensor}": readings must be numbers ({error})') from error
-        if len({column.shape for column in columns}) != 1 or columns[0].ndim != 1:
+            values = np.array(list(readings.values()), float).T.copy()
+        except (TypeError, ValueError):
+            values = _stacked(sensor, readings.values())
+        if not readings or values.ndim > 2:
             raise InputError(f'scan of "{sensor}": give each quantity one value per detection')
-        return cls(t, sensor, tuple(readings), np.stack(columns, axis=1))
+        return cls(t, sensor, tuple(readings), values if values.ndim == 2 else values[None])
 
     def labelled(self, *labels: str | int) -> "Scan":
         """The same scan, with a label for each detection, such as the id of a tag."""
@@ -52,3 +53,14 @@ class Scan:
     def against(self, reference: str | int) -> "Scan":
         """The same scan, whose range differences are less the distance to that sensor."""
         return replace(self, reference=str(reference))
+
+
+def _stacked(sensor: str, readings: Iterable[ArrayLike]) -> Array:
+    """Of readings that NumPy cannot stack as they are, such as a number beside a list of one."""
+    try:
+        columns = [np.atleast_1d(np.asarray(each, dtype=float)) for each in readings]
+    except (TypeError, ValueError) as error:
+        raise InputError(f'scan of "{sensor}": readings must be numbers ({error})') from error
+    if len({column.shape for column in columns}) != 1:
+        raise InputError(f'scan of "{sensor}": give each quantity one value per detection')
+    return np.stack(columns, axis=1)

@@ -6,7 +6,7 @@ The probabilities are those of joint integrated probabilistic data association (
 
 from kmef_ros.gaussian.matrix import Matrix, zeros
 from kmef_ros.tracker.factor import ScanFactors
-from kmef_ros.tracker.site import Site
+from kmef_ros.tracker.site import Candidate, Site
 
 _MOST_SWEEPS: int = 20
 _UNUSUAL: float = 0.01  # the probability of being a track's with an error of the usual kind
@@ -70,12 +70,11 @@ class Association:
     def _make_claims(self) -> None:
         self.claims, self.usual_claims = zeros(self.claims.rows, 1), zeros(self.claims.rows, 1)
         for site in self.rivals:
+            total = _odds_without(site, None)
             for candidate in site.candidates:
-                # Summed afresh for each, since a difference would lose a small rest to rounding.
-                rest = site.absence + site.miss
-                for other in site.candidates:
-                    if other is not candidate:
-                        rest += (other.narrow + other.wide) * other.free
+                rest = total - (candidate.narrow + candidate.wide) * candidate.free
+                if rest < 1e-6 * total:  # The difference has lost it to rounding.
+                    rest = _odds_without(site, candidate)
                 candidate.claim = min((candidate.narrow + candidate.wide) / rest, 1e13)
                 self.claims.add(candidate.detection, 0, candidate.claim)
                 self.usual_claims.at[candidate.detection] += min(candidate.narrow / rest, 1e13)
@@ -88,7 +87,9 @@ class Association:
             for candidate in site.candidates:
                 own = candidate.claim if is_single else self._claim_of(site, candidate.detection)
                 free = 1 / (1 + max(self.claims.at[candidate.detection] - own, 0.0))
-                change = max(change, abs(free - candidate.free) / max(free, candidate.free))
+                step: float = abs(free - candidate.free)
+                if step > change * max(free, candidate.free):
+                    change = step / max(free, candidate.free)
                 candidate.free = free
         return change
 
@@ -101,3 +102,12 @@ class Association:
                     if candidate.detection == detection:
                         total += candidate.claim
         return total
+
+
+def _odds_without(site: Site, excluded: Candidate | None) -> float:
+    """Of all that may have become of the site's track in the scan, but for that candidate."""
+    total = site.absence + site.miss
+    for candidate in site.candidates:
+        if candidate is not excluded:
+            total += (candidate.narrow + candidate.wide) * candidate.free
+    return total

@@ -30,7 +30,7 @@ def noted(table: Table, evidence: Evidence) -> tuple[float, float, float]:
 
 
 def in_hindsight(tables: Sequence[Table]) -> list[Table]:
-    """Disagreement takes a while to show, so each table gets that of a little later if it is more."""
+    """Disagreement takes a while to show, so each table gets a later one if that is more."""
 
     def share(table: Table) -> float:
         return table.disagreement[1] / (table.disagreement[0] or 1.0)

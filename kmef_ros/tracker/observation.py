@@ -119,7 +119,9 @@ def is_out_of_view(reading: Reading, row: int) -> bool:
         column = quantities.elevation if axis == 2 else column
         if view is not None and column >= 0:
             half = (view.get(axis, 1) - view.get(axis, 0)) / 2
-            off = quantities.minus(column, reading.values.get(row, column), view.get(axis, 0) + half)
+            off = quantities.minus(
+                column, reading.values.get(row, column), view.get(axis, 0) + half
+            )
             if abs(off) > half - reading.std.get(column, 0) and (axis != 1 or half < 3.14):
                 return True
     return False

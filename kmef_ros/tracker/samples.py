@@ -73,8 +73,8 @@ class SampleUpdate:
         """Γ and ξ of the sensor's first round, on each ensemble."""
         found = [
             (offer.reading, site)
-            for offer in sensor.offers
-            for site in offer.association.rivals
+            for offer, association in zip(sensor.offers, sensor.first_round(), strict=True)
+            for site in association.rivals
             if site.factor.key == prediction.followed
         ]
         t = prediction.step * self._parameters.period

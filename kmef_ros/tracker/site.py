@@ -159,7 +159,9 @@ class Site:
             return 0.0
         self.hits, self.is_new = 0.0, False
         for candidate in self.candidates:
-            candidate.probability = (candidate.narrow + candidate.wide) * candidate.free / likelihood
+            candidate.probability = (
+                (candidate.narrow + candidate.wide) * candidate.free / likelihood
+            )
             self.hits += candidate.probability
         self.belief.change += change
         if self.known_change >= 0:

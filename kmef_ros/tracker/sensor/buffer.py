@@ -2,15 +2,17 @@
 
 import itertools
 from collections import Counter
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from kmef_ros.arrays import Array
+from kmef_ros.gaussian.matrix import Matrix, from_array, zeros
 from kmef_ros.limits import MAX_DETECTIONS, MAX_LABEL, MAX_MAGNITUDE, MAX_PENDING_SCANS
 from kmef_ros.models.measurement import DIFFERENCE
 from kmef_ros.models.scan import Scan
 from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 from kmef_ros.tracker.stamps import stray_reason
 
 DROP_REASONS = {
@@ -30,19 +32,19 @@ DROP_REASONS = {
     "outlier": "it fits no track",
 }
 
-_Key = tuple[float, tuple[str, ...], tuple[str, ...], str]  # the first fields of `Checked`
+_MOST: float = MAX_MAGNITUDE
 
 
-class Checked(NamedTuple):
+class Checked:
     """A scan, with only the quantities that the sensor measures and that it has."""
 
     t: float
     quantities: tuple[str, ...]
     labels: tuple[str, ...]  # one for each detection, or none
     reference: str  # of range differences
-    values: Array
-    std: Array
-    pose: Array  # as in `Reading`
+    values: Matrix  # these three as in `Reading`
+    std: Matrix
+    pose: Matrix
 
 
 class _Dropped(Exception):
@@ -52,37 +54,44 @@ class _Dropped(Exception):
 class ScanBuffer:
     """Scans go in at any time and in any order; `take` gives each out once."""
 
+    received: int
+    dropped: Counter[str]
+    network: Network
+    sensor: Sensor
+    quantities: tuple[str, ...]  # the sensor's, like the next two
+    std: Matrix
+    pose: Matrix
+    has_pose: bool
+    needs_reference: bool
+    slack: float  # seconds by which a stamp may differ from the clock
+    pending: dict[Any, Checked]  # by all that tells two scans apart, with the stamp first
+    taken: dict[Any, None]
+
     def __init__(self, network: Network, name: str) -> None:
-        self.received = 0
-        self.dropped: Counter[str] = Counter()
-        self._network = network
-        self._sensor = network.sensors[name]
-        self.std = np.array(self._sensor.std)
-        self._slack = network.track.late_window + network.period + network.latency
+        self.received, self.dropped, self.network = 0, Counter(), network
+        sensor = self.sensor = network.sensors[name]
+        self.quantities, self.needs_reference = sensor.quantities, sensor.needs_reference
+        self.std, self.pose = from_array(np.array(sensor.std)), from_array(sensor.pose)
+        self.has_pose = sensor.position is not None or sensor.built is not None
+        self.slack = network.track.late_window + network.period + network.latency
         self.clear()
 
     def clear(self) -> None:
         """Forget everything but the counts, as after a jump in time."""
-        self._pending: dict[_Key, Checked] = {}
-        self._taken: dict[_Key, None] = {}
+        self.pending, self.taken = {}, {}
 
     def add(self, scan: Scan, now: float) -> str:
         """Hold the scan for its step. Returns why it was dropped, or an empty string."""
         self.received += 1
         try:
-            self._check_stamp(scan.t, now)
-            quantities, labels, values = self._detections_of(scan)
-            reference = self._reference_of(scan, quantities)
-            key = scan.t, quantities, labels, reference
-            if key in self._pending or key in self._taken:
+            checked = self._checked(scan, now)
+            key = checked.t, checked.quantities, checked.labels, checked.reference
+            if key in self.pending or key in self.taken:
                 raise _Dropped("duplicate")
-            if len(self._pending) >= MAX_PENDING_SCANS:
+            if len(self.pending) >= MAX_PENDING_SCANS:
                 raise _Dropped("overflow")
-            std = self._std_of(scan, quantities)
-            pose = self._pose_of(scan)
-            if reference:
-                pose = np.vstack((pose, self._network.sensors[reference].pose[0]))
-            self._pending[key] = Checked(*key, values, std, pose)
+            checked.std, checked.pose = self._std_of(scan, checked), self._pose_of(scan, checked)
+            self.pending[key] = checked
         except _Dropped as dropped:
             self.dropped[str(dropped)] += 1
             return str(dropped)
@@ -90,91 +99,114 @@ class ScanBuffer:
 
     def take(self, step: int) -> list[Checked]:
         """The scans of this step and any late ones, oldest first."""
-        network, scans, keys = self._network, [], sorted(self._pending)
-        oldest = (step - 1) * network.period - network.track.late_window - 1e-6
-        while keys and network.step_of(keys[-1][0]) > step:
+        network, scans, keys = self.network, [], sorted(self.pending)
+        oldest: float = (step - 1) * network.period - network.track.late_window - 1e-6
+        while keys and network.step_of(keys[len(keys) - 1][0]) > step:
             keys.pop()
         for key in keys:
-            scan = self._pending.pop(key)
+            scan: Checked = self.pending.pop(key)
             if scan.t < oldest:
                 self.dropped["too_late"] += 1
             else:
-                self._taken[key] = None
+                self.taken[key] = None
                 scans.append(scan)
-        while self._taken and next(iter(self._taken))[0] < oldest:
-            del self._taken[next(iter(self._taken))]
+        old = []
+        for key in self.taken:
+            if key[0] >= oldest:
+                break
+            old.append(key)
+        for key in old:
+            del self.taken[key]
         return scans
 
-    def _check_stamp(self, t: float, now: float) -> None:
-        if reason := stray_reason(t, now - self._slack, now + self._slack):
-            raise _Dropped(reason)
+    def _checked(self, scan: Scan, now: float) -> Checked:
+        """Without its noise and pose."""
+        checked: Checked = Checked.__new__(Checked)
+        t: float = scan.t
+        if not (now - self.slack <= t <= now + self.slack and abs(t) < _MOST):
+            raise _Dropped(stray_reason(t, now - self.slack, now + self.slack) or "bad_stamp")
+        checked.t, checked.quantities, checked.labels = t, self.quantities, ()
+        if len(scan.values):
+            self._take_detections(scan, checked)
+        else:
+            checked.values = zeros(0, self.std.rows)
+        checked.reference = self._reference_of(scan, checked) if self.needs_reference else ""
+        return checked
 
-    def _detections_of(self, scan: Scan) -> tuple[tuple[str, ...], tuple[str, ...], Array]:
-        """The quantities that the scan fills, in the sensor's own order; its labels and values."""
-        values, wanted = scan.values, self._sensor.quantities
-        if not len(values):
-            return wanted, (), np.empty((0, len(wanted)))
-        labels = tuple(scan.labels) if scan.labels and any(scan.labels) else ()
-        if values.shape[1:] != (len(scan.quantities),) or len(labels) not in (0, len(values)):
+    def _take_detections(self, scan: Scan, checked: Checked) -> None:
+        """With the quantities that the scan fills, in the sensor's own order."""
+        values, count, labels = scan.values, len(scan.values), scan.labels
+        labels = tuple(labels) if labels and any(labels) else ()
+        if values.shape != (count, len(scan.quantities)) or len(labels) not in (0, count):
             raise _Dropped("bad_shape")
-        if len(values) > MAX_DETECTIONS:
+        if count > MAX_DETECTIONS:
             raise _Dropped("too_many_detections")
         for label in labels:
             if not (isinstance(label, str) and len(label) <= MAX_LABEL and label.isprintable()):
                 raise _Dropped("bad_label")
-        if scan.quantities != wanted:
+        if scan.quantities != self.quantities:
             columns = dict(zip(scan.quantities, values.T, strict=True))
-            absent = np.full(len(values), np.nan)
-            values = np.array([columns.get(name, absent) for name in wanted]).T
-        if sum(map(abs, values.ravel().tolist())) < MAX_MAGNITUDE:  # The usual case, quickly.
-            return wanted, labels, values
-        # Detections are compared on the same quantities: those of the fullest one.
-        finite = np.abs(values) < MAX_MAGNITUDE
-        filled = finite[finite.sum(axis=1).argmax()]
-        if not filled.any():
-            raise _Dropped("bad_value")
-        whole = finite[:, filled].min(axis=1)
-        return (
-            tuple(itertools.compress(wanted, filled)),
-            tuple(itertools.compress(labels, whole)),
-            values[whole][:, filled],
-        )
+            absent = np.full(count, np.nan)
+            values = np.array([columns.get(name, absent) for name in self.quantities]).T
+        checked.values, checked.labels = from_array(values), labels
+        if not checked.values.is_bounded(0.99 * _MOST):
+            _keep_finite(checked)
 
-    def _reference_of(self, scan: Scan, quantities: tuple[str, ...]) -> str:
-        if DIFFERENCE not in quantities or not self._sensor.needs_reference:
+    def _reference_of(self, scan: Scan, checked: Checked) -> str:
+        if DIFFERENCE not in checked.quantities:
             return ""
-        if reference := self._network.reference_of(scan):
-            return reference
-        if len(scan.values):
+        reference = self.network.reference_of(scan)
+        if not reference and checked.values.rows:
             raise _Dropped("no_reference")
-        return scan.sensor  # An empty scan needs none.
+        return reference or scan.sensor  # An empty scan needs none.
 
-    def _std_of(self, scan: Scan, quantities: tuple[str, ...]) -> Array:
+    def _std_of(self, scan: Scan, checked: Checked) -> Matrix:
         given = {}
-        if scan.noise_std is not None and len(scan.values):
+        if scan.noise_std is not None and checked.values.rows:
             if np.shape(scan.noise_std) != (len(scan.quantities),):
                 raise _Dropped("bad_shape")
             # Drivers say "unknown" with 0, NaN or a huge number.
             pairs = zip(scan.quantities, map(float, scan.noise_std), strict=True)
-            given = {name: std for name, std in pairs if std < MAX_MAGNITUDE}
-        if not given and len(quantities) == len(self.std):
+            given = {name: std for name, std in pairs if std < _MOST}
+        if not given and checked.values.columns == self.std.rows:
             return self.std
-        declared = self._sensor.noise_std
-        return np.array([max(declared[name], given.get(name, 0.0)) for name in quantities])
+        declared, names = self.sensor.noise_std, checked.quantities
+        return from_array(np.array([max(declared[name], given.get(name, 0.0)) for name in names]))
 
-    def _pose_of(self, scan: Scan) -> Array:
-        if scan.position is None and self._sensor.position is None and not self._sensor.built:
+    def _pose_of(self, scan: Scan, checked: Checked) -> Matrix:
+        if scan.position is None and not self.has_pose:
             raise _Dropped("no_pose")
-        if scan.position is None and scan.rotation is None and scan.velocity is None:
-            return self._sensor.pose
-        pose = self._sensor.pose.copy()
-        for rows, given in ((0, scan.position), (slice(1, 4), scan.rotation), (4, scan.velocity)):
-            if given is not None:
-                if np.shape(given) != pose[rows].shape:
-                    raise _Dropped("bad_pose")
-                pose[rows] = given
-        if not np.abs(pose).max() < MAX_MAGNITUDE:
-            raise _Dropped("bad_pose")
-        if np.abs(pose[1:4] @ pose[1:4].T - np.eye(3)).max() > 1e-3:
-            raise _Dropped("bad_pose")
-        return pose
+        is_fixed = scan.position is None and scan.rotation is None and scan.velocity is None
+        if is_fixed and not checked.reference:
+            return self.pose
+        pose = self.sensor.pose if is_fixed else _moved(self.sensor.pose, scan)
+        if checked.reference:
+            pose = np.vstack((pose, self.network.sensors[checked.reference].pose[0]))
+        return from_array(pose)
+
+
+def _keep_finite(checked: Checked) -> None:
+    """Detections are compared on the same quantities: those of the fullest one."""
+    values = checked.values.to_array()
+    finite = np.abs(values) < _MOST
+    filled = finite[finite.sum(axis=1).argmax()]
+    if not filled.any():
+        raise _Dropped("bad_value")
+    whole = finite[:, filled].min(axis=1)
+    checked.quantities = tuple(itertools.compress(checked.quantities, filled))
+    checked.labels = tuple(itertools.compress(checked.labels, whole))
+    checked.values = from_array(values[whole][:, filled])
+
+
+def _moved(pose: Array, scan: Scan) -> Array:
+    pose = pose.copy()
+    for rows, given in ((0, scan.position), (slice(1, 4), scan.rotation), (4, scan.velocity)):
+        if given is not None:
+            if np.shape(given) != pose[rows].shape:
+                raise _Dropped("bad_pose")
+            pose[rows] = given
+    if not np.abs(pose).max() < _MOST:
+        raise _Dropped("bad_pose")
+    if np.abs(pose[1:4] @ pose[1:4].T - np.eye(3)).max() > 1e-3:
+        raise _Dropped("bad_pose")
+    return pose

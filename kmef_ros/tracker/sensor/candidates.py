@@ -1,7 +1,7 @@
 """One reading against the prediction: the factors that the sensor sends, and what it passes on.
 
-A track that is confirmed, settled, in one place and sharp gets a factor. For all others, and for new
-ones, the sensor passes on the detections that those tracks leave.
+A track that is confirmed, settled, in one place and sharp gets a factor. For all others, and for
+new ones, the sensor passes on the detections that those tracks leave.
 """
 
 from typing import Any
@@ -10,7 +10,7 @@ from kmef_ros.gaussian.matrix import Matrix, zeros
 from kmef_ros.gaussian.mixture import sigmoid
 from kmef_ros.tracker.association import Association
 from kmef_ros.tracker.belief import Belief
-from kmef_ros.tracker.factor import Factor, scan_factors
+from kmef_ros.tracker.factor import Factor, ScanFactors, scan_factors
 from kmef_ros.tracker.linearisation import Lineariser
 from kmef_ros.tracker.reading import Reading
 from kmef_ros.tracker.rounds import Rounds, is_curved
@@ -28,29 +28,21 @@ class Offer:
 
     reading: Reading
     channel: Channel
-    association: Association
+    scan: ScanFactors
     wanted: Matrix  # (J, 1): 1 for a candidate of a confirmed track that gets no factor
     bodies: Matrix  # (J, 1): the density of further detections of confirmed tracks
     has_others: bool  # it could miss a track that gets no factor
 
-    def __init__(
-        self,
-        reading: Reading,
-        channel: Channel,
-        rounds: Rounds,
-        scene: Scene,
-        settled: int,
-        mirror: Any,
-    ) -> None:
+    def __init__(self, reading: Reading, channel: Channel) -> None:
         count = reading.values.rows
         self.reading, self.channel, self.has_others = reading, channel, False
         self.wanted, self.bodies = zeros(count, 1), zeros(count, 1)
-        scan = scan_factors(reading, zeros(count, 1), scene.context.parameters.d)
-        self.association = rounds.add_scan(reading.origin, scan)
-        self._fill(rounds, scene, settled, mirror)
+        self.scan = scan_factors(reading, zeros(count, 1), channel.parameters.d)
 
-    def _fill(self, rounds: Rounds, scene: Scene, settled: int, mirror: Any) -> None:
-        reading, scan = self.reading, self.association.scan
+    def fill(self, rounds: Rounds, scene: Scene, settled: int, mirror: Any) -> None:
+        """With its factors, which it adds to the sensor's own `rounds` as their latest scan."""
+        reading, scan = self.reading, self.scan
+        association = rounds.add_scan(reading.origin, scan)
         lineariser = Lineariser(reading, scene.context, scene.active, scene.labels)
         beliefs: list[Belief] = []
         for track in scene.active:
@@ -58,7 +50,10 @@ class Offer:
                 beliefs += rounds.beliefs_for(track)
         lineariser.prepare(beliefs)
         for belief in beliefs:
-            self._add(belief, lineariser, rounds, settled, mirror)
+            factor = self._factor(belief, lineariser, settled, mirror)
+            if factor is not None:
+                scan.factors.append(factor)
+                rounds.add_site(association, Site(belief, factor, lineariser.biases))
         for row in range(reading.values.rows):
             scan.background.at[row] = reading.clutter.at[row] + reading.birth + self.bodies.at[row]
         if reading.visible > _FAINT and not reading.is_of_tags():
@@ -67,31 +62,31 @@ class Offer:
                     break
                 self.has_others = lineariser.is_near(track)
 
-    def pass_on(self, room: int) -> int:
+    def pass_on(self, association: Association, room: int) -> int:
         """After the first round. Gives how many detections it has passed on: the likeliest, if
         there is not `room` for all."""
         reading, rows = self.reading, []
         for row in range(reading.values.rows):
-            if self.wanted.at[row] > 0 or self.association.may_be_new(row, _UNASSOCIATED):
+            if self.wanted.at[row] > 0 or association.may_be_new(row, _UNASSOCIATED):
                 rows.append(row)
         if len(rows) > room:
             rows = sorted(sorted(rows, key=reading.clutter.values().__getitem__)[:room])
         if rows or self.has_others:
-            rest = self.association.scan.rest = reading.only(rows)
-            if len(rows) > 1 and self.association.scan.fixes_position:
-                self._allow_for_bursts(rest)
+            rest = self.scan.rest = reading.only(rows)
+            if len(rows) > 1 and self.scan.fixes_position:
+                self._allow_for_bursts(rest, association)
             for row in range(len(rows)):
                 rest.clutter.at[row] += self.bodies.get(rows[row], 0)
         return len(rows)
 
-    def _allow_for_bursts(self, rest: Reading) -> None:
+    def _allow_for_bursts(self, rest: Reading, association: Association) -> None:
         """Clutter may come at once and in one place, as rain does, before any map can know."""
-        masses, background = zeros(rest.values.rows, 1), self.association.scan.background
+        masses, background = zeros(rest.values.rows, 1), self.scan.background
         for row in range(rest.values.rows):
             index: int = rest.indices[row]
             if self.wanted.get(index, 0) == 0 and rest.label_of(row) == "":
                 share = 1 - self.bodies.get(index, 0) / background.get(index, 0)
-                masses.at[row] = share * self.association.unassociated(index)
+                masses.at[row] = share * association.unassociated(index)
         nearby = self.channel.clutter.density_of_others(rest, masses)
         for row in range(rest.values.rows):
             more = nearby.at[row] - rest.clutter.at[row]
@@ -99,15 +94,15 @@ class Offer:
                 rest.clutter.at[row] += more
                 background.add(rest.indices[row], 0, more)
 
-    def _add(
-        self, belief: Belief, lineariser: Lineariser, rounds: Rounds, settled: int, mirror: Any
-    ) -> None:
+    def _factor(
+        self, belief: Belief, lineariser: Lineariser, settled: int, mirror: Any
+    ) -> Factor | None:
         track, parameters = belief.track, lineariser.parameters
         known = self.channel.known.get(track.key)
         sighting = track.sightings.get(self.reading.origin) if known is None else known.sighting
         factor = lineariser.factor(belief, sighting, False)
         if factor is None:
-            return
+            return None
         if parameters.target_size > 0:
             self._add_body(factor, belief)
         is_simple = len(track.components) == 1 and track.is_settled(settled)
@@ -115,12 +110,11 @@ class Offer:
             is_simple = not (parameters.iterate and is_curved(factor, self.reading.weight))
             is_simple = is_simple and not _may_take_label(track, factor)
         if is_simple and (mirror is None or not mirror.is_near(belief.about)):
-            self.association.scan.factors.append(factor)
-            rounds.add_site(self.association, Site(belief, factor, lineariser.biases))
-            return
+            return factor
         self.has_others = True
         for row in factor.detections:
             self.wanted.set(row, 0, 1.0)
+        return None
 
     def _add_body(self, factor: Factor, belief: Belief) -> None:
         """A body's further detections are clutter that travels with it."""

@@ -1,9 +1,9 @@
-"""One kind of a sensor's scans: makes readings of them, and learns from how those were associated."""
+"""One kind of a sensor's scans: makes readings of them, and learns from their association."""
 
 from math import sqrt
 from typing import Any
 
-from kmef_ros.gaussian.matrix import Matrix, from_array, zeros
+from kmef_ros.gaussian.matrix import Matrix, zeros
 from kmef_ros.gaussian.mixture import sigmoid
 from kmef_ros.limits import MAX_TRACKS
 from kmef_ros.models.measurement import ANGLES
@@ -13,6 +13,7 @@ from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.existence import visibility_after
 from kmef_ros.tracker.parameters import Parameters
 from kmef_ros.tracker.reading import Quantities, Reading, new_reading
+from kmef_ros.tracker.sensor.buffer import Checked
 from kmef_ros.tracker.sensor.clutter import Clutter
 from kmef_ros.tracker.sensor.detection import Acquaintance, Detection
 from kmef_ros.tracker.sensor.noise import Noise
@@ -59,10 +60,10 @@ class Channel:
         self.streams, self.known = {}, {}
         self.outliers = self.repeats = self.most_repeats = 0
 
-    def read(self, scan: Any, std: Matrix, pose: Matrix, reference: int, step: int) -> Reading:
-        """A checked scan, with its weight by the file's correlation time."""
-        values = from_array(scan.values)
-        reading = new_reading(self.origin, scan.t, self.quantities, values, std, pose)
+    def read(self, scan: Checked, reference: int, step: int) -> Reading:
+        """With its weight by the file's correlation time."""
+        values, std = scan.values, scan.std
+        reading = new_reading(self.origin, scan.t, self.quantities, values, std, scan.pose)
         reading.labels, reading.reference, gap = list(scan.labels), reference, 1e300
         is_stuck = False
         for label in reading.labels or [""]:
@@ -133,7 +134,9 @@ class Channel:
                 for candidate in site.candidates:
                     taken.add(candidate.detection, 0, trust * candidate.probability)
                 if association.scan.fixes_position or belief.hits - site.hits > 0.5:
-                    shared += trust * site.hits  # One range or bearing alone fits some track anyhow.
+                    shared += (
+                        trust * site.hits
+                    )  # One range or bearing alone fits some track anyhow.
                 is_hit = belief.hits - site.hits > 0.5 and site.factor.in_view > 0.5
                 is_missed = is_missed or (is_hit and site.hits < 0.5)
                 if not reading.is_stuck:

@@ -13,6 +13,8 @@ _MAPPED: float = 0.7  # the share of the clutter that is taken to fall where it 
 _GUESS: float = 0.1
 _DELAY: int = 5  # scans before a detection is on the map, in which a new target can prove itself
 _MOST_CELLS: int = 4000
+_COARSE: float = 8.0  # cells across a block. Where clutter is thin, most cells are empty by chance.
+_MODULUS: int = 70368744177643
 
 
 class Clutter:
@@ -83,17 +85,19 @@ class Clutter:
         if self.declared < 0:  # A scan may be far fuller than those before it.
             usual = self.true / max(self.scans, 1.0)
             rate = max(rate, _anonymous(reading) - 1 - usual - 2 * sqrt(usual))
-        share, cell = _MAPPED * self.mass / (self.mass + 10 * self.growth), 1.0
+        share, cell, block = _MAPPED * self.mass / (self.mass + 10 * self.growth), 1.0, 1.0
         for i in range(self.std.rows):
             cell *= min(CONSTANTS.cell * self.std.at[i], self._extent(i))
+            block *= min(_COARSE * CONSTANTS.cell * self.std.at[i], self._extent(i))
         for row in range(count):
             if reading.label_of(row):
                 density = (self.mislabelled + self.guess) / (self.scans + 1) / volume
             else:
                 density = rate * (1 - share) / volume
                 if self.cells:
-                    mass: float = self.cells.get(self._cell_of(reading, row), 0.0)
-                    density = max(density + rate * share * mass / self.mass / cell, density)
+                    fine: float = self.cells.get(self._cell_of(reading, row, 1.0), 0.0)
+                    coarse: float = self.cells.get(self._cell_of(reading, row, _COARSE), 0.0)
+                    density += rate * share * max(fine / cell, coarse / block) / self.mass
             reading.clutter.at[row] = density
         reading.birth = (min(CONSTANTS.birth, rate) + self.novelty) / volume
 
@@ -137,8 +141,9 @@ class Clutter:
                 continue
             self.false, self.true = self.false + mass, self.true + weight - mass
             if mass > 0.1 * weight:
-                key = self._cell_of(reading, row)
-                strays[key] = strays.get(key, 0.0) + mass
+                for scale in (1.0, _COARSE):
+                    key = self._cell_of(reading, row, scale)
+                    strays[key] = strays.get(key, 0.0) + mass
         self.queue.append(strays)
         if len(self.queue) > _DELAY:
             self._map(self.queue.pop(0))
@@ -146,21 +151,21 @@ class Clutter:
     def _map(self, strays: dict[int, float]) -> None:
         for key, mass in strays.items():
             self.cells[key] = self.cells.get(key, 0.0) + self.growth * mass
-            self.mass += self.growth * mass
+            self.mass += self.growth * mass / 2  # Each is on both scales.
         if self.growth > 1e3 or len(self.cells) > _MOST_CELLS:
             masses = sorted(self.cells.values())
             least = max(0.01 * self.growth, masses[-_MOST_CELLS // 2 :][0] if masses else 0.0)
             self.cells = {k: each / self.growth for k, each in self.cells.items() if each > least}
             self.mass, self.growth = self.mass / self.growth, 1.0
 
-    def _cell_of(self, reading: Reading, row: int) -> int:
-        key: int = 0
+    def _cell_of(self, reading: Reading, row: int, scale: float) -> int:
+        key: int = int(scale)
         for i in range(self.std.rows):
             value = reading.values.get(row, i)
             if i == self.quantities.bearing:
                 value = wrapped(value)
-            place: int = int(floor(value / (CONSTANTS.cell * self.std.at[i])) % 65521)
-            key = (key * 65521 + place) % 70368744177643
+            place: int = int(floor(value / (scale * CONSTANTS.cell * self.std.at[i])) % 65521)
+            key = (key * 65521 + place) % _MODULUS
         return key
 
     def _extent(self, i: int) -> float:

@@ -37,8 +37,7 @@ class LocalSensor:
     parameters: Parameters
     buffer: ScanBuffer
     biases: dict[str, float]  # its own that are declared and estimated
-    pose: Matrix
-    std: Matrix
+    has_other_biases: bool  # they are declared and not estimated, and so count as noise
     view: Matrix | None
     plane: Matrix | None  # in which the whole network is symmetric
     mirror: Mirror | None
@@ -47,7 +46,8 @@ class LocalSensor:
     scans: list[Checked]  # of the step that has begun,
     readings: list[Reading] | None  # and what it has made of them
     offers: list[Offer]  # in its latest record,
-    offered: int  # which was of this step
+    scene: Scene | None  # which was against this prediction,
+    offered: int  # of this step
     late: dict[int, float]  # by the id of each reference, the recent share of its gross errors
     twice: str  # a label that a scan has given to several detections,
     twice_step: int  # and when
@@ -58,7 +58,7 @@ class LocalSensor:
         self.buffer, self.many = ScanBuffer(network, name), network.targets == "many"
         declared = network.layout.biases.items()
         self.biases = {key: std for key, std in declared if key.rpartition("/")[0] == name}
-        self.pose, self.std = from_array(self.settings.pose), from_array(self.buffer.std)
+        self.has_other_biases = bool(self.settings.bias_std) and not self.biases
         view, self.plane = self.settings.field_of_view, layout_plane(network)
         self.view = None if view is None else from_array(view.limits)
         self.mirror = None if self.plane is None else Mirror(self.plane, parameters)
@@ -68,7 +68,7 @@ class LocalSensor:
         """Forget everything but the counts, as after a jump in time."""
         self.buffer.clear()
         self.channels, self.scans, self.readings, self.offers, self.offered = {}, [], None, [], 0
-        self.late, self.twice, self.twice_step = {}, "", 0
+        self.scene, self.late, self.twice, self.twice_step = None, {}, "", 0
 
     def begin(self, step: int) -> None:
         self.scans, self.readings = self.buffer.take(step), None
@@ -81,34 +81,46 @@ class LocalSensor:
             self._learn(prediction.before, scene)
             self.readings = self._read(step, self.many or len(scene.tentative) == len(scene.tracks))
         rounds = Rounds(scene.context, [], scene.labels)
-        self.offers, self.offered = [], step
+        self.offers, self.scene, self.offered = [], scene, step
         if not self.readings:
             return Record(self.origin, step)
         for reading in self.readings:
-            channel = self.channels[reading.quantities.names]
-            self.offers.append(Offer(reading, channel, rounds, scene, settled, self.mirror))
+            offer = Offer(reading, self.channels[reading.quantities.names])
+            offer.fill(rounds, scene, settled, self.mirror)
+            self.offers.append(offer)
         rounds.open_sites()
-        for offer in self.offers:
-            offer.association.associate(True, self.parameters.trusting)
         scans, room, detected, searched = [], MAX_UNASSOCIATED, False, False
-        for offer in self.offers:
-            room -= offer.pass_on(room)
-            if offer.association.scan.factors or offer.association.scan.rest is not None:
-                scans.append(offer.association.scan)
+        for index in range(len(self.offers)):
+            offer, association = self.offers[index], rounds.scans[index]
+            association.associate(True, self.parameters.trusting)
+            room -= offer.pass_on(association, room)
+            if offer.scan.factors or offer.scan.rest is not None:
+                scans.append(offer.scan)
             detected = detected or offer.reading.values.rows > 0
             searched = searched or not (offer.reading.is_of_tags() or offer.reading.is_stuck)
         disagreement = 0.0 if self.many else self._disagreement(prediction)
         return Record(self.origin, step, True, detected, searched, tuple(scans), (), disagreement)
 
+    def first_round(self) -> list[Association]:
+        """Of each of the `offers`, against the prediction alone."""
+        scene = self.scene
+        if scene is None:
+            return []
+        rounds = Rounds(scene.context, [], scene.labels)
+        rounds.add_scans(self.origin, [each.scan for each in self.offers], scene.by_key)
+        rounds.first_round()
+        return rounds.scans
+
     def _read(self, step: int, is_searching: bool) -> list[Reading]:
         by_channel: dict[Any, list[Reading]] = {}
         for scan in self.scans:
             channel = self._channel(scan.quantities)
-            pose = self.pose if scan.pose is self.settings.pose else from_array(scan.pose)
             reference = node_id(scan.reference) if scan.reference else 0
             if len(scan.labels) > 1 and len(set(scan.labels)) < len(scan.labels):
-                scan = self._without_shared_labels(scan, step)
-            reading = channel.read(scan, self._std_of(scan), pose, reference, step)
+                self._drop_shared_labels(scan, step)
+            if self.has_other_biases:
+                scan.std = from_array(_with_biases(scan, self.settings))
+            reading = channel.read(scan, reference, step)
             reading.view, reading.mirror = self.view, self.plane
             by_channel.setdefault(scan.quantities, []).append(reading)
         readings: list[Reading] = []
@@ -134,19 +146,14 @@ class LocalSensor:
             self.channels[names] = channel
         return channel
 
-    def _std_of(self, scan: Checked) -> Matrix:
-        if self.settings.bias_std and not self.biases:
-            return from_array(_with_biases(scan, self.settings))
-        return self.std if scan.std is self.buffer.std else from_array(scan.std)
-
-    def _without_shared_labels(self, scan: Checked, step: int) -> Checked:
+    def _drop_shared_labels(self, scan: Checked, step: int) -> None:
         """A label that several detections have names none of them."""
         counts = Counter(scan.labels)
         shared = [label for label, count in counts.items() if label and count > 1]
         if shared:
             self.twice, self.twice_step = shared[0], step
         labels = tuple(["" if counts[label] > 1 else label for label in scan.labels])
-        return scan._replace(labels=labels if any(labels) else ())
+        scan.labels = labels if any(labels) else ()
 
     def _learn(self, table: Table, scene: Scene) -> None:
         """From the table's association of its latest record, or else from its own first round."""
@@ -157,13 +164,15 @@ class LocalSensor:
             for reference, is_late in rounds.late_references.items():
                 share = self.late.get(reference, 0.0)
                 self.late[reference] = share + (is_late - share) / CONSTANTS.trust
-        done = 0
-        for offer in self.offers:
-            association = offer.association
-            if done < len(found) and found[done].scan is association.scan:
+        own: list[Association] = []
+        done: int = 0
+        for index in range(len(self.offers)):
+            offer = self.offers[index]
+            if done < len(found) and found[done].scan is offer.scan:
                 association, done = found[done], done + 1
             else:
-                association.match_moments()
+                own = own or self.first_round()
+                association = own[index]
             offer.channel.learn(offer.reading, association, offer.bodies)
             offer.channel.forget_all_but(scene.by_key)
             if offer.channel.outliers:
@@ -187,8 +196,8 @@ class LocalSensor:
 
 def _with_biases(scan: Checked, sensor: Sensor) -> Array:
     """The noise, with biases that are declared but not estimated."""
-    variance, bias = scan.std**2, sensor.bias_std
+    variance, bias = scan.std.to_vector() ** 2, sensor.bias_std
     for column, name in enumerate(scan.quantities):
-        size = np.abs(scan.values[:, column]).max(initial=0.0)
+        size = np.abs(scan.values.to_array()[:, column]).max(initial=0.0)
         variance[column] += bias.get(name, 0) ** 2 + (bias.get(f"{name}_scale", 0) * size) ** 2
     return np.sqrt(variance)

@@ -48,7 +48,7 @@ def test_a_sensor_with_no_position_needs_one_with_each_scan():
     way_in = buffer(position=None)
     assert way_in.add(GOOD, NOW) == "no_pose"
     assert not way_in.add(replace(GOOD, position=np.array([1, 2, 3.0])), NOW)
-    assert way_in.take(200)[0].pose[0] == pytest.approx([1, 2, 3])
+    assert way_in.take(200)[0].pose.to_array()[0] == pytest.approx([1, 2, 3])
 
 
 def test_each_scan_comes_out_once_in_time_order_in_its_own_step():
@@ -64,7 +64,7 @@ def test_range_and_bearing_may_come_apart_under_one_stamp():
     way_in = buffer()
     way_in.add(Scan.of(NOW, "s", bearing=0.1), NOW)
     way_in.add(Scan.of(NOW, "s", range=5.0), NOW)
-    found = {each.quantities: each.values.item() for each in way_in.take(200)}
+    found = {each.quantities: each.values.get(0, 0) for each in way_in.take(200)}
     assert found == {("range",): 5, ("bearing",): 0.1}
 
 
@@ -79,7 +79,7 @@ def test_two_tags_may_share_a_stamp_and_an_empty_scan_is_kept():
 def test_a_drivers_own_noise_can_only_raise_the_networks(given, used):
     way_in = buffer()
     way_in.add(replace(GOOD, noise_std=np.array([given, math.nan])), NOW)
-    assert way_in.take(200)[0].std.tolist() == [used, 0.1]
+    assert way_in.take(200)[0].std.values() == [used, 0.1]
 
 
 def test_a_flood_of_scans_is_bounded():
