@@ -34,7 +34,8 @@ def _biases_of(name: str, sensor: Sensor) -> list[Bias]:
     if view and "range" in noise:
         (_, reach), (start, end), _ = view.limits.tolist()
         if reach < MAX_MAGNITUDE:
-            sizes["range_scale"] = min(noise["range"] / reach, 0.1)
-        if "bearing" in noise and -math.pi / 2 < start < end < math.pi / 2:
-            sizes["depth"] = CONSTANTS.depth
+            sizes["range_scale"] = min(CONSTANTS.scale * noise["range"] / reach, 0.1)
+        if reach < MAX_MAGNITUDE and "bearing" in noise and -math.pi / 2 < start < end < math.pi / 2:
+            shortfall = reach * (1 - math.cos(max(-start, end)))  # of a depth, at the view's corner
+            sizes["depth"] = min(CONSTANTS.depth * noise["range"] / shortfall, 0.5)
     return [Bias(name, kind, size, declared=False) for kind, size in sizes.items()]

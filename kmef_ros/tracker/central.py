@@ -92,7 +92,8 @@ class CentralFilter:
         """Where the readings do not bear the network file out, in one line each."""
         table, sensors = self._table or self._engine.initial(0), self._sensors.values()
         own = (line for sensor in sensors for line in sensor_warnings(sensor, ever=True))
-        return (*own, *motion_warnings(table, self._network, self._engine.parameters))
+        motion = motion_warnings(table, self._network, self._engine.parameters)
+        return tuple(dict.fromkeys((*own, *motion)))
 
     def _close(self, step: int) -> tuple[Estimate, ...]:
         self.advance(step * self._network.period)

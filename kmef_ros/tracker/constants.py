@@ -17,6 +17,7 @@ class Constants:
     unusual: float
     stay: float
     bias: float
+    scale: float
     depth: float
     confirm: float
     veto: float
@@ -46,11 +47,12 @@ class Constants:
         self.skew = 2.0  # and their mean for a lone range, in standard deviations
         self.least_effect = 0.2  # of a doubtful reading on a covariance, beside a sure one's
         self.forgetting = 0.25  # how fast a track forgets an error, beside its gain
-        self.curved = 2.0  # linearisation error over noise, past which a track is too wide
+        self.curved = 16.0  # linearisation error over noise, past which a track is too wide
         self.edge = 0.2  # the chance of a detection outside a declared view, beside one inside
         self.stature = 0.05  # how far a target's height may differ from `height`, as a share
-        self.bias = 0.3  # the undeclared offsets of a sensor, beside its noise
-        self.depth = 0.25  # how far the range of a forward-looking sensor may be a depth
+        self.bias = 0.15  # the undeclared offsets of a sensor, beside its noise,
+        self.scale = 0.5  # the same for the error of its range scale, at its reach,
+        self.depth = 2.0  # and for a range that is partly a depth, at the corner of its view
         # Motion
         self.level = 10.0  # the factor between one level of process noise and the next
         self.unusual = 0.2  # the share of the time at each level but the file's, at first
@@ -61,7 +63,7 @@ class Constants:
         self.drop = 4.0  # how far a tentative track's log-odds may fall below those of its birth
         self.life = 10.0  # a target's mean life, in `lost_after`
         self.vague = 3.25  # an unseen track's variance, beside a detection's, at which it is lost,
-        self.dormant = 9.0  # and at which it takes no more detections
+        self.dormant = 25.0  # and at which it takes no more detections
         self.solid = 3.0  # a target's size over the distance that two targets keep
         # Stitching
         self.stitch = 1.0  # log-odds that two tracks are one target

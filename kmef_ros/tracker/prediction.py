@@ -12,7 +12,7 @@ from kmef_ros.gaussian.differences import is_linear, linearised, matrices
 from kmef_ros.gaussian.matrix import Matrix, from_array, zeros
 from kmef_ros.gaussian.mixture import Gaussian, bounded_exp, merged
 from kmef_ros.tracker.constants import CONSTANTS
-from kmef_ros.tracker.existence import missed_scans, survive
+from kmef_ros.tracker.existence import survive
 from kmef_ros.tracker.parameters import Parameters
 from kmef_ros.tracker.track import Component, Track
 
@@ -49,11 +49,12 @@ class Predictor:
         life = CONSTANTS.stay * parameters.period if parameters.has_levels else _MODE_TIME
         self.stay, self.moves, self.planned = bounded_exp(-dt / life), {}, {}
 
-    def predict(self, tracks: list[Track]) -> list[Track]:
+    def predict(self, tracks: list[Track], step: int) -> list[Track]:
+        """To the close of that step."""
         for track in tracks:
             planned: list[list[Move]] = []
             for component in track.components:
-                planned.append(self._plan(component, track))
+                planned.append(self._plan(component, track, step))
             self.planned[track.key] = planned
         for mode, moves in self.moves.items():
             self._move(self.parameters.models[mode], moves)
@@ -67,9 +68,9 @@ class Predictor:
             predicted.append(ahead)
         return predicted
 
-    def _plan(self, component: Component, track: Track) -> list[Move]:
+    def _plan(self, component: Component, track: Track, step: int) -> list[Move]:
         parameters, moves, fading = self.parameters, [], 1.0
-        if parameters.speed_std > 0 and missed_scans(track, parameters) >= 2:
+        if parameters.speed_std > 0 and track.scans_in(step - track.last_hit, parameters.period) > 2:
             # Unseen, a target's velocity fades to that of any target, at the pace of its noise.
             spread = 2 * parameters.speed_std * parameters.speed_std
             fading = bounded_exp(-self.dt * parameters.q / spread)

@@ -69,7 +69,7 @@ class Engine:
         if table.waiting:
             tracks = [each.begun_at(step - 1) for each in tracks]
         predictor = Predictor(parameters, dt, habits.usage, habits.scale)
-        tracks, biases = predictor.predict(tracks), table.biases.drifted(dt)
+        tracks, biases = predictor.predict(tracks, step), table.biases.drifted(dt)
         ensembles = self.samples.predict(table, tracks, predictor, step) if self.samples else ()
         kept = table.followed, table.issued, table.aliases, table.unassociated, ensembles
         ahead = Table(step, tuple(tracks), biases, habits, False, *kept, table.shed)

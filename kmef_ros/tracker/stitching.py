@@ -69,7 +69,9 @@ def resumed_by(new: Track, unseen: list[Track], habits: Habits, context: Context
     lapsed = []
     for old in unseen:
         has_lapsed = old.last_hit < new.born or missed_scans(old, context.parameters) >= 2
-        if old.born < new.born and has_lapsed:
+        # One that has only gone unseen had its turn when the new one was confirmed.
+        has_news = not new.confirmed or old.last_hit >= new.born or old.log_odds < 0
+        if old.born < new.born and has_lapsed and has_news:
             lapsed.append(old)
     return likeliest_match(new, lapsed, habits, context)
 

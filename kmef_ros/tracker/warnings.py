@@ -15,7 +15,7 @@ from kmef_ros.tracker.table import Table
 _FAULTY = 4.0  # a learnt variance, beside the file's, at which a sensor is named
 _FAR = 20.0  # the same for the process noise
 _REPEATS = 10  # scans
-_OFTEN = 0.25  # the share of steps in which a reference is far out
+_OFTEN = 0.05  # the share of steps in which a reference is far out; by chance it is 1 in 1,000
 _RECENT = 100  # steps
 
 
@@ -56,7 +56,7 @@ def sensor_warnings(sensor: LocalSensor, ever: bool = False) -> Iterator[str]:
             "count as unlabelled; give each target a label of its own"
         )
     for other in sensor.network.sensors if sensor.late else ():
-        if sensor.late.get(node_id(other), 0.0) > _OFTEN:
+        if (share := sensor.late.get(node_id(other))) and share.value > _OFTEN:
             yield (
                 f'the range differences against "{other}" are often all far out by the same '
                 "amount; check its clock and its line of sight, or choose another `reference`"

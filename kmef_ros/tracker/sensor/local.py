@@ -23,6 +23,7 @@ from kmef_ros.tracker.scene import Scene
 from kmef_ros.tracker.sensor.buffer import Checked, ScanBuffer
 from kmef_ros.tracker.sensor.candidates import Offer
 from kmef_ros.tracker.sensor.channel import Channel
+from kmef_ros.tracker.sensor.detection import Share
 from kmef_ros.tracker.table import Prediction, Table
 
 
@@ -48,7 +49,7 @@ class LocalSensor:
     offers: list[Offer]  # in its latest record,
     scene: Scene | None  # which was against this prediction,
     offered: int  # of this step
-    late: dict[int, float]  # by the id of each reference, the recent share of its gross errors
+    late: dict[int, Share]  # by the id of each reference, the recent share of its gross errors
     twice: str  # a label that a scan has given to several detections,
     twice_step: int  # and when
 
@@ -162,8 +163,7 @@ class LocalSensor:
         if rounds is not None and rounds.context.step == self.offered:
             found = rounds.by_origin.get(self.origin, found)
             for reference, is_late in rounds.late_references.items():
-                share = self.late.get(reference, 0.0)
-                self.late[reference] = share + (is_late - share) / CONSTANTS.trust
+                self.late.setdefault(reference, Share(0.0, CONSTANTS.trust)).add(is_late, 1.0)
         own: list[Association] = []
         done: int = 0
         for index in range(len(self.offers)):
