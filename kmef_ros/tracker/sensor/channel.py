@@ -3,6 +3,7 @@
 from math import sqrt
 from typing import Any
 
+from kmef_ros.digests import node_id
 from kmef_ros.gaussian.matrix import Matrix, zeros
 from kmef_ros.gaussian.mixture import sigmoid
 from kmef_ros.limits import MAX_TRACKS
@@ -32,6 +33,7 @@ class Channel:
     parameters: Parameters
     quantities: Quantities
     correlation_time: float
+    has_biases: bool  # that are estimated
     noise: Noise
     clutter: Clutter
     detection: Detection
@@ -57,6 +59,7 @@ class Channel:
         declared, has_view = sensor.detection_probability or 0.0, sensor.field_of_view is not None
         needed = (1.0 if self.quantities.fix_position(parameters.d) else parameters.d + 1) / sensors
         self.detection = Detection(declared, has_view, min(needed, CONSTANTS.visible))
+        self.has_biases = origin in [node_id(each.sensor) for each in parameters.biases]
         self.streams, self.known = {}, {}
         self.outliers = self.repeats = self.most_repeats = 0
 
@@ -100,7 +103,11 @@ class Channel:
             reading.interval, min(reading.scans * reading.interval, parameters.period)
         )
         pace = min(reading.interval / parameters.period, 1.0)
-        reading.std = self.noise.scaled(reading.std, max(1 - weight, 0.0) / (1 + weight))
+        # Errors that persist move the track and leave no residual, so they cannot be learnt away:
+        # those that the file declares, and biases that nothing estimates.
+        correlation = max(1 - weight, 0.0) / (1 + weight)
+        learnable = (1 - correlation * correlation) * (1 if self.has_biases else 1 - CONSTANTS.unseen)
+        reading.std = self.noise.scaled(reading.std, 1 - learnable)
         if weight > 1:
             reading.std = reading.std.scaled(1 / sqrt(weight))
         reading.weight = min(weight, self.noise.independent())

@@ -58,13 +58,12 @@ class Noise:
         self.variances = [Variance() for _ in range(count)]
         self.products = self.means = self.squares = self.pairs = self.gross = 0.0
 
-    def scaled(self, std: Matrix, correlation: float) -> Matrix:
-        """With that `correlation` declared. The share of the variance that persists from one scan
-        to the next moves the track and leaves no residual, so it cannot be learnt away."""
+    def scaled(self, std: Matrix, least: float) -> Matrix:
+        """Its variance is at `least` that share of the file's."""
         scaled = std.copy()
         for i in range(std.rows):
             variance = self.variances[i]
-            factor = max(variance.factor, correlation * correlation)
+            factor = max(variance.factor, least)
             scaled.at[i] = min(std.at[i] * sqrt(factor), 1e12)
         return scaled
 
