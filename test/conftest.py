@@ -19,6 +19,14 @@ def pytest_configure():
     skip_where_absent()
 
 
+def pytest_report_header():
+    from support import UNDER_TEST
+
+    from kmef_ros.gaussian.storage import COMPILED
+
+    return f"kmef_ros: {UNDER_TEST}, {'compiled' if COMPILED else 'not compiled'}"
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of real recordings."""

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.testing import assert_allclose
+from support import UNDER_TEST
 
 from kmef_ros.recordings.tables.estimates import read_estimates
 
@@ -14,7 +15,7 @@ EXAMPLES = ROOT / "examples"
 
 
 def python(*arguments):
-    path = os.pathsep.join(filter(None, (str(ROOT), os.environ.get("PYTHONPATH"))))
+    path = os.pathsep.join(filter(None, (UNDER_TEST, os.environ.get("PYTHONPATH"))))
     done = subprocess.run(
         [sys.executable, "-B", *map(str, arguments)],
         cwd=EXAMPLES,

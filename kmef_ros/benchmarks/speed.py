@@ -4,6 +4,7 @@ import importlib.util
 import math
 import time
 import tracemalloc
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,9 +15,10 @@ import numpy as np
 from kmef_ros.analysis.progress import progress
 from kmef_ros.analysis.system import Baseline, System, schedule, steps
 from kmef_ros.arrays import Array
-from kmef_ros.benchmarks import speed_of_several
+from kmef_ros.benchmarks import speed_against, speed_of_several
 from kmef_ros.benchmarks.baselines.dense import DenseFilter
 from kmef_ros.benchmarks.harness import Options, Table, has_stone_soup
+from kmef_ros.models.scan import Scan
 from kmef_ros.settings.network import Network
 from kmef_ros.sim.layouts import Field
 from kmef_ros.sim.scenarios import Simulation, simulate
@@ -40,6 +42,8 @@ class Timing:
 
 def run(options: Options) -> list[Table]:
     """In one process whatever `jobs` is, since a busy neighbouring core changes the times."""
+    if options.against:
+        return speed_against.tables(options.against)
     runs = [simulate("a2", seed) for seed in options.seeds(_RUNS)]
     return [
         _beside_libraries(runs),
@@ -59,7 +63,7 @@ def _beside_libraries(runs: list[Simulation]) -> Table:
         from kmef_ros.benchmarks.baselines.stone_soup import StoneSoupUnscented
 
         libraries["Stone Soup"] = StoneSoupUnscented
-    contenders: dict[str, Contender] = {_OURS: _ours}
+    contenders: dict[str, Contender] = {_OURS: _ours_from_numbers}
     for name, make in libraries.items():
         for stacked, how in ((False, "an update per sensor"), (True, "all sensors stacked")):
             contenders[f"{name} UKF, {how}"] = partial(_theirs, partial(make, stacked=stacked))
@@ -71,7 +75,7 @@ def _beside_libraries(runs: list[Simulation]) -> Table:
             (name, each.milliseconds, each.milliseconds / timings[_OURS].milliseconds, each.error)
             for name, each in timings.items()
         ],
-        "Our time includes checking, sorting and gating each scan; theirs does not."
+        "Our time includes making, checking, sorting and gating each scan; theirs does not."
         + ("" if len(libraries) == 2 else " Install `filterpy` and `stonesoup` for all the rows."),
     )
 
@@ -140,6 +144,22 @@ def _vary(run: Simulation, count: int, **settings: Any) -> Simulation:
 def _ours(run: Simulation) -> Iterator[Array]:
     central = CentralFilter(run.network)
     return (estimate.position[:2] for estimate in central.run(run.scans))
+
+
+def _ours_from_numbers(run: Simulation) -> Iterator[Array]:
+    """As a user's loop would, so that making each `Scan` counts too."""
+    central, by_stamp = CentralFilter(run.network), defaultdict(list)
+    for scan in run.scans:
+        by_stamp[scan.t].append((scan.sensor, *scan.values[0].tolist()))
+
+    def positions() -> Iterator[Array]:
+        for t, readings in by_stamp.items():
+            for sensor, distance, bearing in readings:
+                central.add_scan(Scan.of(t, sensor, range=distance, bearing=bearing))
+            if estimate := central.advance(t):
+                yield estimate.position[:2]
+
+    return positions()
 
 
 def _theirs(make: Callable[[Network], Baseline], run: Simulation) -> Iterator[Array]:

@@ -59,6 +59,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="leave out the slowest part of `several` (the JPDA), `speed` or `smoothing`",
     )
+    parser.add_argument(
+        "--against",
+        metavar="PYTHON",
+        type=Path,
+        help="for `speed`: time this installation beside the one that PYTHON imports",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -75,6 +81,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _options(args: argparse.Namespace) -> Options:
+    if args.against and args.name != "speed":
+        raise InputError("--against is only for `speed`; leave it out")
     if args.output:
         try:  # Now, and not after minutes of work.
             args.output.mkdir(parents=True, exist_ok=True)
@@ -86,4 +94,5 @@ def _options(args: argparse.Namespace) -> Options:
         jobs=args.jobs or usable_cores(),
         seed=args.seed,
         quick=args.quick,
+        against=args.against and args.against.absolute(),
     )

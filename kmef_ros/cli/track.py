@@ -9,6 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from kmef_ros.analysis.diagnosis import diagnose, lines_of
 from kmef_ros.analysis.progress import progress
 from kmef_ros.analysis.wording import counted, percent
@@ -160,6 +162,9 @@ def _track_lines(table: EstimateTable, scans: Sequence[Scan], output: Path) -> I
     )
     if track.has_several_tracks:
         yield from _census(track)
+    elif len(changes := np.flatnonzero(np.diff(track.track)) + 1):
+        at = [f"to {track.track[row]} at t = {track.t[row]:.15g} s" for row in changes]
+        yield f"The estimate changes its track {listed(at)}."
     if ambiguous := len(set(track.t[track.hypotheses > 1])):
         yield (
             f"In {counted(ambiguous, 'step')} the readings fit several places: x and y are then "

@@ -51,7 +51,7 @@ class Matrix(Storage):
         return self.scaled(1.0)
 
     def block(self, top: int, left: int, rows: int, columns: int) -> "Matrix":
-        _require(top + rows <= self.rows and left + columns <= self.columns)
+        _require(0 <= top <= self.rows - rows and 0 <= left <= self.columns - columns)
         result = zeros(rows, columns)
         for i in range(rows):
             for j in range(columns):
@@ -127,7 +127,7 @@ class Matrix(Storage):
 
     def trace(self, start: int, stop: int) -> float:
         """Of that part of the diagonal."""
-        _require(stop <= self.rows and stop <= self.columns)
+        _require(start >= 0 and stop <= self.rows and stop <= self.columns)
         total = 0.0
         for i in range(start, stop):
             total += self.at[i * self.columns + i]

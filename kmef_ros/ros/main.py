@@ -2,11 +2,27 @@
 
 import gc
 import importlib
+import logging
 import sys
+from typing import Any
 
 from kmef_ros.blas import use_one_thread
 from kmef_ros.errors import InputError
 from kmef_ros.ros.signals import stop_on_signals
+
+
+class _RosHandler(logging.Handler):
+    """Puts what the core logs, tracebacks included, in the node's log and so on /rosout."""
+
+    def __init__(self, logger: Any) -> None:
+        super().__init__(logging.WARNING)
+        self._logger = logger
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.ERROR:
+            self._logger.error(self.format(record))
+        else:
+            self._logger.warning(self.format(record))
 
 
 def main(executable: str) -> int:
@@ -22,6 +38,7 @@ def main(executable: str) -> int:
 
             with ros_loop(stop, sys.argv) as loop:
                 node = importlib.import_module(f"kmef_ros.ros.{executable}").create()
+                logging.getLogger("kmef_ros").addHandler(_RosHandler(node.get_logger()))
                 loop.add(node)
                 gc.freeze()  # A full collection of all that is imported would take a whole step.
                 loop.run(node.tick)

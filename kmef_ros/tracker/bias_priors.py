@@ -35,7 +35,11 @@ def _biases_of(name: str, sensor: Sensor) -> list[Bias]:
         (_, reach), (start, end), _ = view.limits.tolist()
         if reach < MAX_MAGNITUDE:
             sizes["range_scale"] = min(CONSTANTS.scale * noise["range"] / reach, 0.1)
-        if reach < MAX_MAGNITUDE and "bearing" in noise and -math.pi / 2 < start < end < math.pi / 2:
+        if (
+            reach < MAX_MAGNITUDE
+            and "bearing" in noise
+            and -math.pi / 2 < start < end < math.pi / 2
+        ):
             shortfall = reach * (1 - math.cos(max(-start, end)))  # of a depth, at the view's corner
             sizes["depth"] = min(CONSTANTS.depth * noise["range"] / shortfall, 0.5)
     return [Bias(name, kind, size, declared=False) for kind, size in sizes.items()]

@@ -70,7 +70,10 @@ class Predictor:
 
     def _plan(self, component: Component, track: Track, step: int) -> list[Move]:
         parameters, moves, fading = self.parameters, [], 1.0
-        if parameters.speed_std > 0 and track.scans_in(step - track.last_hit, parameters.period) > 2:
+        if (
+            parameters.speed_std > 0
+            and track.scans_in(step - track.last_hit, parameters.period) > 2
+        ):
             # Unseen, a target's velocity fades to that of any target, at the pace of its noise.
             spread = 2 * parameters.speed_std * parameters.speed_std
             fading = bounded_exp(-self.dt * parameters.q / spread)

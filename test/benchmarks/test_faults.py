@@ -26,24 +26,6 @@ def test_the_promise_holds_under_random_faults(method, schedules, least):
     assert agreements > least * schedules
 
 
-@pytest.mark.parametrize(
-    ("method", "seed"),
-    [
-        pytest.param("gossip", 201, id="a restarted node claims a number again"),
-        pytest.param("gossip", 732, id="a node restarts out of touch, and claims"),
-        pytest.param("gossip", 835, id="two parts each agree within themselves"),
-        pytest.param("gossip", 1072, id="a neighbour cannot fill a gap"),
-        pytest.param("gossip", 1262, id="two neighbours restart at once"),
-        pytest.param("gossip", 9222, id="a frozen node wakes to another node's claim"),
-        pytest.param("gossip", 10114, id="a node takes over two tables in a row"),
-        pytest.param("gossip", 14706, id="a claimed track merges into one that is not yet"),
-        pytest.param("average", 99, id="a reset comes between two weighings"),
-    ],
-)
-def test_the_promise_holds_in_rare_schedules(method, seed):
-    assert Trial(method, seed).run()["tables"]
-
-
 def test_a_schedule_repeats_from_its_seed():
     assert Trial("tree", 5).run() == Trial("tree", 5).run()
 

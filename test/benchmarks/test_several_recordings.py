@@ -13,12 +13,12 @@ from kmef_ros.api import (
 
 # The most GOSPA in metres, and the least IDF1.
 FLOORS = {
-    "autoferry_2": (8.8, 0.9),
-    "cmc_1": (0.18, 0.96),
-    "cmc_2": (0.6, 0.5),
-    "mrclam6_two_labelled": (0.11, 0.95),
-    "murp_13": (1.15, 0.92),
-    "solent_sim_a": (49, 0.99),
+    "autoferry_2": (8.2, 0.93),
+    "cmc_1": (0.15, 0.98),
+    "cmc_2": (0.48, 0.55),
+    "mrclam6_two_labelled": (0.1, 0.95),
+    "murp_13": (0.9, 0.98),
+    "solent_sim_a": (45, 0.99),
 }
 
 

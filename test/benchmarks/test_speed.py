@@ -1,6 +1,11 @@
-import pytest
+import os
+import sys
 
-from kmef_ros.benchmarks import speed, speed_of_several
+import pytest
+from support import UNDER_TEST
+
+from kmef_ros.api import InputError
+from kmef_ros.benchmarks import speed, speed_against, speed_of_several
 from kmef_ros.benchmarks.harness import Options
 from kmef_ros.benchmarks.several import recording_folders
 
@@ -21,3 +26,18 @@ def test_each_tracker_of_several_targets_is_timed_on_the_same_steps(monkeypatch)
     rows = speed_of_several.table().rows
     assert [row[2] for row in rows[:2]] == ["kmef_ros", "GNN"]
     assert {row[:2] for row in rows} == {("autoferry_2", 12)} and rows[0][-1] == 1
+
+
+def test_another_installation_is_timed_on_the_same_scene(monkeypatch, tmp_path):
+    python = tmp_path / "python"  # It runs the code under test, in spite of -I.
+    python.write_text(f'#!/bin/sh\nshift\nexec "{sys.executable}" "$@"\n')
+    python.chmod(0o755)
+    monkeypatch.setenv("PYTHONPATH", UNDER_TEST, prepend=os.pathsep)
+    monkeypatch.setenv("KMEF_DATA", str(tmp_path))
+    monkeypatch.setattr(speed_against, "_TURNS", 1)
+    monkeypatch.setattr(speed_against, "_SCENES", {"few": (3, 1, 15)})
+    steps, _ = speed.run(Options(against=python))
+    ours, theirs = map(float, steps.rows[0][-1].split(" and "))
+    assert len(steps.rows) == 2 and ours == theirs < 0.5
+    with pytest.raises(InputError, match="--against"):
+        speed.run(Options(against=tmp_path / "none"))

@@ -5,15 +5,13 @@ import os
 import struct
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from support import UNDER_TEST
 
 from kmef_ros.cli.main import COMMANDS, main
 
 fcntl, pty, termios = map(pytest.importorskip, ("fcntl", "pty", "termios"))
-
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +27,7 @@ def on_a_terminal(words, folder):
     """The exit status, and all that was shown."""
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
-    paths = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+    paths = os.pathsep.join(filter(None, [UNDER_TEST, os.environ.get("PYTHONPATH")]))
     with subprocess.Popen(
         [sys.executable, "-m", "kmef_ros.cli", *words],
         stdin=theirs,

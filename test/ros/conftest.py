@@ -1,12 +1,10 @@
 import os
-from pathlib import Path
 
 import pytest
+from support import UNDER_TEST
 from support.live import Live
 
 from kmef_ros.ros.domain import private_environment
-
-ROOT = Path(__file__).resolve().parents[2]
 
 
 @pytest.fixture
@@ -16,7 +14,7 @@ def live(monkeypatch, tmp_path):
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "ros_log"))
     # Without it, a field of the wrong type is silently sent as garbage.
     monkeypatch.setenv("ROS_PYTHON_CHECK_FIELDS", "1")
-    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONPATH", UNDER_TEST, prepend=os.pathsep)
     with private_environment():
         session = Live(tmp_path)
         try:

@@ -25,8 +25,8 @@ def test_nodes_that_talk_through_rclpy_equal_the_central_filter(method):
 
 
 def test_another_protocol_version_is_named():
-    with pytest.raises(Refused, match="protocol version 3"):
-        decode(serialize_message(Evidence(version=3)))
+    with pytest.raises(Refused, match="protocol version 2"):
+        decode(serialize_message(Evidence(version=2)))
 
 
 def test_a_measurement_has_the_predicted_size():

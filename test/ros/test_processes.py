@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from support import UNDER_TEST
 
 from kmef_ros.config.network_file import NetworkFile, dump_network
 from kmef_ros.errors import InputError
@@ -92,7 +93,7 @@ def kmef_without_ros(folder, *arguments):
     # None in sys.modules makes an import fail, as it does where the package is not installed.
     code = "import sys; sys.modules['rclpy'] = None; from kmef_ros.cli.main import main; "
     command = [sys.executable, "-c", code + "sys.exit(main())", *arguments]
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path])}
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([UNDER_TEST, *sys.path])}
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 

@@ -7,7 +7,7 @@ import pytest
 from support.scenes import RADAR, errors, scans_of
 from support.tracks import square
 
-from kmef_ros.api import CentralFilter, Motion, TrackSettings
+from kmef_ros.api import CentralFilter, FieldOfView, Motion, TrackSettings
 
 
 def shown(network, scans):
@@ -74,3 +74,67 @@ def test_a_track_ends_after_its_target_has_left():
     central = CentralFilter(network)
     assert list(central.run(scans_of(network, lambda t: {"x": (0, 0)} if t < 4 else {}, 45, 1)))
     assert not central.tracks
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_newcomer_does_not_get_the_id_of_a_target_that_has_left(seed):
+    view = {"field_of_view": FieldOfView(range=50)}
+    network = square(RADAR, view, targets="many", motion=Motion(noise_density=0.1))
+
+    def scene(t):
+        return {"out": (0, 60 + 2 * t)} | ({"in": (15, 98 - 2 * t)} if t > 10 else {})
+
+    estimates = shown(network, scans_of(network, scene, 100, reach=50, seed=seed))
+    assert {each.track for each in estimates if each.t < 4} == {1}
+    assert {each.track for each in estimates if each.t > 16} == {2}
+
+
+def test_with_one_target_the_pose_changes_its_id_when_it_changes_its_target():
+    network = square(RADAR, track=TrackSettings(lost_after=3))
+
+    def scene(t):
+        return ({"x": (-10, t)} if t < 6 else {}) | ({"y": (15, -t)} if t > 2 else {})
+
+    sides = {(e.track, e.position[0] > 0) for e in shown(network, scans_of(network, scene, 75))}
+    assert sides == {(1, False), (2, True)}
+
+
+def test_a_track_coasts_while_every_driver_stalls():
+    network = square(RADAR, targets="many")
+
+    def scene(t):
+        return {"x": (t - 10, 0)}
+
+    scans = [each for each in scans_of(network, scene, 60) if not 4 < each.t < 8]
+    estimates = shown(network, scans)
+    assert [each.track for each in estimates if 1.1 < each.t < 11.1] == [1] * 50
+
+
+def test_a_tag_that_reports_seldom_coasts_while_another_reports_often():
+    network = square(targets="many", track=TrackSettings(lost_after=30, speed_std=0.7))
+    slow, fast = (
+        scans_of(network, lambda t, at=at: at, 200, labels=True, seed=seed)
+        for seed, at in enumerate(({"slow": (5, 5)}, {"fast": (-8, 0)}))
+    )
+    slow = [each for each in slow if each.t < 4 or round(each.t / 0.2) % 50 == 0]
+    estimates = shown(network, sorted(slow + fast, key=lambda each: each.t))
+    own = [each for each in estimates if each.label == "slow" and each.t > 4.1]
+    assert len(own) == 180 and len({each.track for each in own}) == 1
+
+
+def test_a_burst_of_clutter_in_one_place_begins_few_tracks():
+    network, rng = square(RADAR, targets="many"), np.random.default_rng(0)
+
+    def scene(t):
+        return {"x": (t - 10, -10)}
+
+    def rain(t):
+        return dict(enumerate(rng.normal((5, 12), 3, (25 * (5 < t < 12), 2))))
+
+    scans = []
+    for name, sensor in network.sensors.items():  # Each sensor has raindrops of its own.
+        alone = replace(network, sensors={name: sensor})
+        scans += scans_of(alone, lambda t: scene(t) | rain(t), 75, seed=ord(name))
+    estimates = shown(network, sorted(scans, key=lambda each: each.t))
+    assert errors([each for each in estimates if each.track == 1], scene).max() < 1
+    assert sum(each.track != 1 for each in estimates) < 35  # of 3,400 raindrops, in 35 steps

@@ -19,9 +19,10 @@ class EventLog:
         self._has_read = False
         self._tracks: dict[int, str] = {}  # those confirmed and not lost since, as they are named
         self._news: dict[str, list[str]] = {"confirmed": [], "lost": []}
+        self._followed: list[int] = []  # by the pose when the log last spoke, and now if another
         self._linked: set[str] | None = None
         self._started = math.inf
-        self._last = {"tracks": -math.inf, "links": -math.inf}
+        self._last = dict.fromkeys(("tracks", "links", "pose"), -math.inf)
 
     def start(self, sensor: str, topics: Iterable[str]) -> None:
         self._write(f"sensor {quoted(sensor)} listens to {listed(topics)}")
@@ -42,6 +43,8 @@ class EventLog:
         self._news["confirmed"] += [now[key] for key in now if key not in self._tracks]
         self._news["lost"] += [name for key, name in self._tracks.items() if key not in now]
         self._tracks = now
+        if step.followed and self._followed[-1:] != [step.followed.track]:
+            self._followed = list(dict.fromkeys([*self._followed[:1], step.followed.track]))
 
     def flush(self, now: float, neighbours: dict[str, bool]) -> None:
         """`neighbours` says of each whether it is heard."""
@@ -55,6 +58,9 @@ class EventLog:
         if any(self._news.values()) and self._is_due("tracks", now):
             self._write(f"{_line('tracks', self._news)}; {len(self._tracks)} in all")
             self._news = {kind: [] for kind in self._news}
+        if self._followed[1:] and self._is_due("pose", now):
+            former = self._followed.pop(0)
+            self._write(f"the pose has changed from track {former} to track {self._followed[0]}")
 
     def _is_due(self, subject: str, now: float) -> bool:
         if now - self._last[subject] < QUIET:

@@ -106,7 +106,9 @@ class Channel:
         # Errors that persist move the track and leave no residual, so they cannot be learnt away:
         # those that the file declares, and biases that nothing estimates.
         correlation = max(1 - weight, 0.0) / (1 + weight)
-        learnable = (1 - correlation * correlation) * (1 if self.has_biases else 1 - CONSTANTS.unseen)
+        learnable = (1 - correlation * correlation) * (
+            1 if self.has_biases else 1 - CONSTANTS.unseen
+        )
         reading.std = self.noise.scaled(reading.std, 1 - learnable)
         if weight > 1:
             reading.std = reading.std.scaled(1 / sqrt(weight))
