@@ -16,6 +16,7 @@ _FAULTY = 4.0  # a learnt variance, beside the file's, at which a sensor is name
 _FAR = 20.0  # the same for the process noise
 _REPEATS = 10  # scans
 _OFTEN = 0.05  # the share of steps in which a reference is far out; by chance it is 1 in 1,000
+_SELDOM = 0.1
 _RECENT = 100  # steps
 
 
@@ -35,7 +36,7 @@ def health_of(sensor: LocalSensor) -> Health:
     return Health(
         max((each.recent for each in variances), default=1.0),
         0.0 if is_stuck else 1 / factor,
-        is_stuck or factor > _FAULTY,
+        is_stuck or factor > _FAULTY or sensor.disagreeing > 0.5,
         max((each.detection.probability() for each in channels), default=first),
     )
 
@@ -50,6 +51,11 @@ def sensor_warnings(sensor: LocalSensor, ever: bool = False) -> Iterator[str]:
                 "the target was elsewhere, and those are left out"
             )
         yield from (f"{name} {line}" for line in _noise_lines(channel))
+    if sensor.disagreeing > 0.5:
+        yield (
+            f"{name} keeps missing the followed track with its only detection, and is outvoted; "
+            "check its pose, or give it a `field_of_view`"
+        )
     if sensor.twice and (ever or sensor.offered - sensor.twice_step < _RECENT):
         yield (
             f'{name} gives the label "{sensor.twice}" to several detections of one scan, so those '
@@ -85,6 +91,11 @@ def _noise_lines(channel: Channel) -> Iterator[str]:
                 f"errs in {name} by {declared * math.sqrt(variance.factor):.2g}, and its "
                 f"`noise_std` is {declared:.2g}, so it counts for less; check its pose and noise"
             )
+    if channel.detection.has_view and (share := channel.detection.confirming.value) < _SELDOM:
+        yield (
+            f"detects {100 * share:.0f} % of the targets that others detect in its "
+            "`field_of_view`; check that, and its pose"
+        )
     declared, learnt = channel.detection.declared, channel.detection.clear.value
     if learnt < declared / 2:
         yield (

@@ -8,13 +8,18 @@ import pytest
 from support.scenes import RADAR, scans_of
 from support.tracks import square
 
-from kmef_ros.api import ConsensusSettings, Motion, TrackSettings
+from kmef_ros.api import ConsensusSettings, FieldOfView, Motion, TrackSettings
 from kmef_ros.sim.links import Links
 from kmef_ros.sim.network import SimulatedNetwork
 
 STEPS, WINDOW = 40, 5
-PLACES = {"old": (0, 0), "new": (15, 10), "newer": (-15, -10)}
+REACH = 55  # All see the old target, a and b the new one, and c and d the newer.
+PLACES = {"old": (0, 0), "new": (15, -28), "newer": (-15, 28)}
 ARRIVALS = {"old": 0, "new": 10, "newer": 14}
+
+
+def present(t):
+    return {name: place for name, place in PLACES.items() if t >= ARRIVALS[name]}
 
 
 def kill(*names):
@@ -73,6 +78,7 @@ def play(method, faults):
     """The estimates, each with the name of the target that it is nearest to."""
     network = square(
         RADAR,
+        {"field_of_view": FieldOfView(range=REACH)},
         period=1.0,
         targets="many",
         motion=Motion(noise_density=0.02),
@@ -80,7 +86,7 @@ def play(method, faults):
         links="ring",
         consensus=ConsensusSettings(method=method, window=WINDOW),
     )
-    scans = scans_of(network, lambda t: {k: PLACES[k] for k in PLACES if t >= ARRIVALS[k]}, STEPS)
+    scans = scans_of(network, present, STEPS, reach=REACH)
     sim, estimates = SimulatedNetwork(network, links=Links(0.004)), []
     sim.start_all(0.5)
     for step in range(1, STEPS + 1):

@@ -143,7 +143,8 @@ def test_bad_messages_are_counted_and_named_and_the_node_lives_on(live, tmp_path
 
 
 def test_gamma_and_xi_on_samples_still_go_out_and_an_older_release_is_named(live, tmp_path):
-    rig = rig_of(live, tmp_path, "ab")
+    # With levels of process noise the track is a mixture, which the samples only approximate.
+    rig = rig_of(live, tmp_path, "ab", filter={"learn": False})
     rig.start("a")
     sent = live.collect(Consensus, "/kmef/a/consensus", CONSENSUS_QOS)
     live.node.create_publisher(Consensus, "/kmef/b/consensus", CONSENSUS_QOS)

@@ -7,7 +7,7 @@ import pytest
 from support.scenes import RADAR, errors, scans_of
 from support.tracks import CORNERS, square
 
-from kmef_ros.api import CentralFilter, FilterSettings, Motion, Network, Scan, Sensor
+from kmef_ros.api import CentralFilter, FieldOfView, FilterSettings, Motion, Network, Scan, Sensor
 
 
 def circle(t):
@@ -57,6 +57,16 @@ def test_a_noisy_sensor_is_named_with_its_learnt_noise_unless_learning_is_off():
     assert words[:6] == ["sensor", '"c"', "errs", "in", "range", "by"]
     assert float(words[6].rstrip(",")) == pytest.approx(1.2, rel=0.25)
     assert not run(replace(network, filter=FilterSettings(learn=False)), scans)[1]
+
+
+@pytest.mark.parametrize(("targets", "view"), [("one", None), ("many", FieldOfView(range=100))])
+def test_a_sensor_that_is_turned_is_outvoted_and_named(targets, view):
+    network = square(RADAR, {"field_of_view": view}, targets=targets)
+    scans = scans_of(network, circle, 200)
+    turned = network.sensors | {"c": replace(network.sensors["c"], yaw=0.4)}
+    estimates, warnings = run(replace(network, sensors=turned), scans, after=5)
+    assert errors(estimates, circle).max() < 1
+    assert warnings and all(line.startswith('sensor "c"') for line in warnings)
 
 
 def test_sound_sensors_get_no_warning():

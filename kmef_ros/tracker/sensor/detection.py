@@ -40,6 +40,7 @@ class Detection:
     clear: Share  # the probability for a visible target in the clear,
     shaded: Share  # and behind another
     visible: Share  # of the targets in its view
+    confirming: Share  # of those in its view that other sensors detect, how many it detects too
 
     def __init__(self, declared: float, has_view: bool, needed: float) -> None:
         """With no declared view, it is taken to see as many of the targets as each of the network's
@@ -48,6 +49,7 @@ class Detection:
         first = declared if declared > 0 else _USUAL
         self.clear, self.shaded = Share(first, 10.0), Share(0.75 * first, 5.0)
         self.visible = Share(CONSTANTS.visible if has_view else needed, 10.0)
+        self.confirming = Share(first, 10.0)
 
     def probability(self) -> float:
         return min(self.declared, 0.999) if self.declared > 0 else _bounded(self.clear.value)
@@ -65,6 +67,8 @@ class Detection:
             weight * (1 - factor.shade) * site.hits, weight * (1 - factor.shade) * visible
         )
         self.shaded.add(weight * factor.shade * site.hits, weight * factor.shade * visible)
+        if site.belief.hits - site.hits > 0.5:
+            self.confirming.add(weight * site.hits, weight)
         if not self.has_view:
             self.visible.add(weight * visible, weight)
 

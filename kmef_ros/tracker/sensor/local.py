@@ -50,6 +50,7 @@ class LocalSensor:
     scene: Scene | None  # which was against this prediction,
     offered: int  # of this step
     late: dict[int, Share]  # by the id of each reference, the recent share of its gross errors
+    disagreeing: float  # the recent share of steps in which it contradicted the followed track
     twice: str  # a label that a scan has given to several detections,
     twice_step: int  # and when
 
@@ -70,6 +71,7 @@ class LocalSensor:
         self.buffer.clear()
         self.channels, self.scans, self.readings, self.offers, self.offered = {}, [], None, [], 0
         self.scene, self.late, self.twice, self.twice_step = None, {}, "", 0
+        self.disagreeing = 0.0
 
     def begin(self, step: int) -> None:
         self.scans, self.readings = self.buffer.take(step), None
@@ -100,6 +102,8 @@ class LocalSensor:
             detected = detected or offer.reading.values.rows > 0
             searched = searched or not (offer.reading.is_of_tags() or offer.reading.is_stuck)
         disagreement = 0.0 if self.many else self._disagreement(prediction)
+        if detected:
+            self.disagreeing += ((disagreement > 0) - self.disagreeing) / CONSTANTS.trust
         return Record(self.origin, step, True, detected, searched, tuple(scans), (), disagreement)
 
     def first_round(self) -> list[Association]:
