@@ -2,7 +2,7 @@
 # track. Published on <sensor>/consensus for whoever subscribes; nodes speak on <sensor>/evidence.
 # A node fills version, track_id, fused, step, sent, the lineage, sender, origins, one share, and
 # the belief, which is the prediction that the share is about. The other fields are in use only in
-# bags of protocol version 1. An id is what kmef_ros.network.lineage.node_id makes of a name.
+# bags of protocol version 1. An id is what kmef_ros.digests.node_id makes of a name.
 
 # The protocol version, now 1. A message of another version is refused.
 uint16 version

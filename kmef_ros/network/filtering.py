@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from kmef_ros.network.codec.screening import Shape
-from kmef_ros.network.lineage import Lineage
 from kmef_ros.network.message import Entry, Share
+from kmef_ros.network.version import Version
 from kmef_ros.tracker.record import Evidence, Record
 from kmef_ros.tracker.table import Prediction, Table
 
@@ -23,7 +23,7 @@ class Failure(NamedTuple):
 class State(NamedTuple):
     """A table and its name."""
 
-    lineage: Lineage
+    version: Version
     table: Table
     fused: int = 0  # sensors whose readings went into its last step
     nodes: int = 0  # that took part in that step
@@ -34,8 +34,8 @@ class Fusion(NamedTuple):
     """The account of one lock-step update: which evidence turns which table into which."""
 
     step: int
-    before: Lineage
-    after: Lineage
+    before: Version
+    after: Version
     shares: Sequence[Share]
     weights: Mapping[int, float] | None  # of each origin, where they are not all 1
 

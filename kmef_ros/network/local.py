@@ -13,9 +13,9 @@ from kmef_ros.errors import InputError
 from kmef_ros.network.codec.scan_checks import Refused
 from kmef_ros.network.codec.screening import Shape, bounded, check_record
 from kmef_ros.network.filtering import Failure, FilterFailure, Fusion, State
-from kmef_ros.network.lineage import Lineage
 from kmef_ros.network.message import Entry
 from kmef_ros.network.requests import Requests
+from kmef_ros.network.version import Version
 from kmef_ros.settings.fingerprint import plain
 from kmef_ros.settings.network import Network
 from kmef_ros.tracker.estimate import TrackSet, report
@@ -65,14 +65,14 @@ class LocalFilter:
         digest = digest_of(made_from, *sorted(issued.items())) % 2**24
         if issued:
             table = self.engine.restarted(replace(table, issued=issued), network.prior)
-        return State(Lineage(0, issued.get(0, 0) + len(issued), digest), table)
+        return State(Version(0, issued.get(0, 0) + len(issued), digest), table)
 
     def renewed(self, old: State, step: int) -> State:
-        """After a reset, of a lineage that outranks all before it."""
+        """After a reset, of a version that outranks all before it."""
         if not (due := self.requests.take_reset()):
             return old
-        lineage = Lineage(max(step, old.lineage.epoch + 1), 0, digest_of(self.name, step))
-        return State(lineage, self.engine.restarted(replace(old.table, step=step - 1), due[0]))
+        version = Version(max(step, old.version.epoch + 1), 0, digest_of(self.name, step))
+        return State(version, self.engine.restarted(replace(old.table, step=step - 1), due[0]))
 
     def begin(self, step: int) -> None:
         self._step = step
@@ -114,15 +114,15 @@ class LocalFilter:
         table, step = state.table, state.table.step + 1
         spoken = [each for each in entries if not each.record.is_empty]
         records = [each.record for each in spoken]
-        fused, lineage = sum([each.scanned for each in records]), state.lineage
+        fused, version = sum([each.scanned for each in records]), state.version
         if table.is_idle and not any(each.detected or each.command for each in records):
-            return State(lineage, replace(table, step=step), fused, len(entries))
+            return State(version, replace(table, step=step), fused, len(entries))
         table, records = self._folded(table, step, records)
         fused = sum([each.scanned for each in records])
         if any(each.command and each.command.reset for each in records):
-            lineage = Lineage(max(step, 1), 0, lineage.digest)
-        lineage = lineage.plus([each.checksum for each in spoken], table.checksum)
-        return State(lineage, table, fused, len(entries))
+            version = Version(max(step, 1), 0, version.digest)
+        version = version.plus([each.checksum for each in spoken], table.checksum)
+        return State(version, table, fused, len(entries))
 
     def report(self, state: State) -> TrackSet:
         engine = self.engine

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from kmef_ros.arrays import Array
 from kmef_ros.network.codec.packing import Reader, Writer
 from kmef_ros.network.codec.records import read_record, write_record
-from kmef_ros.network.lineage import Lineage
+from kmef_ros.network.version import Version
 from kmef_ros.tracker.record import Evidence, Record
 from kmef_ros.tracker.table import Table
 
@@ -29,7 +29,7 @@ class Checkpoint(NamedTuple):
     """Tells every node which table a record's origin held a little earlier."""
 
     age: int = 0  # steps before the record's
-    checksum: int = 0  # of the lineage then
+    checksum: int = 0  # of the version then
 
 
 _NO_CHECKPOINT = Checkpoint()
@@ -61,7 +61,7 @@ class Entry:
 
     @cached_property
     def checksum(self) -> int:
-        """24 bits, so that the sum in a lineage never wraps."""
+        """24 bits, so that the sum in a version never wraps."""
         return zlib.crc32(self.data, (self.origin + 65599 * self.step) % 2**32) >> 8
 
 
@@ -79,7 +79,7 @@ class Summary(NamedTuple):
     lacking: Mapping[int, int]  # by origin, a bit for each step back from the message's
     span: int  # how many steps that covers
     checkpoint: int  # a step that no more records can change,
-    lineage: Lineage  # and the table's lineage then
+    version: Version  # and the table's version then
     settled: int  # see `State`
     request: Request | None = None
 
@@ -132,7 +132,7 @@ class StepMessage(NamedTuple):
     fingerprint: int
     step: int
     hearing: Hearing
-    lineage: Lineage  # of the table that the evidence is about, which is `table` if given
+    version: Version  # of the table that the evidence is about, which is `table` if given
     table: Table | None = None  # the step's base or, in a `tree` wave, its result
     shares: tuple[Share, ...] = ()
     origins: tuple[int, ...] = ()  # whose evidence the sender holds; `tree` names neighbours here

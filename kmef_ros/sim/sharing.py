@@ -27,7 +27,7 @@ class SharingFilter(LocalFilter):
         return self._once(fusion.after, partial(super().update, prediction, fusion))
 
     def fold(self, state: State, entries: Sequence[Entry]) -> State:
-        key = state.lineage, state.table.step, *entries
+        key = state.version, state.table.step, *entries
         return self._once(key, partial(super().fold, state, entries))
 
     def _once(self, key: Hashable, compute: Callable[[], Any]) -> Any:

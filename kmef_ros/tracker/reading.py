@@ -2,7 +2,7 @@
 
 from kmef_ros.gaussian.matrix import Matrix, zeros
 from kmef_ros.gaussian.mixture import wrapped
-from kmef_ros.models.measurement import ANGLES, QUANTITIES
+from kmef_ros.models.measurement import QUANTITIES
 
 
 class Quantities:
@@ -34,10 +34,6 @@ class Quantities:
         if column == self.bearing or (self.own_model and column in self.angles):
             return wrapped(a - b)
         return a - b
-
-
-def built_in(names: tuple[str, ...]) -> Quantities:
-    return Quantities(names, False, ANGLES)
 
 
 class Reading:

@@ -12,8 +12,8 @@ from kmef_ros.paper.ensemble import Information
 from kmef_ros.tracker.factor import ScanFactors
 from kmef_ros.tracker.track import Track
 
-# The columns of `Sums.counts`. `Belief` says what each is.
-LOG_LIKELIHOOD, HITS, INTERVALS, FIXES, RESOLUTION = range(COUNTS := 5)
+# The columns of `Sums.counts` are a belief's log-likelihood, hits, intervals, fixes and resolution.
+LOG_LIKELIHOOD, HITS, COUNTS = 0, 1, 5
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,7 +34,7 @@ def fuse_own_share_twice(self):
     return self._basis.fuse([*self._shares.values(), self._basis.own])
 
 
-def take_any_lineage(self, message, peer):
+def take_any_version(self, message, peer):
     self._take(message, peer)
 
 
@@ -42,7 +42,7 @@ def take_any_lineage(self, message, peer):
     ("owner", "name", "fault", "complaint"),
     [
         (Flood, "result", fuse_own_share_twice, "counts a sensor twice"),
-        (Flood, "receive", take_any_lineage, "another table|differs from the central filter"),
+        (Flood, "receive", take_any_version, "another table|differs from the central filter"),
         (Participant, "_adopt", lambda *_: None, "still disagree"),
         (Participant, "next_wakeup", lambda self: self._next_opening, "missed the deadline"),
     ],

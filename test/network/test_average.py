@@ -49,7 +49,7 @@ def test_two_rounds_neither_drift_apart_nor_grow_overconfident():
     rig = Rig(average(rounds=2), 6, links="line")
     for _ in range(20):
         estimates = rig.run()
-        assert len({message.lineage for message in final(rig).values()}) == 1
+        assert len({message.version for message in final(rig).values()}) == 1
         assert all(
             np.trace(e.covariance) > np.trace(rig.best.covariance) for e in estimates.values()
         )

@@ -27,7 +27,7 @@ def test_slow_but_healthy_links_cause_no_retries():
     assert rig.sim.traffic.retries == before
 
 
-def test_tables_that_drift_apart_under_one_lineage_are_made_one_again():
+def test_tables_that_drift_apart_under_one_version_are_made_one_again():
     rig = Rig("flood", 4, links="line")
     rig.run(2)
     engine = rig.tracker("s3").local.engine

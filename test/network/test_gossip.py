@@ -107,7 +107,7 @@ def test_a_reset_waits_for_the_next_step_even_if_this_one_is_weighed_again(metho
     tracker.reset(rig.sim.now)
     assert tracker.local.weigh(tracker.local.weighed[0].before, rig.step, 0).command is None
     rig.run(3)
-    assert all(rig.tracker(name).state.lineage.epoch == 6 for name in rig.network.sensors)
+    assert all(rig.tracker(name).state.version.epoch == 6 for name in rig.network.sensors)
 
 
 def test_a_partition_within_the_window_loses_nothing():

@@ -74,7 +74,7 @@ def test_a_restarted_node_takes_up_the_track_and_drags_nobody_back(method, victi
         estimates = rig.run(2)
         assert disagreement(estimates) == 0
         assert estimates["s0"].sensors_fused == 4
-        assert {message.lineage.contributions > 20 for message in rig.sent} == {True}
+        assert {message.version.contributions > 20 for message in rig.sent} == {True}
     else:  # Only what the sensor had learnt of its own clutter is lost.
         assert disagreement(estimates) < 1e-9
         assert gap(estimates, rig.best) < 1e-3

@@ -14,7 +14,7 @@ from kmef_ros.network.message import Entry
 from kmef_ros.settings.sections import Motion
 from kmef_ros.tracker.factor import scan_factors
 from kmef_ros.tracker.habits import Habits
-from kmef_ros.tracker.reading import built_in, new_reading
+from kmef_ros.tracker.reading import Quantities, new_reading
 from kmef_ros.tracker.record import Command
 
 POSE = from_array(np.vstack((np.zeros(3), np.eye(3), np.zeros(3))))
@@ -62,7 +62,7 @@ def shared_factor(name, change):
 
 
 def reading(fixes_position=False, **fields):
-    made = new_reading(1, 3.0, built_in(("range",)), ONE, ONE, POSE)
+    made = new_reading(1, 3.0, Quantities(("range",), False, ()), ONE, ONE, POSE)
     scan, made.clutter = scan_factors(made, ONE, 2), ONE
     scan.rest, scan.fixes_position = made, fixes_position
     for name, value in fields.items():
@@ -87,13 +87,13 @@ def evidence(name, change):
 
 
 def table(name, change):
-    """With a lineage that would win."""
+    """With a version that would win."""
 
     def tamper(message):
         if message.table is None:
             return message
-        lineage = message.lineage._replace(contributions=10**6)
-        return message._replace(lineage=lineage, table=changed(message.table, name, change))
+        version = message.version._replace(contributions=10**6)
+        return message._replace(version=version, table=changed(message.table, name, change))
 
     return tamper
 
@@ -125,14 +125,14 @@ CASES = [
     ("gossip", reading(pose=zeros(5, 3)), "NaN or absurd"),
     ("gossip", reading(indices=[1]), "wrong shape"),
     ("gossip", reading(fixes_position=True), "wrong shape"),
-    ("gossip", reading(quantities=built_in(("colour",))), "unknown quantities"),
+    ("gossip", reading(quantities=Quantities(("colour",), False, ())), "unknown quantities"),
     ("gossip", reading(labels=["a\nb"]), "labels"),
     ("gossip", entry("data", lambda x: x[:-1]), "cannot be decoded"),
     ("gossip", entry("step", lambda x: x + 100), "future"),
     ("flood", hearing(lags=()), "lists"),
     ("flood", lambda m: m._replace(origins=tuple(range(20_000))), "lists"),
-    ("flood", lambda m: m._replace(lineage=m.lineage._replace(epoch=10**9)), "lineage"),
-    ("flood", lambda m: m._replace(lineage=m.lineage._replace(contributions=2**63)), "lineage"),
+    ("flood", lambda m: m._replace(version=m.version._replace(epoch=10**9)), "version"),
+    ("flood", lambda m: m._replace(version=m.version._replace(contributions=2**63)), "version"),
     ("flood", shared_factor("values", lambda x: x * np.nan), "NaN or absurd"),
     ("flood", shared_factor("values", lambda x: x[:, :1]), "wrong shape"),
     ("flood", shared_factor("by_shared", lambda x: np.ones((2, 1))), "wrong shape"),

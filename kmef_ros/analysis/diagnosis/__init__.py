@@ -1,8 +1,8 @@
 """Names the likely mistake in a network's set-up from its readings, with no track and no truth.
 
 A few dozen short windows are taken from the scans, and in each the target is put where most
-sensors agree. If many still dissent, each ordinary mistake is fitted in turn. One is named only if
-undoing it makes most of the dissent go away.
+sensors agree. If many still disagree, each ordinary mistake is fitted in turn. One is named only if
+undoing it makes most of the disagreement go away.
 """
 
 from collections.abc import Iterable, Mapping
@@ -26,7 +26,7 @@ from kmef_ros.settings.network import Network
 __all__ = ["Finding", "diagnose", "lines_of"]
 
 _LEAST_WINDOWS = 12
-_SHARE = 0.25  # of the windows: the least dissent that is looked into, and the least to be mended
+_SHARE = 0.25  # of the windows: the least that must disagree, and the least to be mended
 _SUSPECTS = 3  # sensors whose own settings are tried
 _MOST_LEFT_OUT = 8  # sensors that are left out in turn, to find those
 _PER_PARAMETER = 20.0  # χ² that a fitted number must earn, and within which two causes tie
@@ -49,9 +49,9 @@ def diagnose(
         if truth is None and (finding := time_unit_finding(readings, sampler)):
             return [finding]
         trials = Trials(sampler)
-        dissents, lonely = _is_dissenting(trials.base, sampler.is_crowded), _lonely(trials.base)
-        suspects = [*lonely[:1], *(_suspects(trials) if dissents else ())][:_SUSPECTS]
-        is_general = dissents or len(lonely) == len(np.unique(readings.sensor))
+        disagrees, lonely = _is_disagreeing(trials.base, sampler.is_crowded), _lonely(trials.base)
+        suspects = [*lonely[:1], *(_suspects(trials) if disagrees else ())][:_SUSPECTS]
+        is_general = disagrees or len(lonely) == len(np.unique(readings.sensor))
         if suspects and (found := _causes(trials, list(dict.fromkeys(suspects)), is_general)):
             return found
         if sampler.is_crowded:  # The sensors may simply see different things.
@@ -59,7 +59,7 @@ def diagnose(
         factors = jitter_factors(readings)
         if (finding := jitter_finding(trials, factors)) and _is_enough(trials, factors):
             return [finding]
-        if not dissents:
+        if not disagrees:
             return []
         return [scatter_finding(trials, suspects[0] if _is_alone(trials, suspects[0]) else None)]
 
@@ -67,22 +67,24 @@ def diagnose(
 def _is_alone(trials: Trials, suspect: int) -> bool:
     """Whether the other sensors agree."""
     others = trials.without(suspect)
-    is_calm = 4 * others.dissents.sum() <= trials.base.dissents.sum()
+    is_calm = 4 * others.disagrees.sum() <= trials.base.disagrees.sum()
     return bool(is_calm and others.support.mean() > 0.5)
 
 
 def _is_enough(trials: Trials, factors: Array) -> bool:
-    """Whether that much more noise ends the dissent."""
-    return not _is_dissenting(trials.judge(trials.base.windows.noisier(factors), trials.base.state))
-
-
-def _is_dissenting(verdict: Verdict, is_crowded: bool = False) -> bool:
-    """In clutter a miss looks like dissent, and a sound sensor may miss in half of its scans."""
-    present, dissents = verdict.count(verdict.windows.present), verdict.count(verdict.dissents)
-    is_odd = (dissents >= (0.5 if is_crowded else _SHARE) * present) & (
-        dissents >= _LEAST_WINDOWS / 2
+    """Whether that much more noise ends the disagreement."""
+    return not _is_disagreeing(
+        trials.judge(trials.base.windows.noisier(factors), trials.base.state)
     )
-    return bool(is_odd.any() or verdict.dissents.any(axis=1).mean() >= 2 * _SHARE)
+
+
+def _is_disagreeing(verdict: Verdict, is_crowded: bool = False) -> bool:
+    """In clutter a miss looks like disagreement, and a sound sensor may miss half the time."""
+    present, disagrees = verdict.count(verdict.windows.present), verdict.count(verdict.disagrees)
+    is_odd = (disagrees >= (0.5 if is_crowded else _SHARE) * present) & (
+        disagrees >= _LEAST_WINDOWS / 2
+    )
+    return bool(is_odd.any() or verdict.disagrees.any(axis=1).mean() >= 2 * _SHARE)
 
 
 def _lonely(verdict: Verdict) -> Array:
@@ -94,8 +96,10 @@ def _lonely(verdict: Verdict) -> Array:
 
 def _suspects(trials: Trials) -> list[int]:
     """The sensors without which the rest agree best."""
-    present, dissents = map(trials.base.count, (trials.base.windows.present, trials.base.dissents))
-    worst = np.argsort(-dissents, kind="stable")
+    present, disagrees = map(
+        trials.base.count, (trials.base.windows.present, trials.base.disagrees)
+    )
+    worst = np.argsort(-disagrees, kind="stable")
     worst = worst[present[worst] > 0][:_MOST_LEFT_OUT].tolist()
     return sorted(worst, key=lambda index: trials.without(index).cost)
 
@@ -133,7 +137,7 @@ def _mends(trials: Trials, after: Verdict, suspicion: Suspicion) -> bool:
     windows = np.isin(after.windows.sensor, changed).any(axis=1)
     gain = after.support.sum() - before.support.sum()
     is_enough = gain >= max(_SHARE * windows.sum(), _LEAST_WINDOWS / 2)
-    return bool(is_enough and 2 * after.dissents[windows].sum() <= gain and _is_informative(after))
+    return bool(is_enough and 2 * after.disagrees[windows].sum() <= gain and _is_informative(after))
 
 
 def _is_informative(verdict: Verdict) -> bool:

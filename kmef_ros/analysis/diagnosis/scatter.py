@@ -12,7 +12,7 @@ from kmef_ros.arrays import Array
 from kmef_ros.io.names import listed, quoted
 
 _LEAST_FACTOR = 2.0  # by which a noise must be too low to be named
-_CLEAR_FACTOR = 3.0  # the same, where no other sensor dissents
+_CLEAR_FACTOR = 3.0  # the same, where no other sensor disagrees
 _SUSPECT = 0.35  # of the largest plausible error. Past it a mistake is likelier than such noise.
 _PERSISTENT = 0.6  # the share of neighbouring errors' spread that they have in common
 
@@ -27,7 +27,7 @@ def scatter_finding(trials: Trials, suspect: int | None) -> Finding:
     wider = trials.judge(base.windows.noisier(factors), base.state)
     persists = _persistence(misfit, np.isin(base.windows.sensor, own)) > _PERSISTENT
     finding = _noise_finding(trials, own, factors, persists)
-    if finding is None or 3 * wider.dissents.sum() > base.dissents.sum():
+    if finding is None or 3 * wider.disagrees.sum() > base.disagrees.sum():
         who = listed(map(quoted, names))
         problem = f"{who} contradict each other" if names[1:] else f"{who} contradicts the others"
         cure = "no one change that was tried explains it, so check poses, ids, units and clocks"

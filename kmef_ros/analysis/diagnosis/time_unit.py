@@ -26,7 +26,7 @@ def time_unit_finding(readings: Readings, sampler: Sampler) -> Finding | None:
         return None
     other = Sampler(replace(readings, t=readings.t * factor))
     verdict = Trials(other).base
-    if 4 * verdict.dissents.sum() > verdict.windows.present.sum():
+    if 4 * verdict.disagrees.sum() > verdict.windows.present.sum():
         return None
     if sampler.is_crowded and factor > 1:  # Between scans this close, noise passes for speed.
         return None

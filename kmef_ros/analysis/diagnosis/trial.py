@@ -44,7 +44,7 @@ class Verdict:
     state: Array
     misfit: Misfit
     agrees: Array
-    dissents: Array  # It does not agree, though it should see the target.
+    disagrees: Array  # It does not agree, though it should see the target.
     support: Array  # (windows,): the agreeing sensors beyond those that any state could fit
     cost: float  # of a scan, on average
 
@@ -73,16 +73,16 @@ class Trials:
         distance = misfit.distance
         scans = np.sum(~np.isnan(distance), axis=2)
         agrees = 2 * np.sum(distance <= AGREES, axis=2) >= np.maximum(scans, 1)
-        dissents = windows.present & ~agrees
+        disagrees = windows.present & ~agrees
         if self.sampler.is_crowded:
-            dissents &= _in_view(windows, state)
+            disagrees &= _in_view(windows, state)
         support = agrees.sum(axis=1)
         if windows.true is None:
             quantities = np.sum(misfit.measured.any(axis=2) & agrees[..., None], axis=(1, 2))
             spare = quantities - self.sampler.columns.network.motion.dimensions
             support = np.minimum(support - 1, spare).clip(0)
         cost = robust_cost(np.minimum(distance, 4 * AGREES)).sum() / max(scans.sum(), 1)
-        return Verdict(windows, state, misfit, agrees, dissents, support, float(cost))
+        return Verdict(windows, state, misfit, agrees, disagrees, support, float(cost))
 
     def without(self, sensor: int) -> Verdict:
         """Where the other sensors put the target."""

@@ -1,4 +1,4 @@
-"""Checks the nodes' tables against a central replay of the records in their lineages."""
+"""Checks the nodes' tables against a central replay of the records in their versions."""
 
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
@@ -10,9 +10,9 @@ import numpy as np
 from kmef_ros.digests import node_id
 from kmef_ros.gaussian.mixture import Gaussian
 from kmef_ros.network.filtering import Fusion, State
-from kmef_ros.network.lineage import ID_RANGE, Lineage
 from kmef_ros.network.local import LocalFilter
 from kmef_ros.network.message import Entry, Share
+from kmef_ros.network.version import ID_RANGE, Version
 from kmef_ros.settings.network import Network
 from kmef_ros.sim.sharing import SharingFilter
 from kmef_ros.tracker.estimate import TrackSet
@@ -22,7 +22,7 @@ from kmef_ros.tracker.table import Prediction, Table
 
 TOLERANCE = 1e-6  # of a track's standard deviation
 
-_Key = tuple[int, Lineage]  # a step, and the table's lineage at its close
+_Key = tuple[int, Version]  # a step, and the table's version at its close
 
 
 class BrokenPromise(Exception):
@@ -73,13 +73,13 @@ class Audit:
 
     def check(self, name: str, state: State) -> None:
         expect(
-            same_table(self._replay(self._key(state.table.step, state.lineage)), state.table),
-            f'in step {state.table.step}, "{name}" differs from the central filter on its lineage',
+            same_table(self._replay(self._key(state.table.step, state.version)), state.table),
+            f'in step {state.table.step}, "{name}" differs from the central filter on its version',
         )
 
     def history(self, state: State) -> Iterator[tuple[int, list[int]]]:
         """For `gossip`: each step behind the state, latest first, and whose records it fused."""
-        key = state.table.step, state.lineage
+        key = state.table.step, state.version
         while key in self._accounts:
             step, (key, origins) = key[0], self._accounts[key]
             assert isinstance(origins, list)
@@ -91,7 +91,7 @@ class Audit:
         return [origin for origin, each in made.items() if each and not each[-1][1].is_empty]
 
     def note_start(self, state: State) -> State:
-        self._replayed.setdefault(self._key(state.table.step, state.lineage), state.table)
+        self._replayed.setdefault(self._key(state.table.step, state.version), state.table)
         return state
 
     def note_readings(self, name: str, step: int, stamps: Sequence[float]) -> None:
@@ -110,9 +110,9 @@ class Audit:
     def note_step(self, before: _Key, after: _Key, account: Fusion | list[int]) -> None:
         self._accounts[self._key(*after)] = self._key(*before), account
 
-    def _key(self, step: int, lineage: Lineage) -> _Key:
+    def _key(self, step: int, version: Version) -> _Key:
         """In lock-step a salt only says whose copy is meant, and the rest implies the step."""
-        return (0, lineage._replace(salt=0)) if self._lock_step else (step, lineage)
+        return (0, version._replace(salt=0)) if self._lock_step else (step, version)
 
     def _replay(self, key: _Key) -> Table:
         if key not in self._replayed:
@@ -179,7 +179,7 @@ class _AuditedFilter(SharingFilter):
     def fold(self, state: State, entries: Sequence[Entry]) -> State:
         step, after = state.table.step, super().fold(state, entries)
         origins = [each.origin for each in entries if not each.record.is_empty]
-        self._audit.note_step((step, state.lineage), (step + 1, after.lineage), origins)
+        self._audit.note_step((step, state.version), (step + 1, after.version), origins)
         return after
 
     def report(self, state: State) -> TrackSet:

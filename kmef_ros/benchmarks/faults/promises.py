@@ -56,8 +56,8 @@ class Identities:
 
     def check(self, state: State, tracks: TrackSet, targets: Array) -> None:
         name, where = tracks.node, f'in step {state.table.step}, "{tracks.node}"'
-        if self._epochs.get(name) != state.lineage.epoch:
-            self._epochs[name] = state.lineage.epoch
+        if self._epochs.get(name) != state.version.epoch:
+            self._epochs[name] = state.version.epoch
             self.forget(name)
         found = {each.track: _target_of(each, targets) for each in tracks.tracks}
         sharp = {each.track for each in tracks.tracks if _is_sharp(each)}

@@ -69,7 +69,7 @@ class Trial:
         sim.on_send, sim.on_receive, sim.on_poll = self._garbled, self._note, self._check_published
         self._garbler, self._turning_away = "", False
         self._resyncs: Counter[str] = Counter()
-        self._hasty: Counter[str] = Counter()
+        self._degraded: Counter[str] = Counter()
         self._changed = 0.0  # when a fault last began or ended
         self._healing = HEALING_STEPS + self._window * self._gossip
         self._running = dict.fromkeys(self._names, 0.0)  # since when each has run undisturbed
@@ -129,7 +129,7 @@ class Trial:
             self.counts["tables"] += 1
             self._note_resyncs(name, step + 1)
             prompt = step == math.floor(self._sim.now - self._network.latency + 0.1)
-            if not self._was_hasty(name) and self._gossip and prompt:
+            if not self._was_degraded(name) and self._gossip and prompt:
                 self._late.check(name, state)
             if self._gossip and self._network.targets == "many":
                 self._ids.check(state, tracks, self._crowd.positions(step))
@@ -138,11 +138,11 @@ class Trial:
                 self.counts["fusable"] += len(self._audit.speakers(step))
         self._audit.published.clear()
 
-    def _was_hasty(self, name: str) -> bool:
+    def _was_degraded(self, name: str) -> bool:
         """Whether the node had fallen behind, and so has just published before catching up."""
-        tracker, before = self._sim.nodes[name].tracker, self._hasty[name]
-        self._hasty[name] = tracker.counts["hasty"] if tracker else 0
-        return self._hasty[name] > before
+        tracker, before = self._sim.nodes[name].tracker, self._degraded[name]
+        self._degraded[name] = tracker.counts["degraded"] if tracker else 0
+        return self._degraded[name] > before
 
     def _count_fused(self) -> None:
         """For `gossip`, which may fuse a record after its step: what is in the last tables."""
@@ -212,7 +212,7 @@ class Trial:
 
     def _restart(self, name: str) -> None:
         self._sim.start(name)
-        self._resyncs[name] = self._hasty[name] = 0
+        self._resyncs[name] = self._degraded[name] = 0
         self._late.forget(name, math.ceil(self._sim.now) - self._window)
         self._ids.forget(name)
         self._running[name] = self._sim.now
@@ -257,7 +257,7 @@ class Trial:
                 if method == "average" or (method == "flood" and self._is_fed(group)):
                     agree = same_table(self._audit.bases[first], self._audit.bases[other])
                 else:
-                    agree = self._states[first][step].lineage == self._states[other][step].lineage
+                    agree = self._states[first][step].version == self._states[other][step].version
                 expect(agree, f'in step {step}, "{first}" and "{other}" still disagree')
                 self.counts["agreements"] += 1
 

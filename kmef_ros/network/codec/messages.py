@@ -82,7 +82,7 @@ def _read_message(source: Reader) -> Message:
     if hearing is None:
         raise ValueError("it has no clock reading")
     return _read_step(
-        source, StepMessage(*head, hearing, records.read_lineage(source), waiting=waiting)
+        source, StepMessage(*head, hearing, records.read_version(source), waiting=waiting)
     )
 
 
@@ -102,7 +102,7 @@ def _write_gossip(out: Writer, message: GossipMessage) -> None:
             out.id(origin)
             out.count(bits)
         out.integer(step - summary.checkpoint)
-        records.write_lineage(out, summary.lineage)
+        records.write_version(out, summary.version)
         out.integer(step - summary.settled)
         if summary.request:
             out.count(*summary.request)
@@ -119,7 +119,7 @@ def _read_gossip(
     if has_summary:
         count, span = source.whole(MAX_SENSORS), source.whole(MAX_WINDOW)
         lacking = {source.id(): source.count(span) for _ in range(count)}
-        marks = step - source.integer(), records.read_lineage(source), step - source.integer()
+        marks = step - source.integer(), records.read_version(source), step - source.integer()
         request = Request(source.count(), source.count(), source.count()) if has_request else None
         summary = Summary(lacking, span, *marks, request)
     if has_part:
@@ -134,7 +134,7 @@ def _read_entry(source: Reader, step: int) -> Entry:
 
 
 def _write_step(out: Writer, message: StepMessage) -> None:
-    records.write_lineage(out, message.lineage)
+    records.write_version(out, message.version)
     out.flags(message.table, iterate := message.iterate, iterate and iterate.settled)
     out.count(message.parent, message.fused, message.nodes, len(message.shares))
     _write_ids(out, message.origins)

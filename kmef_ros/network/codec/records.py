@@ -16,7 +16,7 @@ from kmef_ros.limits import (
 from kmef_ros.network.codec.packing import Reader, Writer
 from kmef_ros.network.codec.scans import bits, read_scan, write_scan
 from kmef_ros.network.codec.tables import read_numbers, read_tracks, write_numbers, write_tracks
-from kmef_ros.network.lineage import Lineage
+from kmef_ros.network.version import Version
 from kmef_ros.paper.ensemble import Information
 from kmef_ros.tracker.record import COUNTS, Command, Evidence, Record, Sums
 
@@ -83,12 +83,12 @@ def read_evidence(source: Reader) -> Evidence:
     return Evidence(sensors, detecting, searching, records, sums, _read_on_samples(source))
 
 
-def write_lineage(out: Writer, lineage: Lineage) -> None:
-    out.count(*lineage)
+def write_version(out: Writer, version: Version) -> None:
+    out.count(*version)
 
 
-def read_lineage(source: Reader) -> Lineage:
-    return Lineage(source.count(), source.count(), source.count(), source.count())
+def read_version(source: Reader) -> Version:
+    return Version(source.count(), source.count(), source.count(), source.count())
 
 
 def _read_sums(source: Reader) -> Sums:

@@ -28,8 +28,8 @@ from kmef_ros.network.codec.scan_checks import (
     is_label,
     require,
 )
-from kmef_ros.network.lineage import MAX_COUNT, Lineage
 from kmef_ros.network.message import Entry, Message, Share
+from kmef_ros.network.version import MAX_COUNT, Version
 from kmef_ros.paper.density import Density
 from kmef_ros.paper.ensemble import Information
 from kmef_ros.tracker.habits import Habits
@@ -74,9 +74,9 @@ def check_header(message: Message, kind: type, fingerprint: int) -> None:
         require(len(hearing.heard) == len(hearing.lags), "its lists have absurd lengths")
 
 
-def check_lineage(lineage: Lineage, step: int) -> None:
-    possible = 0 <= lineage.epoch <= max(step, 0) + 1 and 0 <= lineage.contributions <= MAX_COUNT
-    require(possible, "its lineage is impossible")
+def check_version(version: Version, step: int) -> None:
+    possible = 0 <= version.epoch <= max(step, 0) + 1 and 0 <= version.contributions <= MAX_COUNT
+    require(possible, "its version is impossible")
 
 
 # Nodes in one process are handed the very same entry, so one look at it serves them all.

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping
 
 from kmef_ros.network.filtering import Filter, State
-from kmef_ros.network.lineage import Lineage
 from kmef_ros.network.message import Entry
+from kmef_ros.network.version import Version
 
 _Slots = dict[int, Entry | None]  # by origin; None where it is known to have made no record
 
@@ -19,8 +19,8 @@ class Log:
         self._filter = local
         self._slots: dict[int, _Slots] = {}
         self._states = {self.base: first}  # from `base`; those after `_folded` are out of date
-        self._history: dict[int, Lineage] = {}  # of the steps before `base`
-        self._origin: Lineage | None = first.lineage  # of all steps before those, if it is known
+        self._history: dict[int, Version] = {}  # of the steps before `base`
+        self._origin: Version | None = first.version  # of all steps before those, if it is known
         self._held: dict[int, int] = {}  # by origin, a bit for each step after `base`
 
     def lacks(self, entry: Entry) -> bool:
@@ -56,7 +56,7 @@ class Log:
             self.exact = self._folded
         return self._states[step]
 
-    def hasty_state_at(self, step: int) -> State:
+    def degraded_state_at(self, step: int) -> State:
         """Goes on from the latest table, and leaves the records that came late for `state_at`."""
         if (start := max(min(max(self._states), step), self.base)) <= self._folded:
             return self.state_at(step)
@@ -69,10 +69,10 @@ class Log:
         self.state_at(min(self._folded + count, step))
         return self._folded >= step
 
-    def lineage_at(self, step: int) -> Lineage | None:
+    def version_at(self, step: int) -> Version | None:
         """If it is remembered."""
         if step >= self.base:
-            return self.state_at(step).lineage
+            return self.state_at(step).version
         return self._history.get(step, self._origin)
 
     def is_shared(self, step: int, since: float, origins: Collection[int]) -> bool:
@@ -82,18 +82,18 @@ class Log:
         for entry in map(slots.get, origins):
             if entry is None or (then := step - entry.checkpoint.age) < since:
                 return False
-            lineage = self.lineage_at(then)
-            if lineage is None or lineage.checksum != entry.checkpoint.checksum:
+            version = self.version_at(then)
+            if version is None or version.checksum != entry.checkpoint.checksum:
                 return False
         return True
 
     def close(self, step: int, remembered: int) -> None:
-        """Makes all up to `step` final, and keeps the lineages of so many steps before it."""
+        """Makes all up to `step` final, and keeps the versions of so many steps before it."""
         if step <= self.base:
             return
         self.state_at(step)
         for closed in range(self.base, step):
-            self._history[closed] = self._states[closed].lineage
+            self._history[closed] = self._states[closed].version
         while len(self._history) > remembered:
             del self._history[next(iter(self._history))]
             self._origin = None

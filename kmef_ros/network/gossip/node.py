@@ -6,7 +6,7 @@ from functools import partial
 
 from kmef_ros.limits import MAX_SENSORS, MAX_WINDOW
 from kmef_ros.network.codec.scan_checks import require
-from kmef_ros.network.codec.screening import MAX_HELD_BYTES, check_entry, check_lineage, check_table
+from kmef_ros.network.codec.screening import MAX_HELD_BYTES, check_entry, check_table, check_version
 from kmef_ros.network.filtering import Filter, State
 from kmef_ros.network.gossip.log import Log
 from kmef_ros.network.gossip.origins import Origins
@@ -63,11 +63,11 @@ class GossipNode(Node):
 
     def next_wakeup(self) -> float:
         if self._published:
-            return -math.inf if self._hasty else self._next_opening
+            return -math.inf if self._degraded else self._next_opening
         return min(self._deadline, self._retry)
 
     @property
-    def _hasty(self) -> bool:
+    def _degraded(self) -> bool:
         return self._behind is not None
 
     def _start(self) -> None:
@@ -75,7 +75,7 @@ class GossipNode(Node):
         self._log = Log(self._filter, self._filter.initial(self._step - self.window))
         self._progress = Progress(self._log, self.origins, self._peers)
         self._shown = NEVER  # the step that was settled in the latest table published
-        self._common: int | None = None  # a step at which a neighbour is to be shown our lineage
+        self._common: int | None = None  # a step at which a neighbour is to be shown our version
         self._made: int | None = None  # the step of this node's latest record
         self._stirred = self._log.base  # the latest step in which there is cause to run
         self._bases: dict[Peer, int] = {}
@@ -100,7 +100,7 @@ class GossipNode(Node):
         if self._behind is not None and step - self._behind > self.window:
             self._catch_up(step - previous + 1, step - 1)
         late = now >= self._schedule.opening(step) + DEADLINE * self._schedule.period
-        if late and not self._hasty:
+        if late and not self._degraded:
             self._behind = step
         self._outranking.intersection_update(self._peers.alive)
         needed = self._filter.has_news or self._stirred >= step or bool(self._outranking)
@@ -118,7 +118,7 @@ class GossipNode(Node):
         record = self._filter.weigh(table, step, settled, claiming)
         gap = 0 if self._made is None else step - self._made
         then = max(min(self._progress.whole, log.exact, step - 1), log.base)
-        entry = Entry.of(record, gap, Checkpoint(step - then, log.state_at(then).lineage.checksum))
+        entry = Entry.of(record, gap, Checkpoint(step - then, log.state_at(then).version.checksum))
         if log.lacks(entry):
             self._made = step
             self._note(entry, now)
@@ -163,7 +163,7 @@ class GossipNode(Node):
                 self._deadline = now
             else:
                 self._publish(now)
-        elif self._published and self._hasty and not messages:
+        elif self._published and self._degraded and not messages:
             self._catch_up(1, self._step)
         return messages
 
@@ -177,16 +177,16 @@ class GossipNode(Node):
         state, self._shown = self._state_at(step), self._settled_in(step)
         state = state._replace(settled=self._shown)
         self._note_result(state, log.has_all(step, self.origins.expected), now)
-        self.counts["hasty"] += self._is_stale(step)
+        self.counts["degraded"] += self._is_stale(step)
         if self._arrived:
             self._adopt(self._arrived)
 
     def _state_at(self, step: int) -> State:
-        return self._log.hasty_state_at(step) if self._hasty else self._log.state_at(step)
+        return self._log.degraded_state_at(step) if self._degraded else self._log.state_at(step)
 
     def _is_stale(self, step: int) -> bool:
         """Whether the table that `_state_at` has just given lacks records that the log has."""
-        return self._hasty and self._log.exact < step
+        return self._degraded and self._log.exact < step
 
     def _settled_in(self, step: int) -> int:
         if self._is_stale(step):
@@ -194,7 +194,7 @@ class GossipNode(Node):
         return self._progress.settled
 
     def _take_stock(self) -> None:
-        self._progress.advance(self._step, bool(self._outranking), self._hasty)
+        self._progress.advance(self._step, bool(self._outranking), self._degraded)
 
     def _retry_after(self, now: float) -> float:
         """Never, where an answer could hardly come before the deadline."""
@@ -226,7 +226,7 @@ class GossipNode(Node):
         return (now - self._schedule.opening(entry.step)) / self._schedule.period
 
     def _take_summary(self, summary: Summary, step: int, peer: Peer, now: float) -> None:
-        check_lineage(summary.lineage, step)
+        check_version(summary.version, step)
         require(summary.span <= MAX_WINDOW, "its lists have absurd lengths")
         log, two_way = self._log, self._peers.is_two_way(peer)
         self.origins.learn(summary.lacking)
@@ -242,7 +242,7 @@ class GossipNode(Node):
     def _take_part(self, part: Part, step: int, peer: Peer) -> None:
         download = self._download
         if download and download.source is peer and (state := download.add(part)):
-            check_lineage(state.lineage, step)
+            check_version(state.version, step)
             check_table(state.table, step - MAX_WINDOW, step, self._filter.shape)
             self._arrived, self._download = state, None
 
@@ -252,13 +252,13 @@ class GossipNode(Node):
         # One that has taken over a table has none of the records that this node may be waiting for.
         if not final and summary.checkpoint > self._waited_for(self._step):
             return
-        ours = log.lineage_at(summary.checkpoint)
+        ours = log.version_at(summary.checkpoint)
         if ours is None:
             return
         self._outranking.discard(peer)
-        if summary.lineage == ours:
+        if summary.version == ours:
             self._progress.note_agreement(summary)
-        elif summary.lineage < ours:
+        elif summary.version < ours:
             if not final:  # It has taken over a table, and remembers no earlier step.
                 self._common = summary.checkpoint
             self._summary_due |= final and self._published and summary.request is None
@@ -277,18 +277,18 @@ class GossipNode(Node):
         if kept is None or not fresh:
             step = max(min(self._waited_for(latest), latest), log.base)
             state = log.state_at(step)._replace(settled=self._progress.settled)
-            if kept is None or (kept.step, kept.lineage) != (step, state.lineage):
+            if kept is None or (kept.step, kept.version) != (step, state.version):
                 kept = self._snapshot = Snapshot(state)
         self._parts.update(dict.fromkeys(kept.parts_for(request)))
 
     def _adopt(self, state: State) -> None:
         log, step, settled = self._log, state.table.step, state.settled
         self._arrived = None
-        if not log.base <= step <= self._step or state.lineage <= log.state_at(step).lineage:
+        if not log.base <= step <= self._step or state.version <= log.state_at(step).version:
             return
         former = log.state_at(self._step)
         log.replace(state._replace(settled=None))
-        if log.state_at(self._step).lineage.epoch == former.lineage.epoch:
+        if log.state_at(self._step).version.epoch == former.version.epoch:
             self._filter.recall(former.table.settled_part(self._progress.settled))
         self._progress.note_adoption(step, settled or 0)
         self.counts["resyncs"] += 1
@@ -315,16 +315,16 @@ class GossipNode(Node):
             self._download = Download(sources[0]) if sources else None
         # Back to where the neighbour with the longest window can compare too.
         theirs = [self._bases.get(peer, log.base) for peer in self._peers.alive]
-        known = (each for each in sorted(theirs) if each < log.base and log.lineage_at(each))
+        known = (each for each in sorted(theirs) if each < log.base and log.version_at(each))
         common, self._common = self._common, None
         checkpoint = next(known, log.base) if common is None or common < log.base else common
-        lineage = log.lineage_at(checkpoint)
-        assert lineage is not None
+        version = log.version_at(checkpoint)
+        assert version is not None
         return Summary(
             log.lacking(self.origins.known, step),
             max(step - log.base, 0),
             checkpoint,
-            lineage,
+            version,
             self._progress.settled,
             self._download.request if self._download else None,
         )

@@ -34,8 +34,8 @@ class Progress:
         turn = sum([origin < self._peers.id for origin in origins.expected])
         return self.complete - patience - turn * window
 
-    def advance(self, step: int, outranked: bool, hasty: bool) -> None:
-        """Nothing settles while a neighbour has a better table. A `hasty` node has no time to
+    def advance(self, step: int, outranked: bool, degraded: bool) -> None:
+        """Nothing settles while a neighbour has a better table. A `degraded` node has no time to
         compare its earlier tables with the other sensors'."""
         log, origins = self._log, self._origins
         self.complete, self.whole = max(self.complete, log.base), max(self.whole, log.base)
@@ -50,7 +50,7 @@ class Progress:
             return
         if math.isfinite(self._doubted):
             others = origins.known.keys() - {self._peers.id}
-            if hasty or not log.is_shared(self.whole, self._doubted, others):
+            if degraded or not log.is_shared(self.whole, self._doubted, others):
                 return
         self.settled, self._doubted = max(self.settled, self.whole), -math.inf
 

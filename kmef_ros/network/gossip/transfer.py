@@ -3,7 +3,7 @@
 import zlib
 
 from kmef_ros.network.codec.packing import Reader, Writer
-from kmef_ros.network.codec.records import read_lineage, write_lineage
+from kmef_ros.network.codec.records import read_version, write_version
 from kmef_ros.network.codec.scan_checks import Refused, require
 from kmef_ros.network.codec.screening import MAX_HELD_BYTES, UNREADABLE
 from kmef_ros.network.codec.tables import read_table, write_table
@@ -19,8 +19,8 @@ class Snapshot:
 
     def __init__(self, state: State) -> None:
         assert state.settled is not None
-        self.step, self.lineage, out = state.table.step, state.lineage, Writer()
-        write_lineage(out, state.lineage)
+        self.step, self.version, out = state.table.step, state.version, Writer()
+        write_version(out, state.version)
         out.integer(state.settled)
         write_table(out, state.table)
         data, self.checksum = bytes(out.data), zlib.crc32(out.data)
@@ -64,9 +64,9 @@ class Download:
         require(zlib.crc32(data) == part.checksum, UNREADABLE)
         try:
             source = Reader(data)
-            lineage, settled = read_lineage(source), source.integer()
+            version, settled = read_version(source), source.integer()
             table = read_table(source)
             source.finish()
         except ValueError as error:
             raise Refused(UNREADABLE) from error
-        return State(lineage, table, settled=settled)
+        return State(version, table, settled=settled)

@@ -66,9 +66,9 @@ class Average:
         return True
 
     def receive(self, message: StepMessage, peer: Peer) -> None:
-        if message.lineage > self._basis.lineage:
+        if message.version > self._basis.version:
             self._outranked = True
-        elif message.lineage < self._basis.lineage:
+        elif message.version < self._basis.version:
             self._send_base |= message.waiting
         else:
             held = self._checked(message)
@@ -93,7 +93,7 @@ class Average:
         self._due = self._send_base = False
         self._timeout = self._timing.round_after(now)
         return [
-            compose(basis.lineage, None if n else table, (), origins, waiting, iterate=iterate)
+            compose(basis.version, None if n else table, (), origins, waiting, iterate=iterate)
             for n, (origins, iterate) in enumerate(outgoing)
         ]
 

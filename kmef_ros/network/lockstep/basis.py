@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from kmef_ros.network.codec.screening import check_share
 from kmef_ros.network.filtering import Filter, FilterFailure, Fusion, State
-from kmef_ros.network.lineage import ID_RANGE, Lineage
 from kmef_ros.network.message import Share
+from kmef_ros.network.version import ID_RANGE, Version
 from kmef_ros.tracker.table import Prediction, Table
 
 
@@ -15,7 +15,7 @@ class Basis:
     """A table, moved to the present step, with this node's own evidence on it."""
 
     filter: Filter
-    lineage: Lineage
+    version: Version
     prediction: Prediction
     own: Share
 
@@ -27,7 +27,7 @@ class Basis:
             int(not record.is_empty),
             local.gather(prediction, [] if record.is_empty else [record]),
         )
-        return cls(local, state.lineage, prediction, own)
+        return cls(local, state.version, prediction, own)
 
     @property
     def table(self) -> Table:
@@ -48,18 +48,18 @@ class Basis:
                 return self._fuse(*attempt)
             except FilterFailure:
                 continue
-        return State(Lineage(0, 0, 0), self.prediction.table.emptied())
+        return State(Version(0, 0, 0), self.prediction.table.emptied())
 
     def _fuse(self, shares: Sequence[Share], weights: Mapping[int, float] | None) -> State:
         count, members, nodes = tally(shares)
         # One order of summing, so that like processors agree to the last bit.
         shares = sorted((share for share in shares if share.count), key=lambda s: s.origin)
-        lineage = self.lineage.after(self.step, count, members)
+        version = self.version.after(self.step, count, members)
         table = self.filter.update(
-            self.prediction, Fusion(self.step, self.lineage, lineage, shares, weights)
+            self.prediction, Fusion(self.step, self.version, version, shares, weights)
         )
         sensors = sum([share.evidence.sensors for share in shares])
-        return State(lineage, table, max(round(sensors), sensors > 1e-9), nodes)
+        return State(version, table, max(round(sensors), sensors > 1e-9), nodes)
 
 
 def tally(shares: Sequence[Share]) -> tuple[int, int, int]:

@@ -9,7 +9,7 @@ from kmef_ros.network.message import StepMessage
 from kmef_ros.network.peers import Peer
 from kmef_ros.network.schedule import Timing
 
-Compose = Callable[..., StepMessage]  # takes the fields of a `StepMessage` from `lineage` on
+Compose = Callable[..., StepMessage]  # takes the fields of a `StepMessage` from `version` on
 
 
 class Exchange(Protocol):
@@ -22,7 +22,7 @@ class Exchange(Protocol):
         """Whether the method can work with this neighbour."""
 
     def receive(self, message: StepMessage, peer: Peer) -> None:
-        """Take in a message of this step, of any lineage. May raise `Refused`."""
+        """Take in a message of this step, of any version. May raise `Refused`."""
 
     def send(self, now: float, compose: Compose) -> list[StepMessage]:
         """Do what is due, and return what is to be sent."""

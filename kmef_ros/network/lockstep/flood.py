@@ -32,7 +32,7 @@ class Flood:
         self._known: dict[Peer, set[int]] = {}  # what each neighbour has, or should have
         # The base goes with the first message, so that a node that fell behind need not ask.
         self._send_base = True
-        self._outranked = False  # a higher lineage is about, but its table has not come
+        self._outranked = False  # a higher version is about, but its table has not come
         self._retry = math.inf
         self._result: State | None = None
 
@@ -40,11 +40,11 @@ class Flood:
         return True
 
     def receive(self, message: StepMessage, peer: Peer) -> None:
-        if message.lineage == self._basis.lineage:
+        if message.version == self._basis.version:
             self._take(message, peer)
             if message.waiting:
                 self._asked.update(self._shares.keys() - message.origins)
-        elif message.lineage > self._basis.lineage:
+        elif message.version > self._basis.version:
             self._outranked = True
         elif message.waiting:
             self._send_base = True
@@ -63,7 +63,7 @@ class Flood:
         table = basis.table if self._send_base or waiting else None
         self._send_base, self._retry = False, self._timing.retry_after(now)
         shares = tuple([self._shares[origin] for origin in due])
-        return [compose(basis.lineage, table, shares, tuple(self._shares), waiting)]
+        return [compose(basis.version, table, shares, tuple(self._shares), waiting)]
 
     def wakeup(self) -> float:
         return math.inf if self.complete() else self._retry

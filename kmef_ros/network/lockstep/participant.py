@@ -7,9 +7,8 @@ from functools import partial
 from kmef_ros.limits import MAX_SENSORS
 from kmef_ros.network.codec.messages import encode
 from kmef_ros.network.codec.scan_checks import Refused, require
-from kmef_ros.network.codec.screening import MAX_HELD_BYTES, check_lineage, check_table
+from kmef_ros.network.codec.screening import MAX_HELD_BYTES, check_table, check_version
 from kmef_ros.network.filtering import Filter, FilterFailure, State
-from kmef_ros.network.lineage import Lineage
 from kmef_ros.network.lockstep.basis import Basis
 from kmef_ros.network.lockstep.drift import drifted
 from kmef_ros.network.lockstep.exchange import Exchange
@@ -17,6 +16,7 @@ from kmef_ros.network.message import Message, StepMessage
 from kmef_ros.network.node import Node
 from kmef_ros.network.peers import Peer, Peers
 from kmef_ros.network.schedule import AHEAD, Schedule
+from kmef_ros.network.version import Version
 from kmef_ros.tracker.table import Table
 
 
@@ -61,7 +61,7 @@ class Participant(Node):
 
     def _receive(self, message: Message, peer: Peer, now: float) -> None:
         assert isinstance(message, StepMessage)
-        check_lineage(message.lineage, message.step)
+        check_version(message.version, message.step)
         longest = max(len(message.origins), len(message.shares), message.fused, message.nodes)
         require(longest <= MAX_SENSORS, "its lists have absurd lengths")
         if message.step != self._step:
@@ -94,8 +94,8 @@ class Participant(Node):
         try:
             basis = Basis.of(self._filter, self._state, step, own)
         except FilterFailure:
-            # No tracks at all, and the lowest lineage: any neighbour's table replaces it.
-            blank = State(Lineage(0, 0, 0), self._state.table.emptied())
+            # No tracks at all, and the lowest version: any neighbour's table replaces it.
+            blank = State(Version(0, 0, 0), self._state.table.emptied())
             basis = Basis.of(self._filter, blank, step, own)
         self._build_on(basis, None)
         held, self._held = self._held, [entry for entry in self._held if entry[0].step > step]
@@ -127,15 +127,15 @@ class Participant(Node):
         if self._peers.is_refused(peer) or not self._exchange.usable(peer):
             return
         if (table := message.table) is not None and not message.is_wave:
-            if message.lineage > basis.lineage:
-                self._adopt(State(message.lineage, table), basis, peer)
-            elif message.lineage == basis.lineage and not basis.lineage.salt:
+            if message.version > basis.version:
+                self._adopt(State(message.version, table), basis, peer)
+            elif message.version == basis.version and not basis.version.salt:
                 self._compare(table, basis)
         self._exchange.receive(message, peer)
 
     def _adopt(self, state: State, former: Basis, source: Peer) -> None:
         self._check(state.table)
-        if state.lineage.epoch == self._state.lineage.epoch == former.lineage.epoch:
+        if state.version.epoch == self._state.version.epoch == former.version.epoch:
             self._filter.recall(self._state.table)
         try:
             basis = Basis.of(self._filter, state, self._step, self._peers.id)
@@ -145,13 +145,13 @@ class Participant(Node):
         self._build_on(basis, source)
 
     def _compare(self, table: Table, basis: Basis) -> None:
-        """Rounding differs between processors. Once that shows, ours becomes a lineage apart, and
+        """Rounding differs between processors. Once that shows, ours becomes a version apart, and
         adoption does the rest."""
         if drifted(basis.table, table):
             self._check(table)
             self.counts["drifts"] += 1
-            salted = basis.lineage._replace(salt=self._peers.id)
-            self._build_on(replace(basis, lineage=salted), None)
+            salted = basis.version._replace(salt=self._peers.id)
+            self._build_on(replace(basis, version=salted), None)
 
     def _check(self, table: Table) -> None:
         oldest = self._step - self._schedule.longest_gap

@@ -12,12 +12,12 @@ from typing import NamedTuple
 from kmef_ros.network.codec.scan_checks import require
 from kmef_ros.network.codec.screening import check_table
 from kmef_ros.network.filtering import State
-from kmef_ros.network.lineage import Lineage
 from kmef_ros.network.lockstep.basis import Basis, tally
 from kmef_ros.network.lockstep.exchange import Compose
 from kmef_ros.network.message import Share, StepMessage
 from kmef_ros.network.peers import Peer, Peers
 from kmef_ros.network.schedule import Timing
+from kmef_ros.network.version import Version
 from kmef_ros.tracker.record import combine
 
 _PATIENCE = (
@@ -26,14 +26,14 @@ _PATIENCE = (
 
 
 class _Place(NamedTuple):
-    """Where a node stands in the tree of one lineage."""
+    """Where a node stands in the tree of one version."""
 
-    lineage: Lineage
+    version: Version
     parent: int  # 0 at the root
 
 
 class Tree:
-    """A node has one parent for each lineage and sends it one sum, so nothing counts twice."""
+    """A node has one parent for each version and sends it one sum, so nothing counts twice."""
 
     def __init__(self, peers: Peers, truncation: float) -> None:
         self._peers, self._truncation = peers, truncation
@@ -46,11 +46,11 @@ class Tree:
     def begin(self, basis: Basis, timing: Timing, source: Peer | None) -> None:
         if basis.step != self._step:
             self._step, self._places, self._next_places = basis.step, self._next_places, {}
-            inherited = self._wave is not None and self._wave.lineage == basis.lineage
+            inherited = self._wave is not None and self._wave.version == basis.version
             source = self._wave_parent if inherited else None
             self._wave, self._wave_due = None, False
-        if not basis.lineage.salt:  # A table that no wave brought: we are its root.
-            basis.lineage = basis.lineage._replace(salt=self._peers.id)
+        if not basis.version.salt:  # A table that no wave brought: we are its root.
+            basis.version = basis.version._replace(salt=self._peers.id)
         self._basis, self._timing, self._parent = basis, timing, source
         self._sums: dict[Peer, Share] = {}
         self._sum: Share | None = None  # frozen once sent
@@ -64,19 +64,19 @@ class Tree:
         return self._peers.is_two_way(peer)
 
     def receive(self, message: StepMessage, peer: Peer) -> None:
-        place = _Place(message.lineage, message.parent)
+        place = _Place(message.version, message.parent)
         if message.is_wave:
             self._take_wave(message, peer)
             self._next_places[peer] = max(place, self._next_places.get(peer, place))
             return
-        if place == (self._basis.lineage, self._peers.id) and message.shares:
+        if place == (self._basis.version, self._peers.id) and message.shares:
             self._basis.check(message.shares[0])
             self._sums.setdefault(peer, message.shares[0])
-        if peer is self._parent and place == (self._basis.lineage, self._peers.id):
+        if peer is self._parent and place == (self._basis.version, self._peers.id):
             self._orphaned = True  # Our parent has restarted, and takes us for its own.
         known = self._places.get(peer)
         self._places[peer] = max(place, known or place)
-        if message.lineage < self._basis.lineage:
+        if message.version < self._basis.version:
             self._send_base |= message.waiting or known != place
         if message.waiting:
             self._answer |= self._peers.id in message.origins
@@ -103,14 +103,14 @@ class Tree:
             if waiting and self._parent is not None and self._parent.last_step < basis.step:
                 wanted += (self._parent.id,)
             parent = _id_of(self._parent)
-            messages.append(compose(basis.lineage, table, shares, wanted, waiting, parent))
+            messages.append(compose(basis.version, table, shares, wanted, waiting, parent))
             self._answer = self._send_base = False
             self._retry = timing.retry_after(now)
         if self._wave is not None and self._wave_due:
-            lineage, table, fused, nodes, _ = self._wave
+            version, table, fused, nodes, _ = self._wave
             heard = tuple([peer.id for peer in self._peers.alive if peer.last_step == basis.step])
             parent = _id_of(self._wave_parent)
-            messages.append(compose(lineage, table, (), heard, False, parent, fused, nodes))
+            messages.append(compose(version, table, (), heard, False, parent, fused, nodes))
             self._wave_due = False
         return messages
 
@@ -134,7 +134,7 @@ class Tree:
 
     def _place_of(self, peer: Peer) -> _Place | None:
         place = self._places.get(peer)
-        return place if place and place.lineage == self._basis.lineage else None
+        return place if place and place.version == self._basis.version else None
 
     def _is_lost(self, peer: Peer) -> bool:
         """Whether to give up on it for this step. One that waits for others says so."""
@@ -163,23 +163,23 @@ class Tree:
     def _start_wave(self) -> None:
         self._rooted = True
         state = self._basis.fuse([self._sum or self._add_up()])
-        self._offer(state._replace(lineage=state.lineage._replace(salt=self._peers.id)), None)
+        self._offer(state._replace(version=state.version._replace(salt=self._peers.id)), None)
 
     def _take_wave(self, message: StepMessage, peer: Peer) -> None:
         if self._wave is not None:
-            wanted = message.lineage > self._wave.lineage
+            wanted = message.version > self._wave.version
         else:
             # Not from a node that knows less than we did before this step, nor over a link that
             # may just have failed in the direction that our next sum would take.
-            informed = message.lineage[:2] >= self._basis.lineage[:2]
+            informed = message.version[:2] >= self._basis.version[:2]
             wanted = informed and (self._peers.id in message.origins or self._sum is None)
         if wanted and message.table is not None:
-            require(message.lineage.salt, "its wave has no root")
+            require(message.version.salt, "its wave has no root")
             check_table(message.table, message.step, message.step, self._basis.filter.shape)
-            self._offer(State(message.lineage, message.table, message.fused, message.nodes), peer)
+            self._offer(State(message.version, message.table, message.fused, message.nodes), peer)
 
     def _offer(self, wave: State, source: Peer | None) -> None:
-        if self._wave is None or wave.lineage > self._wave.lineage:
+        if self._wave is None or wave.version > self._wave.version:
             self._wave, self._wave_parent, self._wave_due = wave, source, True
 
 

@@ -41,7 +41,7 @@ class ConsensusView:
             sender=self._tracker.name,
             origins=array("Q", [record.origin]),
         )
-        message.epoch, message.contributions, message.digest, message.salt = latest.lineage
+        message.epoch, message.contributions, message.digest, message.salt = latest.version
         if found := embedded(local.engine, prediction, record):
             message.belief = [belief := _belief(found, prediction.table)]
             message.shares, message.track_id = [_share(found, record)], belief.track_id
