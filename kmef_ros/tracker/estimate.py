@@ -215,6 +215,7 @@ def report(
     """The tracks that have an id; among many, only once it is final. A prior is not reported until
     there is a detection."""
     t, found, followed = table.step * parameters.period, {}, None
+    table = table.without_rounds()
     for track in () if table.waiting else table.tracks:
         if track.id and (not many or track.is_settled(settled)):
             status = status_of(track, table.step, settled, many, parameters)

@@ -63,6 +63,12 @@ class Table:
         biases = Biases.of(self.biases.layout.entries)
         return Table(self.step, (), biases, self.habits.forgotten(), issued=self.issued)
 
+    def without_rounds(self) -> "Table":
+        """For whoever keeps it long, since the rounds take most of its memory."""
+        copy = object.__new__(Table)  # `replace` would take a thirtieth of a whole step.
+        vars(copy).update(vars(self), rounds=None)
+        return copy
+
     def settled_part(self, step: int) -> "Table":
         """With only the tracks whose ids are final by that step."""
         tracks = tuple(each for each in self.tracks if each.is_settled(step))

@@ -1,5 +1,6 @@
 """How a track starts, coasts, is lost and is found again."""
 
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -112,6 +113,17 @@ def test_every_node_reports_the_ambiguity_and_an_ellipse_that_covers_both_images
         assert estimate.posterior.probability(lambda x: abs(x[:, 1]) < 10) == 0
         assert estimate.status is TrackStatus.CONFIRMED
         assert trials.holds_truth(simulation, estimate)
+
+
+def test_estimates_that_are_kept_take_little_memory():
+    simulation = circling(square({"range": 0.3, "bearing": 0.01}))
+    tracemalloc.start()
+    try:
+        estimates = estimates_of(simulation)
+        kept = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert kept < 12_000 * len(estimates)
 
 
 def test_misuse_of_the_central_filter_is_named():

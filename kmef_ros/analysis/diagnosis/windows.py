@@ -85,10 +85,7 @@ class Windows:
         std = np.sqrt(scans.std**2 + spread * gains[..., 0] + drift * np.abs(dt) * gains[..., 1])
         error = scans.wrapped(self.values - expected[..., None]) / std[..., None]
         if error.shape[-1] > 1:
-            is_absent = np.isnan(error)
-            distance = np.square(np.where(is_absent, 0, error)).sum(axis=-2)
-            nearest = np.where(is_absent.all(axis=-2), np.inf, distance).argmin(axis=-1)
-            error = np.take_along_axis(error, nearest[..., None, None], axis=-1)
+            error = np.take_along_axis(error, _nearest(error)[..., None, None], axis=-1)
         measured = np.isfinite(error[..., 0])
         slopes[..., 1, :] += dt[..., None] * slopes[..., 0, :]
         slopes = slopes.reshape(*std.shape, -1) * (measured / std)[..., None]
@@ -212,3 +209,13 @@ def _choose(scans: Readings, truths: Mapping[str, Truth] | None) -> tuple[Array,
     places = scans.position[starts + counts // 2]
     nearest = np.linalg.norm(scans.position[rows, None] - places, axis=2).argsort(axis=1)
     return scans.t[rows], scans.label[rows], sensors[np.sort(nearest[:, :_MOST_SENSORS], axis=1)]
+
+
+def _nearest(error: Array) -> Array:
+    """Of each scan's detections (..., quantities, detections). It loops over the quantities, since
+    NumPy is slow to sum along so short an axis."""
+    squares = np.moveaxis(error * error, -2, 0)
+    total = squares[0]
+    for each in squares[1:]:
+        total = np.fmax(total + each, np.fmax(total, each))  # NaN only where all are
+    return np.fmin(total, np.inf).argmin(axis=-1)
