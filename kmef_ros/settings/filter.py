@@ -36,7 +36,7 @@ class FilterSettings:
     seed: int = setting(0, "Seeds the draws that all nodes share.", least=0, most=2**32 - 1)
     gate: float | None = setting(
         None,
-        "The share of good readings that count as more likely good than bad. 1 trusts every "
+        "The share of even the wide errors that the gate lets through. 1 trusts every "
         "reading. Default: 0.999, but 1 for `weights` with a prior and a `resampling` that only "
         "copies samples.",
         least=0.5,
