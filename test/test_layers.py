@@ -13,7 +13,8 @@ LAYERS = [
     *("recordings", "drawing", "outputs", "config", "drivers", "io", "geometry"),
     *("network", "tracker", "paper", "settings", "gaussian", "models"),
 ]
-MODULES = sorted((ROOT / "kmef_ros").rglob("*.py"))
+# That one is a program for any release, so it uses the public interface as a user does.
+MODULES = sorted(x for x in (ROOT / "kmef_ros").rglob("*.py") if x.name != "timed_steps.py")
 
 
 def layer_of(path):

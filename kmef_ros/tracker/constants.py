@@ -80,7 +80,7 @@ class Constants:
         self.kernel = 8.0  # the same, of the clutter's density within one scan
         self.memory = 300.0  # detections
         self.lasting = 30.0  # residuals, whose running mean shows an error that lasts
-        self.unseen = 0.5  # the share of its variance that may be bias, if none is estimated
+        self.unseen = 0.25  # the share of its variance that may be bias, if none is estimated
         self.trust = 30.0  # how many detections the file's noise is worth
 
 

@@ -146,7 +146,7 @@ def _discount_as_part(track: Track, offset: Matrix, parameters: Parameters) -> N
     half = parameters.target_size / 2
     if offset.dot(offset) < 4 * half * half:
         part = 0.5 * bounded_exp(-offset.dot(offset) / (2 * half * half))
-        evidence = min(-log(part), track.evidence)
+        evidence: float = min(-log(part), track.evidence)
         track.log_odds, track.evidence = track.log_odds + evidence - track.evidence, evidence
 
 

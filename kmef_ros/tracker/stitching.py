@@ -23,8 +23,8 @@ def log_odds_of_one_target(old: Track, new: Track, habits: Habits, context: Cont
     if old.label and new.label:
         return 1e3 if old.label == new.label else -1e3
     parameters = context.parameters
-    gap = max((context.step - old.last_hit) * parameters.period, old.revisit, parameters.period)
-    newcomers = gap * habits.newcomers(max(new.scale, old.scale), parameters)
+    gap: float = max(max(context.step - old.last_hit, 1) * parameters.period, old.revisit)
+    newcomers: float = gap * habits.newcomers(max(new.scale, old.scale), parameters)
     return log(return_density(old, new, context) / newcomers + 1e-300)
 
 
