@@ -42,6 +42,7 @@ Options.get_directive_defaults()["no_gc"] = True
 Main.main(command_line=1)
 """
 _MOST_JOBS = 8
+_ENVIRONMENT = os.environ | {"PYTHONHASHSEED": "0"}  # Cython's inference depends on it.
 # `Storage.at` is a C pointer, which Python's lookup of attributes would not find at run time.
 _UNTYPED = re.compile(r"GetAttr.*__pyx_n_[su]_at\b.*__PYX_ERR\(\d+, (\d+)")
 
@@ -100,7 +101,7 @@ def build(work: Path, name: str) -> None:
 
 def _run(work: Path, command: list[str]) -> None:
     try:
-        done = subprocess.run(command, cwd=work, capture_output=True, text=True)
+        done = subprocess.run(command, cwd=work, env=_ENVIRONMENT, capture_output=True, text=True)
     except OSError as error:
         raise BuildError(str(error)) from error
     if done.returncode:

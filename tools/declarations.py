@@ -144,6 +144,9 @@ class Package:
         """Empty if it is not known."""
         if isinstance(node, ast.Constant) and isinstance(node.value, float):
             return "float"
+        if operands := _operands(node):  # Cython 0.29 often fails to infer these.
+            kinds = {self._type_of(each, types) for each in operands}
+            return "float" if "float" in kinds and kinds <= {*_NUMBERS, ""} else ""
         if isinstance(node, ast.Name):
             return types.get(node.id) or self._known.get(node.id, "")
         if isinstance(node, ast.Attribute):
@@ -163,6 +166,16 @@ class Package:
             return kind
         container = kind.partition("[")[0]
         return _NUMBERS.get(kind, container if container in ("list", "dict") else "object")
+
+
+def _operands(node: ast.expr) -> list[ast.expr]:
+    """Of arithmetic whose result is a float if any of them is."""
+    if isinstance(node, ast.BinOp):
+        return [node.left, node.right]
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+        return [node.operand]
+    is_call = isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("min", "max", "abs")
+    return node.args if is_call else []
 
 
 def _locals_line(types: dict[str, str]) -> str:
