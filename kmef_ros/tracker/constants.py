@@ -9,7 +9,7 @@ class Constants:
     wide: float
     skew: float
     least_effect: float
-    forgetting: float
+    hidden: float
     curved: float
     edge: float
     stature: float
@@ -47,7 +47,7 @@ class Constants:
         self.wide = 9.0  # their variance beside the others',
         self.skew = 2.0  # and their mean for a lone range, in standard deviations
         self.least_effect = 0.2  # of a doubtful reading on a covariance, beside a sure one's
-        self.forgetting = 0.25  # how fast a track forgets an error, beside its gain
+        self.hidden = 0.5  # the variance of lasting errors that no residual shows, beside the rest
         self.curved = 16.0  # linearisation error over noise, past which a track is too wide
         self.edge = 0.2  # the chance of a detection outside a declared view, beside one inside
         self.stature = 0.05  # how far a target's height may differ from `height`, as a share

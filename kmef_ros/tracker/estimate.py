@@ -13,12 +13,13 @@ from kmef_ros.gaussian.mixture import Gaussian, sigmoid
 from kmef_ros.paper.ensemble import Ensemble
 from kmef_ros.paper.posterior import Posterior
 from kmef_ros.paper.sampling import rng_for
+from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.disagreement import added_variance
 from kmef_ros.tracker.existence import is_doubtful, is_overdue
 from kmef_ros.tracker.following import FIRST_HITS
 from kmef_ros.tracker.parameters import Parameters
 from kmef_ros.tracker.table import Table
-from kmef_ros.tracker.track import Track
+from kmef_ros.tracker.track import Track, widened
 
 _COASTING_AFTER = 1.0  # seconds without a detection, and at least two scans
 _POSTERIOR = 2  # keeps these draws apart from the filter's own
@@ -122,12 +123,16 @@ class Estimate:
         biases = from_array(self._table.biases.covariance)
         return tuple(
             Hypothesis(x.weight, np.array(self._position_of(x)), self._covariance_of(x)[:3, :3])
-            for x in (each.marginal(biases) for each in self._track.components)
+            for x in (each.marginal(biases) for each in self._reported.components)
         )
 
     @cached_property
     def _state(self) -> Gaussian:
-        return self._track.marginal(from_array(self._table.biases.covariance))
+        return self._reported.marginal(from_array(self._table.biases.covariance))
+
+    @property
+    def _reported(self) -> Track:
+        return widened(self._track, widening(self._table, self._track))
 
     def _position_of(self, state: Gaussian) -> list[float]:
         return [*state.mean.values()[: self._parameters.d], self._parameters.height][:3]
@@ -172,7 +177,7 @@ def ensembles_of(
     n, position = parameters.n, np.arange(parameters.d)
     shown = [*range(n), *(n + each for each in table.biases.layout.declared)]
     weights, ensembles, count = [], [], max(layout.samples, len(shown) + 1)
-    for component in track.components:
+    for component in widened(track, widening(table, track)).components:
         for mode in [component.state] if parameters.has_levels else component.modes:
             mean, covariance = with_all_biases(mode, component.sensitivity, table)
             covariance[position, position] += added
@@ -229,6 +234,12 @@ def reported(tracks: TrackSet, many: bool) -> tuple[Estimate, ...]:
     if many:
         return tracks.tracks
     return (tracks.followed,) if tracks.followed else ()
+
+
+def widening(table: Table, track: Track) -> float:
+    """The factor on a track's reported covariance. An error that persists moves the track, so the
+    residuals show less of it than there is. The paper's samples are reported as they are."""
+    return 1.0 if table.ensembles else 1 + CONSTANTS.hidden * track.persistence
 
 
 def _added_variance(table: Table, track: Track) -> float:

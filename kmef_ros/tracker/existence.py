@@ -81,6 +81,7 @@ def note_step(
         track.resolution += (resolution - track.resolution) / min(track.hits + 1, 3)
         track.last_located = step
     track.gain += (min(max(1 - variance / predicted, 0.0), 1.0) - track.gain) / 2
+    track.persistence += (1 - belief.freshness() - track.persistence) * track.gain
     track.hits, track.last_hit, track.variance = track.hits + 1, step, variance
     track.revisit = max(belief.intervals / belief.hits, 0.8 * track.revisit)
 

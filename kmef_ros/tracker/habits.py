@@ -9,7 +9,7 @@ from kmef_ros.tracker.parameters import Parameters
 from kmef_ros.tracker.track import Track
 
 _MOST_SCALE: float = 1e6
-_FEW: float = 3.0  # targets, which the first guess of the scene's size is worth
+_FEW: float = 3.0  # targets, which a first guess is worth
 
 
 class Habits:
@@ -19,14 +19,16 @@ class Habits:
     scale: float  # on the file's process noise, for when even the highest level is too low
     arrivals: float  # a fading count of new targets,
     seconds: float  # and the time in which they came
-    places: float  # the same count with those of the start,
+    returns: float  # the same count of targets that vanished in view and were found again
+    places: float  # the count of new targets with those of the start,
+    reach: float  # the largest `scale` of any of them
     centre: Matrix  # (3, 1): the mean of where they were,
     scatter: float  # and the sum of their squared offsets from it along one axis
 
     def __init__(self, first_usage: list[float]) -> None:
         self.first_usage, self.usage, self.steps = first_usage, first_usage, 0.0
-        self.scale, self.arrivals, self.seconds = 1.0, 0.0, 0.0
-        self.places, self.centre, self.scatter = 0.0, zeros(3, 1), 0.0
+        self.scale, self.arrivals, self.seconds, self.returns = 1.0, 0.0, 0.0, 0.0
+        self.places, self.reach, self.centre, self.scatter = 0.0, 0.0, zeros(3, 1), 0.0
 
     def forgotten(self) -> "Habits":
         return Habits(self.first_usage)
@@ -39,25 +41,33 @@ class Habits:
         return self.scale * total
 
     def newcomers(self, scale: float, parameters: Parameters) -> float:
-        """Their density in space and time. At first one comes in a target's mean life, anywhere
-        within `scale` metres."""
-        rate = (self.arrivals + 1) / (self.seconds + CONSTANTS.life * parameters.lost_after)
+        """Their density in space and time. At first they come as often as keeps up the number of
+        targets (Little's law), anywhere within `scale` metres."""
+        at_start, scale = max(self.places - self.arrivals, 1.0), max(scale, self.reach)
+        wait = CONSTANTS.life * parameters.lost_after / at_start
+        rate = (self.arrivals + 1) / (self.seconds + wait)
         variance = (self.scatter + _FEW * scale * scale / 3) / (self.places + _FEW)
         return rate / pow(12 * variance + 1e-18, parameters.d / 2.0)
 
+    def swerving(self) -> float:
+        """The chance that a target which vanishes in view has only swerved. As many leave as come."""
+        return (self.returns + _FEW * CONSTANTS.manoeuvre) / (self.returns + self.arrivals + _FEW)
+
     def after(
-        self, shares: Matrix, arrivals: list[Track], dt: float, parameters: Parameters
+        self, shares: Matrix, arrivals: list[Track], returns: int, dt: float, parameters: Parameters
     ) -> "Habits":
         """`shares` are the modes' probabilities, summed over the tracks that were detected."""
         habits = Habits(self.first_usage)
         keep = bounded_exp(-dt / (CONSTANTS.life * parameters.lost_after))
-        # The targets that are there at the start have not arrived.
-        is_start = self.seconds < 3 * CONSTANTS.young * parameters.period
-        habits.arrivals = keep * self.arrivals + (0 if is_start else len(arrivals))
-        habits.seconds = keep * self.seconds + dt
+        habits.arrivals, habits.seconds = keep * self.arrivals, keep * self.seconds + dt
+        habits.returns = keep * self.returns + returns
         habits.places, habits.scatter = keep * self.places, keep * self.scatter
-        habits.centre = self.centre
+        habits.centre, habits.reach = self.centre, self.reach
         for track in arrivals:
+            # The targets that are there at the start have not arrived.
+            if self.seconds > CONSTANTS.young * max(track.revisit, parameters.period):
+                habits.arrivals += 1
+            habits.reach = max(habits.reach, track.scale)
             habits._add_place(track.likeliest().mean, parameters.d)
         habits.usage, habits.steps, habits.scale = self.usage, self.steps, self.scale
         count = sum(shares.values()) if parameters.has_levels else 0.0

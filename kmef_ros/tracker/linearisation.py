@@ -144,11 +144,9 @@ class Lineariser:
             other = self.shadows[index]
             along = (other.x * point.x + other.y * point.y) / distance
             across = (other.x * point.y - other.y * point.x) / distance
-            nearness = along / distance
-            soft = half + (other.variance + point.variance * nearness * nearness) / 2
             occluder = self.occluders[index]
-            if along > 0 and across * across < 16 * soft and occluder.key != track.key:
-                cover = sqrt(half / soft) * bounded_exp(-across * across / soft / 2)
+            if along > 0 and across * across < 16 * half and occluder.key != track.key:
+                cover = bounded_exp(-across * across / half / 2)
                 in_front = normal_cdf(2 * (distance - along) / size - 0.5)
                 clear *= 1 - sigmoid(occluder.log_odds) * cover * in_front
         return 1 - clear

@@ -20,7 +20,8 @@ class Manager:
     followed: int
     issued: Mapping[int, int]
     aliases: Mapping[int, int]
-    arrivals: list[Track]  # tracks that have grown up without resuming another
+    arrivals: list[Track]  # tracks that have been confirmed without resuming another
+    returns: int  # those that resume one whose target had vanished in view
     shed: int
 
     def __init__(
@@ -33,6 +34,7 @@ class Manager:
     ) -> None:
         self.context, self.tracks, self.followed = context, tracks, followed
         self.issued, self.aliases, self.arrivals, self.shed = issued, aliases, [], 0
+        self.returns = 0
 
     def confirm(self, habits: Habits) -> None:
         """Each track that is ready becomes a new target or resumes a known one. A young one may
@@ -45,12 +47,6 @@ class Manager:
             track = self.tracks[index]
             if is_ready(track) or (track.confirmed and track.is_young() and track.last_hit == step):
                 due.append((-round(track.log_odds, 6), index, track))
-            if (
-                track.confirmed
-                and track.last_hit == step
-                and track.hits == int(CONSTANTS.young) + 1
-            ):
-                self.arrivals.append(track)
             if track.confirmed and track.last_hit < step:
                 unseen.append(track)
             if track.confirmed and track.label:
@@ -60,12 +56,14 @@ class Manager:
             if old is None or old is track:
                 old = resumed_by(track, unseen, habits, self.context)
             if old is not None:
+                self.returns += old.log_odds < 0
                 self.stitch(old, track)
                 if old in unseen:
                     unseen.remove(old)
             elif not track.confirmed:
                 track.confirmed = True
                 self.give_id(track)
+                self.arrivals.append(track)
             if track.label:
                 labelled[track.label] = track if old is None else old
 

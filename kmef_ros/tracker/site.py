@@ -253,7 +253,7 @@ class Site:
         if self.is_seed:
             return 1.0
         gain = self.belief.track.gain
-        forgotten = min(CONSTANTS.forgetting * self.pace * gain / (2 - gain), 1.0)
+        forgotten = self.pace * gain / (2 - gain)
         return (scan.weight + forgotten) / (1 + scan.weight * forgotten)
 
     def _replace_part(self) -> None:

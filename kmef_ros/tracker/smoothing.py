@@ -22,7 +22,7 @@ from kmef_ros.tracker import disagreement
 from kmef_ros.tracker.central import CENTRAL_NODE, CentralFilter
 from kmef_ros.tracker.components import reduced
 from kmef_ros.tracker.constants import CONSTANTS
-from kmef_ros.tracker.estimate import Estimate, TrackStatus, status_of, with_all_biases
+from kmef_ros.tracker.estimate import Estimate, TrackStatus, status_of, widening, with_all_biases
 from kmef_ros.tracker.parameters import Parameters
 from kmef_ros.tracker.step import Engine
 from kmef_ros.tracker.table import Prediction, Table
@@ -85,14 +85,14 @@ class Smoother(CentralFilter):
                 before = Estimate(*head, table, by_key[key], parameters)
                 chosen.append((before, table, smoothed[key]))
         chosen.reverse()
-        factors = _widening([(before, track) for before, _, track in chosen], parameters.d)
+        factors = _caution([(before, track) for before, _, track in chosen], parameters.d)
         return [
             _estimate(before, table, _widened(track, factor, parameters.n), parameters)
             for (before, table, track), factor in zip(chosen, factors.tolist(), strict=True)
         ]
 
 
-def _widening(steps: Sequence[tuple[Estimate, _Smoothed]], d: int) -> Array:
+def _caution(steps: Sequence[tuple[Estimate, _Smoothed]], d: int) -> Array:
     """For each step, the factor on the smoothed covariance S that keeps it as honest as the
     filter's P.
 
@@ -103,7 +103,10 @@ def _widening(steps: Sequence[tuple[Estimate, _Smoothed]], d: int) -> Array:
     if not steps:
         return np.zeros(0)
     before = np.array([each.covariance[:d, :d] for each, _ in steps])
-    moments = [merged(t.weight, t.mean[:, :d], t.covariance[:, :d, :d]) for _, t in steps]
+    moments = [
+        merged(t.weight, t.mean[:, :d], widening(x._table, x._track) * t.covariance[:, :d, :d])
+        for x, t in steps
+    ]
     mean, after = map(np.array, zip(*moments, strict=True))
     moves = mahalanobis(mean - [each.position[:d] for each, _ in steps], before)[0]
     claims = d - np.einsum("nii->n", np.linalg.solve(before, after))
@@ -213,6 +216,7 @@ def _followed(
 
 def _estimate(before: Estimate, table: Table, found: _Smoothed, parameters: Parameters) -> Estimate:
     status, track, n = before.status, found.fate.copy(), parameters.n
+    track.persistence = before._track.persistence
     if track.confirmed and table.step <= track.last_hit:
         track.log_odds = max(track.log_odds, 2 * CONSTANTS.confirm)
         status = TrackStatus.CONFIRMED if status == TrackStatus.TENTATIVE else status

@@ -136,12 +136,12 @@ class Engine:
         manager.end(0 if self.many else manager.followed)
         self._choose(manager, disagreement.added_variance(prediction.before) > 0)
         is_same = manager.followed == ahead.followed
-        dt = prediction.predictor.dt
+        seen = updater.mode_shares, manager.arrivals, manager.returns
         return Table(
             ahead.step,
             tuple(manager.tracks),
             biases,
-            ahead.habits.after(updater.mode_shares, manager.arrivals, dt, parameters),
+            ahead.habits.after(*seen, prediction.predictor.dt, parameters),
             False,
             manager.followed,
             manager.issued,

@@ -24,13 +24,13 @@ def log_odds_of_one_target(old: Track, new: Track, habits: Habits, context: Cont
         return 1e3 if old.label == new.label else -1e3
     parameters = context.parameters
     gap: float = max(max(context.step - old.last_hit, 1) * parameters.period, old.revisit)
-    newcomers: float = gap * habits.newcomers(max(new.scale, old.scale), parameters)
-    return log(return_density(old, new, context) / newcomers + 1e-300)
+    newcomers: float = gap * habits.newcomers(new.scale, parameters)
+    return log(return_density(old, new, habits.swerving(), context) / newcomers + 1e-300)
 
 
-def return_density(old: Track, new: Track, context: Context) -> float:
+def return_density(old: Track, new: Track, swerving: float, context: Context) -> float:
     """The density in space with which the old track's target would be found as the new track, with
-    its velocity counted beside a newcomer's."""
+    its velocity counted beside a newcomer's. `swerving` is as in `Habits`."""
     parameters, density = context.parameters, 0.0
     gap = (context.step - old.last_hit) * parameters.period
     existence = sigmoid(old.log_odds)
@@ -42,7 +42,7 @@ def return_density(old: Track, new: Track, context: Context) -> float:
                 continue
             before = theirs.marginal(context.bias_covariance)
             steady = _density(before, after, 0.0, gap, context)
-            swerved = CONSTANTS.manoeuvre * _density(before, after, speed, gap, context)
+            swerved = swerving * _density(before, after, speed, gap, context)
             share = theirs.weight * ours.weight
             density += share * (existence * steady + (1 - existence) * swerved)
     # Of the targets that return, 95 % are taken to do so within `lost_after`.

@@ -56,6 +56,7 @@ class Track:
     revisit: float  # seconds between the scans that detect it; 0 if not yet known
     support: float  # a fading sum of its detections
     gain: float  # the share of its position's variance that a step's detections take away
+    persistence: float  # the share of its detections' errors that earlier ones have had too
     variance: float  # of its position after its latest detection, summed over the axes
     resolution: float  # the same of one detection, or of the track while it is well seen
     scale: float  # metres across the scene in which it began
@@ -83,7 +84,7 @@ class Track:
         self.last_hit, self.last_located = other.last_hit, other.last_located
         self.last_sought, self.support = other.last_sought, other.support
         self.variance, self.resolution = other.variance, other.resolution
-        self.gain, self.sightings = other.gain, other.sightings
+        self.gain, self.persistence, self.sightings = other.gain, other.persistence, other.sightings
 
     def likeliest(self) -> Gaussian:
         """The state of its first component."""
@@ -133,7 +134,21 @@ def new_track(key: int, step: int, components: list[Component], log_odds: float,
     track.born = track.last_hit = track.last_located = track.last_sought = step
     track.hits, track.revisit, track.support, track.scale = 0, 0.0, 0.0, 0.0
     track.variance = track.resolution = track.position_variance(d)
-    track.gain, track.evidence, track.sightings = 1.0, 0.0, {}
+    track.gain, track.persistence, track.evidence, track.sightings = 1.0, 0.0, 0.0, {}
+    return track
+
+
+def widened(track: Track, factor: float) -> Track:
+    """With each of its covariances that many times as large."""
+    if factor == 1:
+        return track
+    track, components = track.copy(), []
+    for component in track.components:
+        modes = []
+        for mode in component.modes:
+            modes.append(Gaussian(mode.weight, mode.mean, mode.covariance.scaled(factor)))
+        components.append(Component(component.weight, modes, component.sensitivity))
+    track.components = components
     return track
 
 

@@ -89,6 +89,31 @@ def test_a_newcomer_does_not_get_the_id_of_a_target_that_has_left(seed):
     assert {each.track for each in estimates if each.t > 16} == {2}
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_in_a_busy_place_newcomers_do_not_get_the_ids_of_those_who_have_gone(seed):
+    """Twenty people at a time appear and vanish in plain view, as they do at doors."""
+    walkers = {"motion": Motion(noise_density=0.1), "track": TrackSettings(speed_std=1)}
+    network, rng = (
+        square({"range": 0.1, "bearing": 0.003}, targets="many", **walkers),
+        np.random.default_rng(seed),
+    )
+    comes, places = rng.uniform(-10, 20, 60), rng.uniform(-15, 15, (60, 2))
+    velocities = rng.normal(0, 1, (60, 2))
+
+    def scene(t):
+        there = np.flatnonzero((comes < t) & (t < comes + 10))
+        return {each: places[each] + (t - comes[each] - 5) * velocities[each] for each in there}
+
+    people = {}
+    for each in shown(network, scans_of(network, scene, 100, seed=seed)):
+        for name, place in scene(each.t).items():
+            if np.hypot(*(each.position[:2] - place)) < 0.2:
+                people.setdefault(each.track, []).append(name)
+    assert len(people) > 45
+    handed_on = [names for names in people.values() if len(set(names[:3]) & set(names[-3:])) == 0]
+    assert len(handed_on) <= 1
+
+
 def test_with_one_target_the_pose_changes_its_id_when_it_changes_its_target():
     network = square(RADAR, track=TrackSettings(lost_after=3))
 

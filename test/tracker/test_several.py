@@ -229,6 +229,25 @@ def test_the_detection_probability_and_the_clutter_rate_are_learnt():
         assert channel.clutter.rate() == pytest.approx(3, abs=0.6)
 
 
+def test_the_detection_probability_is_learnt_apart_for_targets_that_hide_each_other():
+    """One target circles behind another, and is then detected one time in five."""
+    sensors = {"a": Sensor(position=(0, 0), noise_std={"range": 0.05, "bearing": 0.005})}
+    track, rng = TrackSettings(target_size=2), np.random.default_rng(0)
+    network = Network(period=0.2, targets="many", track=track, sensors=sensors)
+
+    def scene(t):
+        bearing = 0.4 * np.sin(t / 4)
+        hidden = np.exp(-((10 * np.sin(bearing)) ** 2) / 2)
+        far = {"far": (20 * np.cos(bearing), 20 * np.sin(bearing))}
+        return {"near": (10, 0)} | (far if rng.random() > 0.8 * hidden else {})
+
+    central = CentralFilter(network)
+    list(central.run(scans_of(network, scene, 1500)))
+    (channel,) = central._sensors["a"].channels.values()
+    assert channel.detection.probability() > 0.96
+    assert channel.detection.shaded_probability() == pytest.approx(0.2, abs=0.15)
+
+
 def test_past_the_limit_the_least_likely_tracks_are_shed_and_the_node_says_so(monkeypatch):
     monkeypatch.setattr(management, "MAX_TRACKS", 10)
     network = square(RADAR, targets="many")

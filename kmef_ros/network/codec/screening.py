@@ -241,8 +241,16 @@ def _check_habits(habits: Habits, modes: int) -> None:
     for usage in (habits.usage, habits.first_usage):
         require(len(usage) == modes, "its tracks do not fit the motion model")
         _check_weights(usage)
-    figures = habits.steps, habits.scale - 1, habits.arrivals, habits.seconds, habits.places
-    sound = 0 <= habits.scatter < _MAX_INFORMATION and habits.centre.is_bounded(MAX_MAGNITUDE)
+    figures = (
+        habits.steps,
+        habits.scale - 1,
+        habits.arrivals,
+        habits.seconds,
+        habits.places,
+        habits.returns,
+    )
+    sound = all(0 <= each < _MAX_INFORMATION for each in (habits.scatter, habits.reach))
+    sound = sound and habits.centre.is_bounded(MAX_MAGNITUDE)
     require(sound and has_shape(habits.centre, 3, 1), "its tracks hold NaN or absurd values")
     require(all(0 <= each < MAX_MAGNITUDE for each in figures), "its tracks have impossible counts")
 
@@ -276,6 +284,7 @@ def _check_figures(track: Track) -> None:
         all(each.is_bounded(MAX_MAGNITUDE) for each in matrices)
         and all(0 <= each < _MAX_INFORMATION for each in sizes)
         and 0 <= track.gain <= 1
+        and 0 <= track.persistence <= 1
         and abs(track.log_odds) + abs(track.first_odds) < MAX_MAGNITUDE
         and all(0 <= x.visible <= 1.001 and abs(x.vote) < 1e6 for x in track.sightings.values()),
         "its tracks hold NaN or absurd values",

@@ -24,7 +24,8 @@ from kmef_ros.tracker.track import Component, Sighting, Track, new_track
 
 _NUMBER = 2**32 - 1
 _STEPS = "numbered", "born", "last_hit", "last_located", "last_sought"
-_FIGURES = "log_odds", "first_odds", "revisit", "support", "variance", "resolution", "scale", "gain"
+_FIGURES = ("log_odds", "first_odds", "revisit", "support", "variance", "resolution", "scale")
+_FIGURES += ("gain", "persistence")
 
 
 def write_table(out: Writer, table: Table) -> None:
@@ -72,7 +73,7 @@ def write_tracks(out: Writer, tracks: Sequence[Track], step: int) -> None:
         out.text(track.label)
         for name in _STEPS:
             out.integer(step - getattr(track, name))
-        out.numbers("8d", *[getattr(track, name) for name in _FIGURES])
+        out.numbers("9d", *[getattr(track, name) for name in _FIGURES])
         for component in track.components:
             _write_component(out, component)
         for origin, sighting in track.sightings.items():
@@ -100,7 +101,7 @@ def _read_track(source: Reader, step: int) -> Track:
     track.label = source.text()
     for name in _STEPS:
         setattr(track, name, step - source.integer())
-    for name, value in zip(_FIGURES, source.numbers("8d"), strict=True):
+    for name, value in zip(_FIGURES, source.numbers("9d"), strict=True):
         setattr(track, name, value)
     track.components = [_read_component(source) for _ in range(components)]
     track.sightings = {source.id(): Sighting(*source.numbers("2d")) for _ in range(sightings)}
@@ -149,7 +150,7 @@ def _write_habits(out: Writer, habits: Habits) -> None:
     out.count(len(habits.usage))
     figures = habits.steps, habits.scale, habits.arrivals, habits.seconds
     out.numbers(f"{2 * len(habits.usage) + 4}d", *habits.first_usage, *habits.usage, *figures)
-    out.numbers("2d", habits.places, habits.scatter)
+    out.numbers("4d", habits.returns, habits.places, habits.reach, habits.scatter)
     out.matrix(habits.centre)
 
 
@@ -158,7 +159,8 @@ def _read_habits(source: Reader) -> Habits:
     habits = Habits(list(source.numbers(layout)))
     habits.usage = list(source.numbers(layout))
     habits.steps, habits.scale, habits.arrivals, habits.seconds = source.numbers("4d")
-    (habits.places, habits.scatter), habits.centre = source.numbers("2d"), source.matrix(3, 1)
+    habits.returns, habits.places, habits.reach, habits.scatter = source.numbers("4d")
+    habits.centre = source.matrix(3, 1)
     return habits
 
 

@@ -164,7 +164,7 @@ class Births:
         found.components = [Component(1.0, [place], zeros(place.mean.rows, 0))]
         for old in self.dormant:
             if old.label == "" or track.label == "":
-                density += return_density(old, found, self.rounds.context)
+                density += return_density(old, found, CONSTANTS.manoeuvre, self.rounds.context)
         return density
 
     def _add_sites(self, tracks: list[Track], own: Association, seeds: dict[int, int]) -> None:

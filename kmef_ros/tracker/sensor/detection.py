@@ -58,19 +58,21 @@ class Detection:
         return _bounded(self.shaded.value)
 
     def visible_share(self) -> float:
-        return min(_bounded(self.visible.value), CONSTANTS.visible)
+        return _bounded(self.visible.value)
 
     def learn(self, site: Site, visible: float, trust: float) -> None:
         factor = site.factor
         weight = trust * factor.in_view
-        self.clear.add(
-            weight * (1 - factor.shade) * site.hits, weight * (1 - factor.shade) * visible
-        )
-        self.shaded.add(weight * factor.shade * site.hits, weight * factor.shade * visible)
+        # Whether the target was hidden is not known, so this is a step of expectation maximisation.
+        shaded = factor.shade * self.shaded_probability()
+        chance = shaded + (1 - factor.shade) * self.probability()
+        if_hit, if_missed = shaded / chance, (factor.shade - shaded) / (1 - chance)
+        hits, misses = weight * site.hits, weight * max(visible - site.hits, 0.0)
+        self.shaded.add(if_hit * hits, if_hit * hits + if_missed * misses)
+        self.clear.add((1 - if_hit) * hits, (1 - if_hit) * hits + (1 - if_missed) * misses)
         if site.belief.hits - site.hits > 0.5:
             self.confirming.add(weight * site.hits, weight)
-        if not self.has_view:
-            self.visible.add(weight * visible, weight)
+        self.visible.add(weight * visible, weight)
 
 
 def _bounded(probability: float) -> float:
