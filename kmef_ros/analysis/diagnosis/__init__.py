@@ -14,7 +14,7 @@ from kmef_ros.analysis.diagnosis.finding import Finding, lines_of
 from kmef_ros.analysis.diagnosis.jitter import jitter_factors
 from kmef_ros.analysis.diagnosis.scatter import jitter_finding, scatter_finding
 from kmef_ros.analysis.diagnosis.time_unit import time_unit_finding
-from kmef_ros.analysis.diagnosis.trial import Suspicion, Trials, Verdict
+from kmef_ros.analysis.diagnosis.trial import LEAST_WINDOWS, Suspicion, Trials, Verdict
 from kmef_ros.analysis.diagnosis.windows import Sampler
 from kmef_ros.analysis.readings import Readings
 from kmef_ros.analysis.residuals import as_truths
@@ -25,7 +25,6 @@ from kmef_ros.settings.network import Network
 
 __all__ = ["Finding", "diagnose", "lines_of"]
 
-_LEAST_WINDOWS = 12
 _SHARE = 0.25  # of the windows: the least that must disagree, and the least to be mended
 _SUSPECTS = 3  # sensors whose own settings are tried
 _MOST_LEFT_OUT = 8  # sensors that are left out in turn, to find those
@@ -40,10 +39,10 @@ def diagnose(
     The work hardly depends on the number of scans. A `truth` lets a lone sensor be checked too.
     """
     readings = Readings.of(network, scans)
-    if len(readings) < _LEAST_WINDOWS:
+    if len(readings) < LEAST_WINDOWS:
         return []
     sampler = Sampler(readings, None if truth is None else as_truths(truth))
-    if len(sampler.t) < _LEAST_WINDOWS:
+    if len(sampler.t) < LEAST_WINDOWS:
         return []
     with np.errstate(all="ignore"):  # A wrong guess may send the target to infinity.
         if truth is None and (finding := time_unit_finding(readings, sampler)):
@@ -82,7 +81,7 @@ def _is_disagreeing(verdict: Verdict, is_crowded: bool = False) -> bool:
     """In clutter a miss looks like disagreement, and a sound sensor may miss half the time."""
     present, disagrees = verdict.count(verdict.windows.present), verdict.count(verdict.disagrees)
     is_odd = (disagrees >= (0.5 if is_crowded else _SHARE) * present) & (
-        disagrees >= _LEAST_WINDOWS / 2
+        disagrees >= LEAST_WINDOWS / 2
     )
     return bool(is_odd.any() or verdict.disagrees.any(axis=1).mean() >= 2 * _SHARE)
 
@@ -112,10 +111,11 @@ def _causes(trials: Trials, suspects: list[int], is_general: bool) -> list[Findi
     scans = len(np.unique(trials.base.windows.scans.scan[trials.base.misfit.measured.any(axis=-1)]))
     for suspicion in suspicions:
         try:
-            theta, verdict = trials.fit(suspicion)
+            fitted = trials.fit(suspicion)
         except np.linalg.LinAlgError:
             continue
-        if _mends(trials, verdict, suspicion):
+        if fitted and _mends(trials, fitted[1], suspicion):
+            theta, verdict = fitted
             cost = scans * verdict.cost + _PER_PARAMETER * len(theta)
             ranked.append((cost, suspicion.describe(theta)))
     ranked.sort(key=lambda each: each[0])
@@ -136,7 +136,7 @@ def _mends(trials: Trials, after: Verdict, suspicion: Suspicion) -> bool:
     changed = np.flatnonzero(suspicion.table(np.ones(len(suspicion.directions))).any(axis=1))
     windows = np.isin(after.windows.sensor, changed).any(axis=1)
     gain = after.support.sum() - before.support.sum()
-    is_enough = gain >= max(_SHARE * windows.sum(), _LEAST_WINDOWS / 2)
+    is_enough = gain >= max(_SHARE * windows.sum(), LEAST_WINDOWS / 2)
     return bool(is_enough and 2 * after.disagrees[windows].sum() <= gain and _is_informative(after))
 
 

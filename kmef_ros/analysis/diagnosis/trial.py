@@ -18,6 +18,8 @@ from kmef_ros.analysis.diagnosis.windows import Misfit, Sampler, Windows
 from kmef_ros.arrays import Array
 from kmef_ros.sim.scenarios.scene import view_margin
 
+LEAST_WINDOWS = 12  # that a conclusion must rest on
+
 _STEPS = 8
 _NUDGE = 1e-6
 
@@ -71,8 +73,7 @@ class Trials:
         state = self.locator.locate(windows, guess)
         misfit = windows.misfit(state, self.sampler.drift)
         distance = misfit.distance
-        scans = np.sum(~np.isnan(distance), axis=2)
-        agrees = 2 * np.sum(distance <= AGREES, axis=2) >= np.maximum(scans, 1)
+        scans, agrees = np.sum(~np.isnan(distance), axis=2), _agrees(distance)
         disagrees = windows.present & ~agrees
         if self.sampler.is_crowded:
             disagrees &= _in_view(windows, state)
@@ -93,17 +94,26 @@ class Trials:
             )
         return self._without[sensor]
 
-    def fit(self, suspicion: Suspicion) -> tuple[Array, Verdict]:
-        """The best θ, and the verdict with it."""
+    def fit(self, suspicion: Suspicion) -> tuple[Array, Verdict] | None:
+        """The best θ, and the verdict with it. None if it is not worth a verdict."""
         theta, state = suspicion.starts[0], self.base.state
         if suspicion.sensor is not None:
             others = self.without(suspicion.sensor)
             state, theta = others.state, self._best_start(suspicion, others)
             theta, _ = self._refine(suspicion, theta, state, others)
+            if self._is_hopeless(suspicion, theta, others):
+                return None
         elif len(theta) and theta.any():
             state = self.locator.locate(self._windows(suspicion, theta))
         theta, state = self._refine(suspicion, theta, state)
         return theta, self.judge(self._windows(suspicion, theta), state)
+
+    def _is_hopeless(self, suspicion: Suspicion, theta: Array, others: Verdict) -> bool:
+        """Whether the mended sensor still agrees nowhere, though the others often bear each other
+        out."""
+        own = self._own(self._windows(suspicion, theta), suspicion.sensor, others)
+        is_known = np.count_nonzero(own.present[:, 0] & (others.support > 0)) >= LEAST_WINDOWS
+        return is_known and not _agrees(own.misfit(others.state, self.sampler.drift).distance).any()
 
     def _windows(self, suspicion: Suspicion, theta: Array) -> Windows:
         return self.sampler.windows(self.none + suspicion.table(theta))
@@ -165,6 +175,12 @@ class Trials:
             if step @ system[:-1, -1] < 0.5:
                 break
         return theta, state
+
+
+def _agrees(distance: Array) -> Array:
+    """(windows, sensors): whether half of the sensor's scans fit."""
+    scans = np.sum(~np.isnan(distance), axis=2)
+    return 2 * np.sum(distance <= AGREES, axis=2) >= np.maximum(scans, 1)
 
 
 def _in_view(windows: Windows, state: Array) -> Array:
