@@ -240,7 +240,6 @@ _ANY: Matrix = Matrix()
 
 
 def zeros(rows: int, columns: int) -> Matrix:
-    _require(0 <= rows < 1_000_000_000 and 0 <= columns < 1_000_000_000)
     return _ANY.another(rows, columns)
 
 

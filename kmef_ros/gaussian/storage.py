@@ -18,6 +18,8 @@ class Storage:
 
     def another(self, rows: int, columns: int) -> Any:
         """Of the same class, and full of zeros."""
+        if rows < 0 or columns < 0:
+            raise IndexError("the matrices' shapes do not fit")
         made = type(self)()
         made.rows, made.columns, made.at = rows, columns, [0.0] * (rows * columns)
         return made

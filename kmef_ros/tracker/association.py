@@ -33,6 +33,9 @@ class Association:
         self.sites.append(site)
         if site.candidates:
             self.rivals.append(site)
+        for candidate in site.candidates:
+            if not 0 <= candidate.detection < self.claims.rows:
+                raise IndexError("a candidate is not among its scan's detections")
 
     def revise(self, with_prediction: bool, trusting: bool) -> float:
         """Associates the scan against all the other scans' evidence, or against the bare
@@ -76,14 +79,14 @@ class Association:
                 if rest < 1e-6 * total:  # The difference has lost it to rounding.
                     rest = _odds_without(site, candidate)
                 candidate.claim = min((candidate.narrow + candidate.wide) / rest, 1e13)
-                self.claims.add(candidate.detection, 0, candidate.claim)
+                self.claims.at[candidate.detection] += candidate.claim
                 self.usual_claims.at[candidate.detection] += min(candidate.narrow / rest, 1e13)
 
     def _find_freedom(self) -> float:
         """Gives the largest relative change."""
         change = 0.0
         for site in self.rivals:
-            is_single = len(site.belief.track.components) == 1
+            is_single: bool = len(site.belief.track.components) == 1
             for candidate in site.candidates:
                 own = candidate.claim if is_single else self._claim_of(site, candidate.detection)
                 free = 1 / (1 + max(self.claims.at[candidate.detection] - own, 0.0))

@@ -165,9 +165,10 @@ class Lineariser:
             limits = self._coarse_limits(point, expected)
         # The first quantity rules most of them out, if it does not wrap.
         is_quick = is_gated and quantities.bearing != 0
+        first, limit = expected.at[0], limits.at[0] if is_quick else 1e300
         for row in range(values.rows):
-            gap = values.at[row * q] - expected.at[0]
-            if is_quick and gap * gap >= limits.at[0]:
+            gap = values.at[row * q] - first
+            if gap * gap >= limit:
                 continue
             is_near, column = True, 0
             while is_gated and is_near and column < q:

@@ -52,6 +52,20 @@ def test_a_wrong_index_or_shape_is_an_error_and_no_stray_read():
             misuse()
 
 
+def test_a_new_matrix_keeps_nothing_of_those_that_are_done_with():
+    kept = from_array(np.full((2, 3), 7.0))
+    for rows, columns in [(2, 3), (3, 2), (6, 1), (0, 4), (8, 8), (9, 9)] * 2:
+        made = [zeros(rows, columns) for _ in range(25_000 if rows == 6 else 10)]
+        assert len(set(map(id, made))) == len(made)
+        for each in made:
+            assert np.array_equal(each.to_array(), np.zeros((rows, columns)))
+            if rows:
+                each.set(rows - 1, columns - 1, 1.0)
+    assert np.array_equal(kept.to_array(), np.full((2, 3), 7.0))
+    with pytest.raises(IndexError):
+        zeros(-2, -3)
+
+
 def test_a_matrix_survives_pickling():
     a = drawn(5)[0]
     assert np.array_equal(pickle.loads(pickle.dumps(from_array(a))).to_array(), a)

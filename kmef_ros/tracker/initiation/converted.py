@@ -6,6 +6,7 @@ beginning a track on each, and of ending it in the same step.
 
 from math import log
 
+from kmef_ros.gaussian.matrix import Matrix, zeros
 from kmef_ros.gaussian.mixture import Gaussian, bounded_exp, log_density
 from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.observation import converted, point_at, share_in_view
@@ -22,12 +23,20 @@ class ConvertedScan:
     reading: Reading
     parameters: Parameters
     places: list[Gaussian | None]
+    circles: Matrix  # (J, d + 1): the mean and summed variance of each, which are quick to search
 
     def __init__(self, passed: PassedScan) -> None:
         lineariser = passed.lineariser
         self.reading, self.parameters, self.places = lineariser.reading, lineariser.parameters, []
+        d = self.parameters.d
+        self.circles = zeros(self.reading.values.rows, d + 1)
         for row in range(self.reading.values.rows):
-            self.places.append(converted(self.reading, row, lineariser.biases, self.parameters))
+            place = converted(self.reading, row, lineariser.biases, self.parameters)
+            self.places.append(place)
+            if place is not None:
+                for i in range(d):
+                    self.circles.set(row, i, place.mean.at[i])
+                self.circles.set(row, d, place.covariance.trace(0, d))
 
     def log_ratio(self, place: Gaussian, t: float, speed: float) -> float:
         """What the scan says for a new target that was at that place at time `t`. It errs in the
@@ -40,21 +49,19 @@ class ConvertedScan:
         if reading.view is not None:
             point = point_at(place.mean, variance, reading, self.parameters)
             chance *= share_in_view(point, reading, d)
-        ratio = 1 - chance
-        for row in range(len(self.places)):
+        ratio, circles, mean = 1 - chance, self.circles, place.mean
+        for row in range(circles.rows):
+            distance = 0.0
+            for i in range(d):
+                gap = mean.at[i] - circles.at[row * (d + 1) + i]
+                distance += gap * gap
+            if distance > _FAR * (variance + circles.at[row * (d + 1) + d]):
+                continue
             other = self.places[row]
-            if other is not None and _is_near(place, other, variance, d):
+            if other is not None:
                 background = reading.clutter.at[row] + reading.birth
                 ratio += other.weight * _density(place, other, moved, d) / background
         return reading.credit * log(ratio)
-
-
-def _is_near(place: Gaussian, other: Gaussian, variance: float, d: int) -> bool:
-    distance = 0.0
-    for i in range(d):
-        gap = place.mean.at[i] - other.mean.at[i]
-        distance, variance = distance + gap * gap, variance + other.covariance.at[i * (d + 1)]
-    return distance < _FAR * variance
 
 
 def _density(place: Gaussian, other: Gaussian, moved: float, d: int) -> float:
