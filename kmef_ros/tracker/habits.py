@@ -12,6 +12,16 @@ _MOST_SCALE: float = 1e6
 _FEW: float = 3.0  # targets, which a first guess is worth
 
 
+class Arrival:
+    """A track that has just earned its confirmation."""
+
+    track: Track
+    probability: float  # that its target is new, whether or not it gets a new id
+
+    def __init__(self, track: Track, probability: float) -> None:
+        self.track, self.probability = track, probability
+
+
 class Habits:
     first_usage: list[float]
     usage: list[float]  # each mode's share of the time,
@@ -21,7 +31,7 @@ class Habits:
     seconds: float  # and the time in which they came
     returns: float  # the same count of targets that vanished in view and were found again
     places: float  # the count of new targets with those of the start,
-    reach: float  # the largest `scale` of any of them
+    reach: float  # the largest `scale` of any of them, fading likewise
     centre: Matrix  # (3, 1): the mean of where they were,
     scatter: float  # and the sum of their squared offsets from it along one axis
 
@@ -50,11 +60,17 @@ class Habits:
         return rate / pow(12 * variance + 1e-18, parameters.d / 2.0)
 
     def swerving(self) -> float:
-        """The chance that a target which vanishes in view has only swerved. As many leave as come."""
+        """The chance that a target which vanishes in view has only swerved. As many are taken to
+        leave for good as arrive."""
         return (self.returns + _FEW * CONSTANTS.manoeuvre) / (self.returns + self.arrivals + _FEW)
 
     def after(
-        self, shares: Matrix, arrivals: list[Track], returns: int, dt: float, parameters: Parameters
+        self,
+        shares: Matrix,
+        arrivals: list[Arrival],
+        returns: int,
+        dt: float,
+        parameters: Parameters,
     ) -> "Habits":
         """`shares` are the modes' probabilities, summed over the tracks that were detected."""
         habits = Habits(self.first_usage)
@@ -62,25 +78,26 @@ class Habits:
         habits.arrivals, habits.seconds = keep * self.arrivals, keep * self.seconds + dt
         habits.returns = keep * self.returns + returns
         habits.places, habits.scatter = keep * self.places, keep * self.scatter
-        habits.centre, habits.reach = self.centre, self.reach
-        for track in arrivals:
+        habits.centre, habits.reach = self.centre, keep * self.reach
+        for arrival in arrivals:
+            track, chance = arrival.track, arrival.probability
             # The targets that are there at the start have not arrived.
             if self.seconds > CONSTANTS.young * max(track.revisit, parameters.period):
-                habits.arrivals += 1
+                habits.arrivals += chance
             habits.reach = max(habits.reach, track.scale)
-            habits._add_place(track.likeliest().mean, parameters.d)
+            habits._add_place(track.likeliest().mean, chance, parameters.d)
         habits.usage, habits.steps, habits.scale = self.usage, self.steps, self.scale
         count = sum(shares.values()) if parameters.has_levels else 0.0
         if count > 0:
             habits._learn(shares, count)
         return habits
 
-    def _add_place(self, state: Matrix, d: int) -> None:
-        self.places, self.centre = self.places + 1, self.centre.copy()
+    def _add_place(self, state: Matrix, chance: float, d: int) -> None:
+        self.places, self.centre = self.places + chance + 1e-9, self.centre.copy()
         for i in range(d):
             offset = state.at[i] - self.centre.at[i]
-            self.centre.at[i] += offset / self.places
-            self.scatter += offset * offset * (1 - 1 / self.places) / d
+            self.centre.at[i] += chance * offset / self.places
+            self.scatter += chance * offset * offset * (1 - chance / self.places) / d
 
     def _learn(self, shares: Matrix, count: float) -> None:
         self.steps = min(self.steps + count, CONSTANTS.stay * CONSTANTS.memory / 6)

@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 
 from kmef_ros.limits import MAX_TRACKS
-from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.existence import exclude_overlaps, has_ended, is_ready
-from kmef_ros.tracker.habits import Habits
+from kmef_ros.tracker.habits import Arrival, Habits
 from kmef_ros.tracker.ids import keeps_id, next_id
 from kmef_ros.tracker.parameters import Context
-from kmef_ros.tracker.stitching import resumed_by
+from kmef_ros.tracker.stitching import newcomer_probability, resumed_by
 from kmef_ros.tracker.track import Track
 
 
@@ -20,8 +19,8 @@ class Manager:
     followed: int
     issued: Mapping[int, int]
     aliases: Mapping[int, int]
-    arrivals: list[Track]  # tracks that have been confirmed without resuming another
-    returns: int  # those that resume one whose target had vanished in view
+    arrivals: list[Arrival]
+    returns: int  # tracks that have resumed one whose target had vanished in view
     shed: int
 
     def __init__(
@@ -55,6 +54,9 @@ class Manager:
             old = labelled.get(track.label)
             if old is None or old is track:
                 old = resumed_by(track, unseen, habits, self.context)
+            if not track.confirmed and track.label not in labelled:
+                chance = newcomer_probability(track, unseen, habits, self.context)
+                self.arrivals.append(Arrival(track, chance))
             if old is not None:
                 self.returns += old.log_odds < 0
                 self.stitch(old, track)
@@ -63,7 +65,6 @@ class Manager:
             elif not track.confirmed:
                 track.confirmed = True
                 self.give_id(track)
-                self.arrivals.append(track)
             if track.label:
                 labelled[track.label] = track if old is None else old
 

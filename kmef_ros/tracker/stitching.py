@@ -66,6 +66,19 @@ def likeliest_match(
 def resumed_by(new: Track, unseen: list[Track], habits: Habits, context: Context) -> Track | None:
     """Of confirmed tracks that the step has not detected, the one that a new track continues. Two
     that have been detected side by side are two targets."""
+    return likeliest_match(new, _lapsed(new, unseen, context), habits, context)
+
+
+def newcomer_probability(
+    new: Track, unseen: list[Track], habits: Habits, context: Context
+) -> float:
+    total = 1.0
+    for old in _lapsed(new, unseen, context):
+        total += bounded_exp(log_odds_of_one_target(old, new, habits, context))
+    return 1 / total
+
+
+def _lapsed(new: Track, unseen: list[Track], context: Context) -> list[Track]:
     lapsed = []
     for old in unseen:
         has_lapsed = old.last_hit < new.born or missed_scans(old, context.parameters) >= 2
@@ -73,7 +86,7 @@ def resumed_by(new: Track, unseen: list[Track], habits: Habits, context: Context
         has_news = not new.confirmed or old.last_hit >= new.born or old.log_odds < 0
         if old.born < new.born and has_lapsed and has_news:
             lapsed.append(old)
-    return likeliest_match(new, lapsed, habits, context)
+    return lapsed
 
 
 def _speed(state: Gaussian, d: int) -> float:

@@ -112,8 +112,9 @@ class Trials:
         """Whether the mended sensor still agrees nowhere, though the others often bear each other
         out."""
         own = self._own(self._windows(suspicion, theta), suspicion.sensor, others)
-        is_known = np.count_nonzero(own.present[:, 0] & (others.support > 0)) >= LEAST_WINDOWS
-        return is_known and not _agrees(own.misfit(others.state, self.sampler.drift).distance).any()
+        if np.count_nonzero(own.present[:, 0] & (others.support > 0)) < LEAST_WINDOWS:
+            return False
+        return not _agrees(own.misfit(others.state, self.sampler.drift).distance).any()
 
     def _windows(self, suspicion: Suspicion, theta: Array) -> Windows:
         return self.sampler.windows(self.none + suspicion.table(theta))

@@ -24,8 +24,17 @@ from kmef_ros.tracker.track import Component, Sighting, Track, new_track
 
 _NUMBER = 2**32 - 1
 _STEPS = "numbered", "born", "last_hit", "last_located", "last_sought"
-_FIGURES = ("log_odds", "first_odds", "revisit", "support", "variance", "resolution", "scale")
-_FIGURES += ("gain", "persistence")
+_FIGURES = (
+    "log_odds",
+    "first_odds",
+    "revisit",
+    "support",
+    "variance",
+    "resolution",
+    "scale",
+    "gain",
+    "persistence",
+)
 
 
 def write_table(out: Writer, table: Table) -> None:

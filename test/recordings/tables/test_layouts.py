@@ -71,7 +71,7 @@ def ranges(scans):
         ("t,door,A1,A10\n1,2 m,300cm,4\n2,2.5 m,,4.5\n", ""),
         ("t,door\uff08mm\uff09,A1,A10\n1,2000,3,4\n2,2500,,\uff14\uff0e\uff15\n", ""),
         ("t,sensor,range\n" + LONG.replace("door", "the\u00a0door"), "sensors: {door: the door}"),
-        (gzip.compress(f"t,sensor,range\n{LONG}".encode()), ""),
+        (gzip.compress(f"t,sensor,range\n{LONG}".encode(), mtime=0), ""),
         ("t,sensor,range\n" + LONG + "\0" * 100, ""),
     ],
 )
