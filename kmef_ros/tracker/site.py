@@ -177,6 +177,14 @@ class Site:
         """The variance of the cavity's expected reading along one of the `axes`."""
         return self.variance.get(axis, axis)
 
+    def distance(self, candidate: Candidate, noise: float, shift: float) -> float:
+        """Mahalanobis's, squared, against the cavity: for errors of that variance and mean."""
+        total, q = 0.0, self.variance.rows
+        for i in range(q):
+            error = candidate.error.at[i] - shift
+            total += error * error / (self.variance.at[i * (q + 1)] + noise)
+        return total
+
     def _find_innovations(self) -> None:
         factor = self.factor
         q, expected = factor.jacobian.rows, factor.jacobian.times(self.belief.component.state.mean)
@@ -194,13 +202,6 @@ class Site:
         self.belief.log_likelihood += value - self.log_likelihood
         self.log_likelihood = value
 
-    def _distance(self, candidate: Candidate, noise: float, shift: float) -> float:
-        total, q = 0.0, self.variance.rows
-        for i in range(q):
-            error = candidate.error.at[i] - shift
-            total += error * error / (self.variance.at[i * (q + 1)] + noise)
-        return total
-
     def _weigh_candidates(self, scan: ScanFactors) -> None:
         narrow, wide = self.factor.peak * (1 - CONSTANTS.tail), self.factor.peak * CONSTANTS.tail
         q, late = self.variance.rows, CONSTANTS.skew if scan.is_lone_range else 0.0
@@ -209,10 +210,8 @@ class Site:
             wide /= sqrt(self.variance.at[i * (q + 1)] + CONSTANTS.wide)
         for candidate in self.candidates:
             background = scan.background.get(candidate.detection, 0)
-            candidate.narrow = narrow * bounded_exp(-self._distance(candidate, 1.0, 0.0) / 2)
-            candidate.wide = wide * bounded_exp(
-                -self._distance(candidate, CONSTANTS.wide, late) / 2
-            )
+            candidate.narrow = narrow * bounded_exp(-self.distance(candidate, 1.0, 0.0) / 2)
+            candidate.wide = wide * bounded_exp(-self.distance(candidate, CONSTANTS.wide, late) / 2)
             candidate.narrow = min(candidate.narrow / background, 1e30)
             candidate.wide = min(candidate.wide / background, 1e30)
 
@@ -220,9 +219,9 @@ class Site:
         """The nearest is as good as a perfect one. A seed's worth is in its track's first odds."""
         least = 1e300
         for candidate in self.candidates:
-            least = min(least, self._distance(candidate, 1.0, 0.0))
+            least = min(least, self.distance(candidate, 1.0, 0.0))
         for candidate in self.candidates:
-            candidate.narrow = bounded_exp((least - self._distance(candidate, 1.0, 0.0)) / 2)
+            candidate.narrow = bounded_exp((least - self.distance(candidate, 1.0, 0.0)) / 2)
             candidate.narrow *= 1.0 if self.is_seed else 1e30
             candidate.wide = 0.0
 

@@ -14,7 +14,6 @@ from kmef_ros.tracker.table import Table
 
 _FAULTY = 4.0  # a learnt variance, beside the file's, at which a sensor is named
 _FAR = 20.0  # the same for the process noise
-_REPEATS = 10  # scans
 _OFTEN = 0.05  # the share of steps in which a reference is far out; by chance it is 1 in 1,000
 _SELDOM = 0.1
 _RECENT = 100  # steps
@@ -31,7 +30,7 @@ def health_of(sensor: LocalSensor) -> Health:
     channels = sensor.channels.values()
     variances = [each for channel in channels for each in channel.noise.variances]
     factor = max([1.0, *(each.factor for each in variances)])
-    is_stuck, declared = any(x.repeats >= _REPEATS for x in channels), sensor.settings
+    is_stuck, declared = any(x.repeats for x in channels), sensor.settings
     first = Detection(declared.detection_probability or 0.0, False, 1).probability()
     return Health(
         max((each.recent for each in variances), default=1.0),
@@ -45,10 +44,10 @@ def sensor_warnings(sensor: LocalSensor, ever: bool = False) -> Iterator[str]:
     """Those that hold now. With `ever`, also the faults that have passed."""
     name = f'sensor "{sensor.name}"'
     for channel in sensor.channels.values():
-        if (repeats := channel.most_repeats if ever else channel.repeats) >= _REPEATS:
+        if repeats := channel.most_repeats if ever else channel.repeats:
             yield (
                 f"{name} is stuck: it gave the same reading in {repeats:,} scans in a row while "
-                "the target was elsewhere, and those are left out"
+                "the target moved, and those are left out"
             )
         yield from (f"{name} {line}" for line in _noise_lines(channel))
     if sensor.disagreeing > 0.5:

@@ -7,6 +7,7 @@ import pytest
 from support.scenes import RADAR, errors, scans_of
 from support.tracks import CORNERS, square
 
+from kmef_ros.analysis.diagnosis import diagnose
 from kmef_ros.api import CentralFilter, FieldOfView, FilterSettings, Motion, Network, Scan, Sensor
 
 
@@ -19,16 +20,18 @@ def run(network, scans, after=0.0):
     return [each for each in central.run(scans) if each.t > after], central.warnings
 
 
-@pytest.mark.parametrize("noise", [RADAR, {"range": 0.3}])
+@pytest.mark.parametrize("noise", [RADAR, {"range": 0.3}, {"bearing": 0.03}])
 def test_a_sensor_that_repeats_itself_does_not_hold_the_track(noise):
     network = square(noise)
     scans = scans_of(network, circle, 150)
     last = next(each for each in scans if each.sensor == "b" and each.t > 8)
     scans = [replace(last, t=x.t) if x.sensor == "b" and x.t > 8 else x for x in scans]
     estimates, warnings = run(network, scans, after=2)
-    assert errors(estimates, circle).max() < 1.2
+    assert errors(estimates, circle).max() < (2.5 if set(noise) == {"bearing"} else 1.2)
     assert {each.track for each in estimates} == {1}
     assert [line.partition(":")[0] for line in warnings] == ['sensor "b" is stuck']
+    assert f" in {sum(x.sensor == 'b' and x.t > 8 for x in scans) - 1} scans " in warnings[0]
+    assert diagnose(network, scans) == []
 
 
 def test_a_sensor_that_was_stuck_counts_again_once_it_moves():

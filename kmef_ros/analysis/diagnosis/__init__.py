@@ -12,6 +12,7 @@ import numpy as np
 from kmef_ros.analysis.diagnosis.causes import Causes
 from kmef_ros.analysis.diagnosis.finding import Finding, lines_of
 from kmef_ros.analysis.diagnosis.jitter import jitter_factors
+from kmef_ros.analysis.diagnosis.repeats import without_repeats
 from kmef_ros.analysis.diagnosis.scatter import jitter_finding, scatter_finding
 from kmef_ros.analysis.diagnosis.time_unit import time_unit_finding
 from kmef_ros.analysis.diagnosis.trial import LEAST_WINDOWS, Suspicion, Trials, Verdict
@@ -38,7 +39,7 @@ def diagnose(
 
     The work hardly depends on the number of scans. A `truth` lets a lone sensor be checked too.
     """
-    readings = Readings.of(network, scans)
+    readings = Readings.of(network, without_repeats(network, scans))
     if len(readings) < LEAST_WINDOWS:
         return []
     sampler = Sampler(readings, None if truth is None else as_truths(truth))

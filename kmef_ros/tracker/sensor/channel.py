@@ -24,6 +24,7 @@ from kmef_ros.tracker.track import Sighting
 
 _ALIKE: float = 3.0  # standard deviations within which a step's scans are averaged
 _STUCK_WEIGHT: float = 1e-6
+_MISFITS: int = 10  # scans, before a sensor is named as stuck
 _SCANS_APART: float = 5.0  # steps after which a scan tells of existence anew, however it errs
 
 
@@ -40,7 +41,9 @@ class Channel:
     streams: dict[Any, Stream]
     known: dict[int, Acquaintance]  # by the key of each track
     outliers: int  # scans none of whose detections was a track's, since this was last read
-    repeats: int  # the present run of scans that were stuck and fitted no track,
+    run: int  # of equal scans, when the latest was stuck
+    misfits: int  # of those, the ones that fitted no track
+    repeats: int  # the present `run` if that many have not, and else 0,
     most_repeats: int  # and the longest
 
     def __init__(
@@ -61,7 +64,7 @@ class Channel:
         self.detection = Detection(declared, has_view, min(needed, CONSTANTS.visible))
         self.has_biases = origin in [node_id(each.sensor) for each in parameters.biases]
         self.streams, self.known = {}, {}
-        self.outliers = self.repeats = self.most_repeats = 0
+        self.outliers = self.run = self.misfits = self.repeats = self.most_repeats = 0
 
     def read(self, scan: Checked, reference: int, step: int) -> Reading:
         """With its weight by the file's correlation time."""
@@ -78,6 +81,7 @@ class Channel:
             stream = self._stream(reference, reading.label_of(0))
             stream.note_values(values, std)
             is_stuck = stream.is_stuck()
+            self.run = stream.run + 1 if is_stuck else self.run
         correlation_time = self.correlation_time * (2 if self._chooses() else 1)
         reading.weight = _STUCK_WEIGHT if is_stuck else fresh_share(gap, correlation_time)
         reading.is_stuck = is_stuck
@@ -152,8 +156,7 @@ class Channel:
                     self._learn_from(site, trust, reading, association)
         is_stray = count > 0 and sum(taken.values()) < 0.5
         self.outliers += reading.scans if is_stray and has_tracks else 0
-        self.repeats = self.repeats + reading.scans * is_stray if reading.is_stuck else 0
-        self.most_repeats = max(self.most_repeats, self.repeats)
+        self._note_repeats(reading, association)
         if not reading.is_stuck:
             self.clutter.learn(reading, free)
             if self.parameters.learn and count > 0 and has_tracks:
@@ -162,6 +165,15 @@ class Channel:
     def forget_all_but(self, keys: Any) -> None:
         if len(self.known) > 2 * len(keys) + 16:
             self.known = {key: each for key, each in self.known.items() if key in keys}
+
+    def _note_repeats(self, reading: Reading, association: Association) -> None:
+        """A reading that repeats does no harm for as long as its target stands still."""
+        if not reading.is_stuck:
+            self.misfits = 0
+        elif not _fits_a_track(association, self.parameters.gate):
+            self.misfits += reading.scans
+        self.repeats = self.run if self.misfits >= _MISFITS else 0
+        self.most_repeats = max(self.most_repeats, self.repeats)
 
     def _learn_from(
         self, site: Site, trust: float, reading: Reading, association: Association
@@ -216,3 +228,13 @@ class Channel:
         mean.t += (reading.t - mean.t) / mean.scans
         mean.interval = reading.interval
         return True
+
+
+def _fits_a_track(association: Association, gate: float) -> bool:
+    """Of a stuck scan, by the noise that it had before it was widened."""
+    for site in association.rivals:
+        for candidate in site.candidates:
+            distance = site.distance(candidate, 1 / CONSTANTS.wide, 0.0)
+            if site.belief.track.confirmed and distance < gate * site.variance.rows:
+                return True
+    return False
