@@ -12,8 +12,9 @@ from kmef_ros.paper.ensemble import Information
 from kmef_ros.tracker.factor import ScanFactors
 from kmef_ros.tracker.track import Track
 
-# The columns of `Sums.counts` are a belief's log-likelihood, hits, intervals, fixes and resolution.
-LOG_LIKELIHOOD, HITS, COUNTS = 0, 1, 5
+# The columns of `Sums.counts` are a belief's log-likelihood, hits, intervals, fixes, resolution,
+# effect and fresh.
+LOG_LIKELIHOOD, HITS, COUNTS = 0, 1, 7
 
 
 @dataclass(frozen=True, eq=False)

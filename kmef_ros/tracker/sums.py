@@ -27,7 +27,7 @@ def summed(scene: Scene, records: Sequence[Record]) -> tuple[Sums, list[Record]]
         collect(rounds)
         for key, (belief,) in rounds.beliefs.items():
             seen = belief.hits, belief.intervals, belief.fixes, belief.resolution
-            sums.counts[rows[key]] += belief.log_likelihood, *seen
+            sums.counts[rows[key]] += belief.log_likelihood, *seen, belief.effect, belief.fresh
             if information := information_of(belief, size):
                 gamma = information.covariance.to_array()
                 sums.gamma[rows[key]] += (gamma + gamma.T) / 2
@@ -40,11 +40,14 @@ def summed(scene: Scene, records: Sequence[Record]) -> tuple[Sums, list[Record]]
 
 def add_sums(rounds: Rounds, scene: Scene, sums: Sums) -> None:
     for row in np.flatnonzero(sums.counts.any(axis=1)).tolist():
-        log_likelihood, hits, intervals, fixes, resolution = sums.counts[row].tolist()
+        log_likelihood, hits, intervals, fixes, resolution, effect, fresh = sums.counts[
+            row
+        ].tolist()
         for belief in rounds.beliefs_for(scene.tracks[row]):
             belief.log_likelihood += log_likelihood
             belief.hits, belief.intervals = belief.hits + hits, belief.intervals + intervals
             belief.fixes, belief.resolution = belief.fixes + fixes, belief.resolution + resolution
+            belief.effect, belief.fresh = belief.effect + effect, belief.fresh + min(fresh, effect)
             belief.is_sought = True
             if sums.gamma[row].any():
                 add_sum(belief, from_array(sums.gamma[row]), from_array(sums.xi[row]))

@@ -8,6 +8,7 @@ from support.tracks import circling, estimates_of, scored, square
 
 from kmef_ros.api import (
     CentralFilter,
+    ConsensusSettings,
     FilterSettings,
     Motion,
     Network,
@@ -103,6 +104,9 @@ def test_correlation_time_keeps_the_covariance_honest():
     assert scored(replace(exact, network=network), scans).anees < 2  # It is learnt.
     fixed = replace(network, filter=FilterSettings(learn=False))
     assert scored(replace(exact, network=fixed), scans).anees > 4
+    summed = replace(declared, consensus=ConsensusSettings(method="tree"))
+    ours, theirs = (estimates_of(replace(exact, network=x), scans)[-1] for x in (declared, summed))
+    assert theirs.covariance[0, 0] == pytest.approx(ours.covariance[0, 0], rel=0.15)
 
 
 @pytest.mark.parametrize("fault", ["noisy", "offset"])
