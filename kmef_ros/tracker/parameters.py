@@ -37,6 +37,7 @@ class Parameters:
     q: float  # m²/s³: the process noise as white acceleration, for bridging short times
     gate: float  # the squared distance past which one quantity rules a detection out
     trusting: bool  # every reading is good
+    on_samples: bool  # the followed track is updated by `weights` or `kernel`
     iterate: bool
     learn: bool
     summed: bool  # the network carries sums of Γ and ξ, and not the candidates behind them
@@ -56,6 +57,7 @@ class Parameters:
         # to notice a bad start.
         printed = settings.update == "weights" and not settings.smooths
         transport = settings.update == "transport"
+        self.on_samples = not transport
         share = settings.gate or (1.0 if printed and network.prior else 0.999)
         self.trusting, self.gate = share == 1, chi_square(min(share, 1 - 1e-9), 1)
         self.iterate = transport if settings.iterate is None else settings.iterate

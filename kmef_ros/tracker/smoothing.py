@@ -104,7 +104,7 @@ def _caution(steps: Sequence[tuple[Estimate, _Smoothed]], d: int) -> Array:
         return np.zeros(0)
     before = np.array([each.covariance[:d, :d] for each, _ in steps])
     moments = [
-        merged(t.weight, t.mean[:, :d], widening(x._table, x._track) * t.covariance[:, :d, :d])
+        merged(t.weight, t.mean[:, :d], widening(x._track, x._parameters) * t.covariance[:, :d, :d])
         for x, t in steps
     ]
     mean, after = map(np.array, zip(*moments, strict=True))

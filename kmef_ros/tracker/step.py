@@ -42,7 +42,7 @@ class Engine:
     def __init__(self, network: Network) -> None:
         self.parameters = Parameters(network)
         self.many, self.label = network.targets == "many", network.track.label or ""
-        on_samples = network.filter.update != "transport"
+        on_samples = self.parameters.on_samples
         self.samples = SampleUpdate(network.filter, self.parameters) if on_samples else None
         self._prior = network.prior
 

@@ -2,9 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.tracks import circling, square
 
 from kmef_ros.api import (
     CentralFilter,
+    FilterSettings,
     Motion,
     Network,
     Prior,
@@ -22,6 +24,13 @@ from kmef_ros.sim.scenarios.sites import site
 def both(simulation):
     network, scans = simulation.network, simulation.scans
     return list(CentralFilter(network).run(scans)), smooth(network, scans)
+
+
+@pytest.mark.parametrize("update", ["transport", "weights"])
+def test_where_errors_persist_the_last_step_keeps_the_filters_covariance(update):
+    network = square(sensor={"correlation_time": 1.0}, filter=FilterSettings(update=update))
+    filtered, smoothed = both(circling(network, seconds=8))
+    assert smoothed[-1].covariance[0, 0] == pytest.approx(filtered[-1].covariance[0, 0], rel=0.1)
 
 
 class Position:
