@@ -162,7 +162,13 @@ class LocalFilter:
         try:
             with np.errstate(all="ignore"):  # The result is checked, which says more.
                 return function(*arguments)
-        except (np.linalg.LinAlgError, ArithmeticError, InputError, Refused) as error:
+        except (
+            np.linalg.LinAlgError,
+            FloatingPointError,
+            OverflowError,
+            InputError,
+            Refused,
+        ) as error:
             raise self._failure(f"{type(error).__name__}: {error}") from error
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"

@@ -196,17 +196,20 @@ def test_a_bad_sum_is_refused(name, change, cause):
     assert any(cause in line for status in rig.sim.status().values() for line in status.problems)
 
 
-def test_a_programming_error_is_logged_once_with_its_traceback_and_not_blamed_on_the_noise(caplog):
+@pytest.mark.parametrize("error", [IndexError, ZeroDivisionError])
+def test_a_programming_error_is_logged_once_with_its_traceback_and_not_blamed_on_the_noise(
+    caplog, error
+):
     rig = Rig("gossip", 2)
     rig.run(2)
 
     def faulty_step(prediction, evidence):
-        return [][0]
+        raise error
 
     rig.tracker("s1").local.engine.update = faulty_step
     rig.run(3)
     (line,) = rig.status("s1").problems
-    assert "programming error (IndexError" in line and "noise" not in line
+    assert f"programming error ({error.__name__}" in line and "noise" not in line
     assert caplog.text.count("Traceback") == 1 and "in faulty_step" in caplog.text
 
 
