@@ -68,7 +68,7 @@ class Constants:
         self.solid = 3.0  # a target's size over the distance that two targets keep
         # Stitching
         self.stitch = 1.0  # log-odds that two tracks are one target
-        self.manoeuvre = 0.5  # the chance that a target which vanished in view has only swerved
+        self.manoeuvre = 0.5  # at first, the chance that a target lost in view has only swerved
         self.young = 10.0  # detections for which a track may yet turn out to resume another
         # What a sensor learns
         self.visible = 0.9  # the share of the targets in its view that it sees, at first
