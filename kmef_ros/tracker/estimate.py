@@ -132,7 +132,7 @@ class Estimate:
 
     @property
     def _reported(self) -> Track:
-        return widened(self._track, widening(self._track, self._parameters))
+        return _as_reported(self._track, self._parameters)
 
     def _position_of(self, state: Gaussian) -> list[float]:
         return [*state.mean.values()[: self._parameters.d], self._parameters.height][:3]
@@ -177,7 +177,7 @@ def ensembles_of(
     n, position = parameters.n, np.arange(parameters.d)
     shown = [*range(n), *(n + each for each in table.biases.layout.declared)]
     weights, ensembles, count = [], [], max(layout.samples, len(shown) + 1)
-    for component in widened(track, widening(track, parameters)).components:
+    for component in _as_reported(track, parameters).components:
         for mode in [component.state] if parameters.has_levels else component.modes:
             mean, covariance = with_all_biases(mode, component.sensitivity, table)
             covariance[position, position] += added
@@ -240,6 +240,10 @@ def widening(track: Track, parameters: Parameters) -> float:
     """The factor on a track's reported covariance. An error that persists moves the track, so the
     residuals show less of it than there is. The paper's samples are reported as they are."""
     return 1.0 if parameters.on_samples else 1 + CONSTANTS.hidden * track.persistence
+
+
+def _as_reported(track: Track, parameters: Parameters) -> Track:
+    return widened(track, widening(track, parameters))
 
 
 def _added_variance(table: Table, track: Track) -> float:

@@ -40,9 +40,8 @@ def summed(scene: Scene, records: Sequence[Record]) -> tuple[Sums, list[Record]]
 
 def add_sums(rounds: Rounds, scene: Scene, sums: Sums) -> None:
     for row in np.flatnonzero(sums.counts.any(axis=1)).tolist():
-        log_likelihood, hits, intervals, fixes, resolution, effect, fresh = sums.counts[
-            row
-        ].tolist()
+        counts = sums.counts[row].tolist()
+        log_likelihood, hits, intervals, fixes, resolution, effect, fresh = counts
         for belief in rounds.beliefs_for(scene.tracks[row]):
             belief.log_likelihood += log_likelihood
             belief.hits, belief.intervals = belief.hits + hits, belief.intervals + intervals

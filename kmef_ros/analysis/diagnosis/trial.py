@@ -73,7 +73,7 @@ class Trials:
         state = self.locator.locate(windows, guess)
         misfit = windows.misfit(state, self.sampler.drift)
         distance = misfit.distance
-        scans, agrees = np.sum(~np.isnan(distance), axis=2), _agrees(distance)
+        agrees = _agrees(distance)
         disagrees = windows.present & ~agrees
         if self.sampler.is_crowded:
             disagrees &= _in_view(windows, state)
@@ -82,7 +82,8 @@ class Trials:
             quantities = np.sum(misfit.measured.any(axis=2) & agrees[..., None], axis=(1, 2))
             spare = quantities - self.sampler.columns.network.motion.dimensions
             support = np.minimum(support - 1, spare).clip(0)
-        cost = robust_cost(np.minimum(distance, 4 * AGREES)).sum() / max(scans.sum(), 1)
+        scans = np.count_nonzero(~np.isnan(distance))
+        cost = robust_cost(np.minimum(distance, 4 * AGREES)).sum() / max(scans, 1)
         return Verdict(windows, state, misfit, agrees, disagrees, support, float(cost))
 
     def without(self, sensor: int) -> Verdict:
