@@ -9,16 +9,15 @@ from kmef_ros.arrays import Array
 from kmef_ros.drivers import camera
 from kmef_ros.drivers.adapters import ADAPTERS, mapping
 from kmef_ros.drivers.checks import quantities_of
-from kmef_ros.drivers.clusters import BEAM_GAP, cluster, warm_up
-from kmef_ros.drivers.detections import BEAM, DELAY, LABEL, Detections, angles
-from kmef_ros.drivers.doppler import DopplerCheck
+from kmef_ros.drivers.detections import DELAY, Detections, angles
 from kmef_ros.drivers.drops import Dropped
 from kmef_ros.drivers.header import frame_of, stamp_of
 from kmef_ros.drivers.labels import with_names
 from kmef_ros.drivers.message_frames import is_foreign
 from kmef_ros.drivers.poses import SensorPose, fixed_pose
 from kmef_ros.drivers.repeats import RepeatCheck
-from kmef_ros.drivers.selection import selected, within_limits
+from kmef_ros.drivers.returns.detector import Detector
+from kmef_ros.drivers.selection import selected
 from kmef_ros.drivers.settings import CLOUD, InputSettings
 from kmef_ros.errors import InputError
 from kmef_ros.io.units import MOST_RADIANS
@@ -30,43 +29,42 @@ from kmef_ros.settings.network import Network
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
-    """A message's detections at time `t`. If `needs_pose`, they are still points in its frame."""
+    """A message's detections at time `t`.
+
+    If `is_raw`, they are still returns that wait for the sensor's pose. If `has_foreign_points`
+    too, they are points that the pose has yet to bring to the sensor's axes.
+    """
 
     t: float
     frame: str
     found: Detections
-    needs_pose: bool = False
+    is_raw: bool = False
+    has_foreign_points: bool = False
     empty_because: str = ""  # a drop reason, if the message had returns and none is left
     reference: str = ""
+    is_relative: bool = False  # it had velocities, which were taken as relative to the sensor
 
 
 class Decoder:
-    """`decode` needs no pose, so a scan can wait between it and `scan`."""
+    """`decode` needs no pose, so a scan can wait between it and `detect` or `scan`."""
 
     def __init__(self, settings: InputSettings, network: Network, name: str) -> None:
         self.settings = settings
-        self._name, self._world = name, network.frame_id.lstrip("/")
+        self._world = network.frame_id.lstrip("/")
         self._sensor = sensor = network.sensors[name]
         self._quantities = quantities_of(settings, sensor)
         self._adapter = mapping.decode if settings.mapped else ADAPTERS[settings.type].decode
-        self._limited = [key for key in {**settings.min, **settings.max} if key != "extent"]
+        self._detector = Detector(settings, network, name, self._quantities)
         self._camera_info: Any = None
-        self._doppler = DopplerCheck(sensor.noise_std.get("range", 0.1))
         self._repeats = RepeatCheck(settings)
         self._notes: dict[str, str] = {}
-        if settings.cluster:
-            warm_up()
 
     def set_camera_info(self, message: Any, arrival: float) -> None:
         self._camera_info = message
 
     def problems(self) -> list[str]:
         """What looks wrong, although scans come out."""
-        found = [note for note in self._notes.values() if note]
-        if self._doppler.contradicted:
-            sign = -self.settings.doppler_sign
-            found.append(f"Doppler contradicts the change in range; set `doppler_sign: {sign}`")
-        return found
+        return [note for note in self._notes.values() if note] + self._detector.problems()
 
     def decode(self, message: Any, arrival: float) -> list[Decoded]:
         """One for each reference in the message, and so usually one."""
@@ -84,76 +82,58 @@ class Decoder:
                 range_rate=settings.doppler_sign * found.columns["range_rate"]
             )
         if not len(found):
-            return [Decoded(t, frame, found)]
+            return [Decoded(t, frame, found, is_raw=self._detector.learns)]
         found = with_names(found, message, settings).only(keep)
         if not np.any(keep):
             return [Decoded(t, frame, found, empty_because="not_selected")]
         parts = found.by_reference().items()
-        return [replace(self._as_read(t, frame, part), reference=name) for name, part in parts]
+        is_relative = "vx" in found.columns and not is_foreign(frame, self._world, settings)
+        return [
+            replace(self._as_read(t, frame, part), reference=name, is_relative=is_relative)
+            for name, part in parts
+        ]
+
+    def detect(
+        self, raw: Decoded, pose: SensorPose | None, origin: SensorPose | None = None
+    ) -> Decoded:
+        """No `pose` means the file's. `origin` is the points' frame, unless it is the sensor's."""
+        found, pose = raw.found, pose or self._fixed_pose()
+        if not len(found) and found.rays is None:  # That nothing was there is worth learning.
+            return replace(raw, found=self._detector.detect(raw.t, found, pose), is_raw=False)
+        if raw.has_foreign_points:
+            found = _seen_from(found, pose, origin)
+        decoded = self._detected(raw.t, raw.frame, found, pose)
+        return replace(decoded, reference=raw.reference, is_relative=raw.is_relative)
+
+    def scan(self, decoded: Decoded, pose: SensorPose | None) -> Scan:
+        if pose and pose.velocity is not None and decoded.is_relative:
+            self._note_unstated_velocity()
+        return self._detector.scan(decoded.t, decoded.found, pose, decoded.reference or None)
 
     def _as_read(self, t: float, frame: str, found: Detections) -> Decoded:
-        """In the sensor's quantities, unless that takes its pose."""
+        """As detections in the sensor's quantities, unless that takes its pose."""
         settings = self.settings
         if found.has_points and "x" not in self._quantities:
             if is_foreign(frame, self._world, settings) or settings.absolute_velocity:
-                return Decoded(t, frame, found, needs_pose=True)
+                return Decoded(t, frame, found, is_raw=True, has_foreign_points=True)
             found = _polar(found, found.stacked("x", "y", "z"), found.stacked("vx", "vy", "vz"))
-        return self._sift(t, frame, found)
-
-    def scan(
-        self, decoded: Decoded, pose: SensorPose | None, origin: SensorPose | None = None
-    ) -> tuple[Scan, str]:
-        """The scan, and a drop reason if it is empty for one.
-
-        No `pose` means the file's. `origin` is the frame of the points, unless it is the sensor's.
-        """
-        reference = decoded.reference or None
-        if decoded.needs_pose:
-            seen = _seen_from(decoded.found, pose or self._fixed_pose(), origin)
-            decoded = self._sift(decoded.t, decoded.frame, seen)
-        elif pose and pose.velocity is not None and "vx" in decoded.found.columns:
-            self._note_unstated_velocity()
-        found = decoded.found
-        names = tuple(name for name in self._quantities if name in found.columns)
-        if len(found) and found.columns.keys() >= {"range", "range_rate"} and "range_rate" in names:
-            self._doppler.add(decoded.t, found.stacked("range", "bearing", "range_rate"))
-        names = names or self._quantities
-        reported = np.array([found.noise_std.get(name, np.nan) for name in names])
-        labels = tuple(found.columns.get(LABEL, ()))
-        scan = Scan(
-            decoded.t,
-            self._name,
-            names,
-            found.stacked(*names),
-            noise_std=reported if found.noise_std else None,
-            labels=labels if any(labels) else None,
-            reference=reference,
-            **(vars(pose) if pose else {}),
-        )
-        return scan, decoded.empty_because
-
-    def _sift(self, t: float, frame: str, found: Detections) -> Decoded:
-        """Drop what is invalid or outside the limits, and join what is one object."""
-        settings = self.settings
-        found = found.only(self._usable(found))
-        if not len(found):
-            return Decoded(t, frame, found, empty_because="no_return")
-        if self._limited:
-            found = found.only(within_limits(found, settings, self._limited))
-        gap = settings.cluster
-        if gap is None:
-            gap = BEAM_GAP if BEAM in found.columns else 0.0
-        sized = "extent" in settings.min or "extent" in settings.max
-        if gap or sized:
-            found = cluster(found, gap)
-            found = found.only(within_limits(found, settings, ["extent"] * sized))
-        if not len(found):
-            return Decoded(t, frame, found, empty_because="outside_limits")
+        if not self._detector.needs_pose:
+            return self._detected(t, frame, found, None)
+        middle = _mean_time(t, found)  # The pose that suits a sweep best is that of its middle.
         if DELAY in found.columns:
-            t += float(found.columns[DELAY].mean())
-        if not abs(t) < MAX_MAGNITUDE:
-            raise InputError("the times of its returns are not finite")
-        return Decoded(t, frame, found)
+            found = found.with_columns(**{DELAY: found.columns[DELAY] - (middle - t)})
+        return Decoded(middle, frame, found, is_raw=True)
+
+    def _detected(
+        self, t: float, frame: str, found: Detections, pose: SensorPose | None
+    ) -> Decoded:
+        returns = found.only(self._usable(found))
+        found = self._detector.detect(t, returns, pose)
+        if not len(found):
+            # A scan that shows only its background has done its job.
+            reason = "" if self.settings.background else "outside_limits"
+            return Decoded(t, frame, found, empty_because=reason if len(returns) else "no_return")
+        return Decoded(_mean_time(t, found), frame, found)
 
     def _usable(self, found: Detections) -> Array:
         names = [name for name in self._quantities if name in found.columns]
@@ -183,6 +163,14 @@ class Decoder:
                 "its velocities are taken as relative to the moving radar, but some drivers give "
                 "them over ground; set `absolute_velocity` to true or false"
             )
+
+
+def _mean_time(t: float, found: Detections) -> float:
+    if DELAY in found.columns and len(found):
+        t += float(found.columns[DELAY].mean())
+    if not abs(t) < MAX_MAGNITUDE:
+        raise InputError("the times of its returns are not finite")
+    return t
 
 
 def _seen_from(found: Detections, pose: SensorPose, origin: SensorPose | None) -> Detections:

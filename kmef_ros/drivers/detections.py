@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,16 @@ from kmef_ros.drivers.poses import SensorPose
 DELAY = "(delay)"  # seconds after the message's stamp
 BEAM = "(beam)"  # the place in a fan of beams
 LABEL = "(label)"  # text, which is empty where the driver does not know the target
+CLASS = "(class)"  # text: what kind of thing it is, or empty
 REFERENCE = "(reference)"  # text: the sensor that a range difference is taken against
+
+
+class Rays(NamedTuple):
+    """A level fan of evenly spaced rays."""
+
+    first: float  # the bearing of the first,
+    step: float  # and from each to the next
+    clear: Array  # (n,): how far each one met nothing; infinite with no echo, and 0 if it failed
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +32,7 @@ class Detections:
 
     A column is a quantity such as `range`, or one of:
     `x`, `y`, `z` and `vx`, `vy`, `vz`: a point and its velocity in the message's frame;
-    `u`, `v`: a pixel; `amplitude`: in the driver's own unit; and those above.
+    `u`, `v`: a pixel; one of a scan's `FEATURES`; and those above.
     """
 
     columns: Mapping[str, Array]
@@ -32,6 +41,8 @@ class Detections:
     full_circle: int = 0  # the number of beams, if the last is next to the first
     noise_std: Mapping[str, float] = field(default_factory=dict)  # as the driver reports it
     pose: SensorPose | None = None  # in the message's frame, if the message holds it
+    rays: Rays | None = None  # if it is known where the sensor looked, with or without a return
+    first_return: bool = True  # nothing is seen behind a return, as by a lidar
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

@@ -131,16 +131,20 @@ class SensorFeed:
             # An empty scan needs its pose too, which says where nothing was seen.
             if pose is None and self._locator is not None:
                 pose = self._locator.at(t, frame, decoded.found.axes)
-            origin = frames.origin(t, frame, now) if decoded.needs_pose else None
+            origin = frames.origin(t, frame, now) if decoded.has_foreign_points else None
         except Dropped:
             if now >= held.arrival + self._wait and not frames.awaits_tf(now):
                 raise
             self._held.append(held)
             return None
-        scan, empty_because = held.decoder.scan(decoded, pose, origin)
+        if decoded.is_raw:
+            decoded = held.decoder.detect(decoded, pose, origin)
+            if decoded.t != t:  # Its detections are from a part of the sweep.
+                return self._place(dataclasses.replace(held, decoded=decoded), now)
+        scan = held.decoder.scan(decoded, pose)
         channel.lag = held.arrival - scan.t
-        if empty_because:
-            self.refuse(channel, Dropped(empty_because))
+        if decoded.empty_because:
+            self.refuse(channel, Dropped(decoded.empty_because))
         else:
             channel.used, channel.failures = channel.used + 1, 0
         if held.on_arrival:

@@ -20,11 +20,15 @@ _SAME_TIME = 1e-6  # s; a double resolves a quarter of this at epoch times
 
 @dataclass(frozen=True, eq=False)
 class SensorPose:
-    """A frame in its parent: `position` (3,), `rotation` (3, 3) and perhaps `velocity` (3,)."""
+    """A frame in its parent: `position` (3,), `rotation` (3, 3) and perhaps `velocity` (3,).
+
+    `covariance` (3, 3) is that of its x, y and yaw, if its source states one.
+    """
 
     position: Array
     rotation: Array
     velocity: Array | None = None
+    covariance: Array | None = None
 
     def __matmul__(self, child: "SensorPose") -> "SensorPose":
         return SensorPose(

@@ -32,7 +32,8 @@ POSE_TYPES = (
 )
 ORIENTATION_TYPES = ("sensor_msgs/msg/Imu", "geometry_msgs/msg/QuaternionStamped")
 NAMED = ("id", "reference")
-LIMITED = (*QUANTITIES, "amplitude", "speed", "extent")
+LIMITED = (*QUANTITIES, "amplitude", "score", "speed", "height", "extent", "points")
+LEARN = "learn"
 
 _STAMPS = ("header", "arrival")
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
@@ -132,10 +133,25 @@ class InputSettings:
     )
     cluster: float | None = setting(
         None,
-        "Returns this close are one detection. Default: 0.5 between neighbouring beams, else 0.",
+        "Returns this close are one detection. Default: 0.5 between neighbouring beams, a half of "
+        "`target_size` or else 0.25 with a `background`, and otherwise 0.",
         unit="m",
         least=0,
         most=MAX_MAGNITUDE,
+    )
+    background: str | None = setting(
+        None, "Leaves out walls and furniture: `learn`, or the YAML file of a Nav2 map."
+    )
+    background_time: float = setting(
+        600.0, "What stands still for this long joins a learnt background.", unit="s", above=0
+    )
+    first_return: bool | None = setting(
+        None,
+        "Whether nothing is seen behind a return, as by a lidar. Default: so, unless it has "
+        "Doppler or is a sonar's image.",
+    )
+    max_doppler: float | None = setting(
+        None, "The range rate at which Doppler wraps.", unit="m/s", above=0, most=MAX_MAGNITUDE
     )
     doppler_field: str | None = setting(None, "Of a point cloud. Default: found by its name.")
     doppler_sign: int = setting(1, "-1 if the driver's Doppler is positive when approaching.")

@@ -1,6 +1,6 @@
 """What a sensor reports at one instant."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,21 @@ from numpy.typing import ArrayLike
 
 from kmef_ros.arrays import Array
 from kmef_ros.errors import InputError
+from kmef_ros.spelling import not_one_of
+
+STRENGTHS = ("points", "amplitude", "score")  # the features that tell a target from clutter
+# What a sensor may say of a detection besides where it is, with its unit.
+FEATURES = {
+    "points": "",  # how many returns it was made of
+    "amplitude": "",  # in the driver's own unit
+    "score": "",  # likewise: a detector's confidence
+    "target_length": "m",  # of a box round the whole target,
+    "target_width": "m",
+    "target_heading": "rad",  # and the direction of its length, in the sensor's axes
+    "cross_range_extent": "m",  # of its returns, across the line of sight,
+    "down_range_extent": "m",  # and along it, if they lie on the target's near side as a lidar's do
+    "truncated": "",  # 1 if the target may reach beyond those returns
+}
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -20,6 +35,11 @@ class Scan:
     driver's own figure, NaN where it has none; it counts where it is above the network's.
     `labels` names each detection's target, with an empty string where the sensor does not know.
     `reference` names the sensor that a `range_difference` is taken against; see `Sensor`.
+
+    `classes` says what kind of thing each detection is, likewise, and `features` has a column
+    (detections,) for any of `FEATURES`, with NaN where a detection lacks it. `pose_covariance`
+    (3, 3) is that of the sensor's x, y and yaw in the world. `max_doppler` is the range rate at
+    which the sensor's wraps round to its negative.
     """
 
     t: float
@@ -32,6 +52,10 @@ class Scan:
     noise_std: Array | None = None
     labels: tuple[str, ...] | None = None
     reference: str | None = None
+    classes: tuple[str, ...] | None = None
+    features: Mapping[str, Array] | None = None
+    pose_covariance: Array | None = None
+    max_doppler: float | None = None
 
     @classmethod
     def of(cls, t: float, sensor: str, /, **readings: ArrayLike) -> "Scan":
@@ -49,6 +73,20 @@ class Scan:
         if len(labels) != len(self.values):
             raise InputError(f'scan of "{self.sensor}": give one label per detection')
         return replace(self, labels=tuple(map(str, labels)))
+
+    def classified(self, *classes: str | int) -> "Scan":
+        """The same scan, with a class for each detection, such as "person"."""
+        if len(classes) != len(self.values):
+            raise InputError(f'scan of "{self.sensor}": give one class per detection')
+        return replace(self, classes=tuple(map(str, classes)))
+
+    def with_features(self, **features: ArrayLike) -> "Scan":
+        """The same scan with those `FEATURES` too, as in `with_features(score=[0.9, 0.4])`."""
+        for name in features.keys() - FEATURES.keys():
+            raise InputError(f'scan of "{self.sensor}": "{name}" {not_one_of(name, FEATURES)}')
+        columns = _stacked(self.sensor, [np.zeros(len(self.values)), *features.values()]).T[1:]
+        given = dict(zip(features, columns, strict=True))
+        return replace(self, features={**(self.features or {}), **given})
 
     def against(self, reference: str | int) -> "Scan":
         """The same scan, whose range differences are less the distance to that sensor."""

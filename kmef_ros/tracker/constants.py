@@ -40,6 +40,7 @@ class Constants:
     trust: float
     lasting: float
     unseen: float
+    confusion: float
 
     def __init__(self) -> None:
         # A reading's errors
@@ -70,6 +71,8 @@ class Constants:
         self.stitch = 1.0  # log-odds that two tracks are one target
         self.manoeuvre = 0.5  # at first, the chance that a target lost in view has only swerved
         self.young = 10.0  # detections for which a track may yet turn out to resume another
+        # What a target is like
+        self.confusion = 0.1  # the chance that a detection has a given wrong class, beside its own
         # What a sensor learns
         self.visible = 0.9  # the share of the targets in its view that it sees, at first
         self.run = 10.0  # scans for which a target stays hidden, or visible

@@ -13,6 +13,7 @@ from kmef_ros.gaussian.mixture import Gaussian, sigmoid
 from kmef_ros.paper.ensemble import Ensemble
 from kmef_ros.paper.posterior import Posterior
 from kmef_ros.paper.sampling import rng_for
+from kmef_ros.tracker.classes import class_probabilities
 from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.disagreement import added_variance
 from kmef_ros.tracker.existence import is_doubtful, is_overdue
@@ -66,6 +67,31 @@ class Estimate:
     def label(self) -> str:
         """What the sensors call the target; empty if they do not know."""
         return self._track.label
+
+    @property
+    def classes(self) -> dict[str, float]:
+        """The probability of each class that a sensor has given it, likeliest first. What they
+        leave of 1 is that of any other class."""
+        return class_probabilities(self._track.classes)
+
+    @property
+    def class_name(self) -> str:
+        """The likeliest of `classes`; empty if no sensor has given one."""
+        return next(iter(self.classes), "")
+
+    @property
+    def length(self) -> float | None:
+        """Metres along its `heading`; None until a sensor has measured its size."""
+        return None if self._track.extent is None else self._track.extent.length
+
+    @property
+    def width(self) -> float | None:
+        return None if self._track.extent is None else self._track.extent.width
+
+    @property
+    def heading(self) -> float | None:
+        """Radians anticlockwise from +x; None until it has moved, or a sensor has given one."""
+        return self._track.heading if self._track.has_heading else None
 
     @property
     def existence(self) -> float:

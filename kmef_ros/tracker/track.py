@@ -38,6 +38,17 @@ class Sighting:
         self.visible, self.vote = visible, vote
 
 
+class Extent:
+    """The box that a target fills, seen from above."""
+
+    length: float
+    width: float
+    precision: Matrix  # (2, 2): of those two
+
+    def __init__(self, length: float, width: float, precision: Matrix) -> None:
+        self.length, self.width, self.precision = length, width, precision
+
+
 class Track:
     key: int  # a hash of the detection that began it, by which records find it
     id: int  # what users see; 0 until it has one
@@ -62,6 +73,12 @@ class Track:
     scale: float  # metres across the scene in which it began
     evidence: float  # what the latest step has added to its log-odds; it does not travel
     sightings: dict[int, Sighting]  # by the id of each sensor that passes its detections on
+    extent: Extent | None  # None until a sensor has measured it
+    heading: float
+    has_heading: bool
+    classes: dict[str, float]  # each one's log-likelihood, beside that of a class never given
+    signal: float  # log-odds that its detections are a target's and not clutter that persists
+    start: Matrix | None  # (d, 1): where it was first detected; None once it has moved from there
 
     def copy(self) -> "Track":
         other: Track = Track.__new__(Track)
@@ -69,6 +86,8 @@ class Track:
         other.claimed, other.label, other.born = self.claimed, self.label, self.born
         other.confirmed, other.first_odds, other.hits = self.confirmed, self.first_odds, self.hits
         other.scale, other.revisit, other.evidence = self.scale, self.revisit, 0.0
+        other.extent, other.classes = self.extent, self.classes
+        other.signal, other.start = self.signal, self.start
         other.take_state_of(self)
         return other
 
@@ -85,6 +104,7 @@ class Track:
         self.last_sought, self.support = other.last_sought, other.support
         self.variance, self.resolution = other.variance, other.resolution
         self.gain, self.persistence, self.sightings = other.gain, other.persistence, other.sightings
+        self.heading, self.has_heading = other.heading, other.has_heading
 
     def likeliest(self) -> Gaussian:
         """The state of its first component."""
@@ -135,6 +155,8 @@ def new_track(key: int, step: int, components: list[Component], log_odds: float,
     track.hits, track.revisit, track.support, track.scale = 0, 0.0, 0.0, 0.0
     track.variance = track.resolution = track.position_variance(d)
     track.gain, track.persistence, track.evidence, track.sightings = 1.0, 0.0, 0.0, {}
+    track.extent, track.heading, track.has_heading, track.classes = None, 0.0, False, {}
+    track.signal, track.start = 0.0, zeros(d, 1)
     return track
 
 

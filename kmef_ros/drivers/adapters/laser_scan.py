@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from kmef_ros.drivers.detections import BEAM, DELAY, Detections, column
+from kmef_ros.drivers.detections import BEAM, DELAY, Detections, Rays, column
 from kmef_ros.drivers.settings import InputSettings
 
 
@@ -29,4 +29,6 @@ def decode(message: Any, settings: InputSettings) -> Detections:
     if len(message.intensities) == len(ranges):
         columns["amplitude"] = column(message.intensities)
     closed = (len(ranges) + 0.5) * abs(step) >= 2 * np.pi
-    return Detections(columns, valid, full_circle=len(ranges) if closed else 0)
+    has_no_echo = (ranges == 0) | (ranges >= (message.range_max or np.inf))
+    rays = Rays(message.angle_min, step, np.where(valid, ranges, np.where(has_no_echo, np.inf, 0)))
+    return Detections(columns, valid, full_circle=len(ranges) if closed else 0, rays=rays)

@@ -65,7 +65,7 @@ def _merge(found: Detections, points: Array, groups: Array) -> Detections:
         return np.add.reduceat(values[order], starts) / sizes
 
     columns = {
-        name: values[order[starts]] if name == LABEL else mean(values)
+        name: values[order[starts]] if values.dtype == object else mean(values)
         for name, values in found.columns.items()
     }
     columns["bearing"] = np.angle(mean(np.exp(1j * found.columns["bearing"])))
