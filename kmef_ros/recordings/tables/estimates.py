@@ -1,6 +1,7 @@
 """The estimate CSV, and the same table in memory."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kmef_ros.arrays import Array
+from kmef_ros.errors import InputError
 from kmef_ros.geometry.geodesy import GEODETIC_UNITS, to_geodetic
 from kmef_ros.io.names import to_cell
 from kmef_ros.io.output import write_csv
@@ -25,6 +27,7 @@ _COVARIANCES = {"cov_xx": (0, 0), "cov_xy": (0, 1), "cov_yy": (1, 1)} | {
 }
 _PEAKS = [f"peak{k + 1}_{part}" for k in range(MAX_HYPOTHESES) for part in ("p", "x", "y", "z")]
 _ALWAYS = _PEAKS[:8]  # two peaks, so that a program which reads them finds them in every file
+_BOX_UNITS = {"length": "m", "width": "m", "heading": "rad"}
 
 
 class EstimateRow(NamedTuple):
@@ -42,10 +45,15 @@ class EstimateRow(NamedTuple):
     biases: Mapping[str, tuple[float, float]] = {}  # mean and standard deviation
     label: str = ""
     existence: float = 1.0
+    class_name: str = ""
+    length: float = math.nan  # These three are NaN where they are not known.
+    width: float = math.nan
+    heading: float = math.nan
 
     @classmethod
     def of(cls, estimate: Estimate) -> "EstimateRow":
         rivals = estimate.hypotheses if estimate.ambiguous else ()
+        box = estimate.length, estimate.width, estimate.heading
         return cls(
             estimate.t,
             estimate.node,
@@ -59,6 +67,8 @@ class EstimateRow(NamedTuple):
             estimate.biases,
             estimate.label,
             estimate.existence,
+            estimate.class_name,
+            *(math.nan if each is None else each for each in box),
         )
 
 
@@ -78,9 +88,13 @@ class EstimateTable:
     biases: dict[str, Array] = field(default_factory=dict)  # each (N, 2)
     label: Array = field(default_factory=lambda: np.array("", dtype=object))
     existence: Array = field(default_factory=lambda: np.array(np.nan))
+    class_name: Array = field(default_factory=lambda: np.array("", dtype=object))
+    length: Array = field(default_factory=lambda: np.array(np.nan))
+    width: Array = field(default_factory=lambda: np.array(np.nan))
+    heading: Array = field(default_factory=lambda: np.array(np.nan))
 
     def __post_init__(self) -> None:
-        for name in ("label", "existence"):
+        for name in ("label", "existence", "class_name", *_BOX_UNITS):
             object.__setattr__(self, name, np.broadcast_to(getattr(self, name), self.t.shape))
 
     @classmethod
@@ -105,6 +119,10 @@ class EstimateTable:
             {name: np.array([row.biases.get(name, absent) for row in rows]) for name in names},
             np.array([row.label for row in rows], dtype=object),
             np.array([row.existence for row in rows], dtype=float),
+            np.array([row.class_name for row in rows], dtype=object),
+            np.array([row.length for row in rows], dtype=float),
+            np.array([row.width for row in rows], dtype=float),
+            np.array([row.heading for row in rows], dtype=float),
         )
 
     def __len__(self) -> int:
@@ -170,6 +188,8 @@ def write_estimates(
     columns["existence"] = table.existence
     if origin is not None:
         columns.update(zip(GEODETIC_UNITS, to_geodetic(origin, table.position).T, strict=True))
+    columns["class"] = np.array([to_cell(name) for name in table.class_name], dtype=object)
+    columns.update({name: getattr(table, name) for name in _BOX_UNITS})
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     write_csv(path, list(columns), rows)
 
@@ -184,8 +204,8 @@ def read_estimates(path: str | Path) -> EstimateTable:
 
     Tracks that have names in place of numbers are numbered from 1. Biases are not read back.
     """
-    plain = ("node", "track", "status", "sensors_fused", "label", "existence")
-    units = STATE_UNITS | dict.fromkeys((*plain, *_COVARIANCES, *_PEAKS), "")
+    plain = ("node", "track", "status", "sensors_fused", "label", "existence", "class")
+    units = STATE_UNITS | _BOX_UNITS | dict.fromkeys((*plain, *_COVARIANCES, *_PEAKS), "")
     table = Table(path, units, ("x", "y"))
     t, states = table.times(), np.column_stack([table.numbers(name) for name in _AXES])
     for row in np.flatnonzero(~(np.abs(states[:, :2]) < MAX_MAGNITUDE).all(axis=1))[:1]:
@@ -200,6 +220,13 @@ def read_estimates(path: str | Path) -> EstimateTable:
     def counts(name: str) -> Array:
         return np.nan_to_num(table.numbers(name)).clip(0, 2**32).astype(int)
 
+    def if_usable(name: str) -> Array:
+        """No score needs these, and another tracker may mean something else by their titles."""
+        try:
+            return table.numbers(name)
+        except InputError:
+            return np.full(len(t), np.nan)
+
     return EstimateTable(
         t,
         words("node"),
@@ -212,6 +239,10 @@ def read_estimates(path: str | Path) -> EstimateTable:
         np.column_stack([table.numbers(name) for name in _PEAKS]).reshape(len(t), -1, 4),
         label=words("label"),
         existence=table.numbers("existence"),
+        class_name=words("class"),
+        length=if_usable("length"),
+        width=if_usable("width"),
+        heading=if_usable("heading"),
     )[np.argsort(t, kind="stable")]
 
 

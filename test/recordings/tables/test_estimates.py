@@ -6,6 +6,7 @@ import pytest
 from support.files import refusal, rows_of, saved
 
 from kmef_ros.recordings.tables.estimates import EstimateTable, read_estimates, write_estimates
+from kmef_ros.settings.sections import Origin
 from kmef_ros.sim.scenarios import simulate
 from kmef_ros.tracker.central import CentralFilter
 
@@ -80,3 +81,23 @@ def test_another_trackers_names_for_tracks_become_numbers(tmp_path):
     table = read_estimates(saved(tmp_path / "e.csv", "t,track,x,y\n1,f3a,0,0\n1,7,1,1\n2,f3a,0,0"))
     assert list(table.track) == [1, 2, 1]
     assert list(table.label) == [""] * 3 and np.isnan(table.existence).all()
+
+
+def test_class_size_and_heading_are_the_last_columns_and_empty_where_unknown(tmp_path):
+    plain, other = rows_of([1, 2], (0, 0))
+    boxed = other._replace(class_name="-van", length=4.5, width=1.8, heading=-3.0)
+    write_estimates(tmp_path / "e.csv", [plain, boxed], Origin(latitude=50.0, longitude=8.0))
+    assert [row[-4:] for row in csv.reader((tmp_path / "e.csv").read_text().splitlines())] == [
+        ["class", "length", "width", "heading"],
+        ["", "", "", ""],
+        ["'-van", "4.5", "1.8", "-3.0"],
+    ]
+    table = read_estimates(tmp_path / "e.csv")
+    assert list(table.class_name) == ["", "-van"]
+    boxes = np.column_stack((table.length, table.width, table.heading))
+    assert np.array_equal(boxes, [[np.nan] * 3, [4.5, 1.8, -3.0]], equal_nan=True)
+
+
+def test_another_trackers_own_use_of_those_titles_does_not_stop_the_reading(tmp_path):
+    table = read_estimates(saved(tmp_path / "e.csv", "t,x,y,length,heading\n1,2,3,long,270"))
+    assert table.position[0, 0] == 2 and np.isnan([table.length, table.heading]).all()
