@@ -86,8 +86,9 @@ class MeasurementSettings(TableSettings):
     )
     as_input: bool | None = setting(
         None,
-        "Whether a sensor's `input.stamp_offset`, `doppler_sign`, `min` and `max` apply to its "
-        "rows. Default: they do, and a warning names an offset or a sign.",
+        "Whether a sensor's `input.stamp_offset`, `doppler_sign`, `max_doppler`, `min`, `max`, "
+        "`cluster` and `background` apply to its rows. Default: they do, and a warning names those "
+        "that the table may have in it already.",
     )
 
     def check_sensors(self, sensors: Mapping[str, Sensor]) -> None:

@@ -43,7 +43,7 @@ def read_recording(
     read, skipped = table_reader(network_file, skip_unknown), set(bags)
     for each in dict.fromkeys(paths):
         if each not in skipped:
-            scans += _read_folder(each, read) if os.path.isdir(each) else read(each)
+            scans += _read_folder(each, read) if os.path.isdir(each) else read(each, False)
     if bags:
         from kmef_ros.recordings.bags.reader import read_bag  # Only a bag needs rosbags.
 
@@ -81,12 +81,12 @@ def read_true_paths(
     return read_bag_truths(path, settings, height, file.network if file else None)
 
 
-def _read_folder(folder: Path, read: Callable[[Path], list[Scan]]) -> list[Scan]:
+def _read_folder(folder: Path, read: Callable[[Path, bool], list[Scan]]) -> list[Scan]:
     """A folder may hold the truth and other tables too."""
     scans, refusals = [], {}
     for path in tables_in(folder):
         try:
-            scans += read(path)
+            scans += read(path, True)
         except MissingColumn as error:
             refusals[path] = error
     if not scans:

@@ -16,25 +16,28 @@ from kmef_ros.config.table_settings import MeasurementSettings
 from kmef_ros.io.names import listed, quoted, to_cell
 from kmef_ros.io.output import write_csv
 from kmef_ros.io.units import MOST_RADIANS, QUANTITY_UNITS
-from kmef_ros.limits import MAX_DETECTIONS
-from kmef_ros.models.scan import Scan
+from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.recordings.span import check_span, warn_of_restart, without_strays
-from kmef_ros.recordings.tables.conventions import (
-    Rows,
-    as_its_input,
-    warn_of_inputs,
-    with_our_bearings,
-)
+from kmef_ros.recordings.tables.conventions import Rows, corrected, with_our_bearings
+from kmef_ros.recordings.tables.details import DETAIL_UNITS, detail_cells, read_details
+from kmef_ros.recordings.tables.header import Header
+from kmef_ros.recordings.tables.inputs import for_table, limited_columns, warn_of_inputs
 from kmef_ros.recordings.tables.owners import Share, guess_titles, shares_of
+from kmef_ros.recordings.tables.points import (
+    POINT_UNITS,
+    check_is_no_truth,
+    has_points,
+    read_points,
+)
 from kmef_ros.recordings.tables.pose_columns import (
+    COVARIANCE_UNITS,
     PLACE_UNITS,
     POSE_UNITS,
-    Pose,
     pose_cells,
-    poses_of,
     read_pose_columns,
 )
-from kmef_ros.recordings.tables.references import References, by_reference
+from kmef_ros.recordings.tables.references import References
+from kmef_ros.recordings.tables.scans import Scans
 from kmef_ros.recordings.tables.sensor_names import SensorNames
 from kmef_ros.recordings.tables.table import Table
 from kmef_ros.settings.network import Network
@@ -50,6 +53,7 @@ MEASUREMENT_UNITS = {
     **POSE_UNITS,
     **PLACE_UNITS,
 }
+_LAST_UNITS = {**DETAIL_UNITS, **COVARIANCE_UNITS, "max_doppler": "m/s"}  # in the order written
 
 
 def open_measurements(
@@ -60,12 +64,15 @@ def open_measurements(
     units = dict(MEASUREMENT_UNITS)
     for quantity, is_angle in known.quantities.items():
         units.setdefault(quantity, "rad" * is_angle)
+    further = {**POINT_UNITS, **_LAST_UNITS}
+    # A sensor, or a quantity of a user's own model, keeps a title such as x or score.
+    taken = {*units, *Header(further).match(list(known.words))}
     return Table(
         path,
-        units,
+        units | {name: unit for name, unit in further.items() if name not in taken},
         (),
         known.words,
-        marks=list(units),
+        marks=[*units, *POINT_UNITS],
         settings=settings,
         section="measurements",
         guess=lambda rows: guess_titles(rows, Path(path).stem, known),
@@ -92,19 +99,19 @@ def read_measurements(
     Rows of a sensor that the network lacks are an error, unless `skip_unknown` is set.
     """
     file = network if isinstance(network, NetworkFile) else NetworkFile(Path(), network)
-    return table_reader(file, skip_unknown)(Path(path))
+    return table_reader(file, skip_unknown)(Path(path), False)
 
 
-def table_reader(file: NetworkFile, skip_unknown: bool) -> Callable[[Path], list[Scan]]:
-    """`read_measurements` for any number of files."""
+def table_reader(file: NetworkFile, skip_unknown: bool) -> Callable[[Path, bool], list[Scan]]:
+    """`read_measurements` for any number of files, each with whether it was found in a folder."""
     names: dict[int, SensorNames] = {}
 
-    def read(path: Path) -> list[Scan]:
+    def read(path: Path, is_in_folder: bool) -> list[Scan]:
         settings = _settings_for(path, file)
         key = id(settings) if settings.sensors else 0
         if key not in names:
             names[key] = SensorNames(file.network.sensors, settings.sensors)
-        return _read(path, file, settings, names[key], skip_unknown)
+        return _read(path, file, settings, names[key], skip_unknown, is_in_folder)
 
     return read
 
@@ -116,37 +123,50 @@ def _read(
     settings: MeasurementSettings,
     names: SensorNames,
     skip_unknown: bool,
+    is_in_folder: bool,
 ) -> list[Scan]:
     network, table = file.network, open_measurements(path, settings, names)
     shares = shares_of(table, names, settings, skip_unknown)
+    pointed = {name for name in shares if has_points(table, network.sensors[name], shares[name])}
+    if pointed and is_in_folder:
+        check_is_no_truth(table, min(pointed))
     t = table.times(strays=True)
     labels = np.array(table.labels("target"), object) if "target" in table else None
     is_kept = _check_times(table, t, shares, labels, network.period)
     poses = read_pose_columns(table, settings.headings, network.origin)
     references = References(table, network, names, skip_unknown)
-    columns: dict[str, Array] = {}
-    scans: list[Scan] = []
+    inputs = {name: file.inputs.get(name, ()) for name in shares if settings.as_input is not False}
+    limited = {name: limited_columns(inputs.get(name, ())) for name in shares}
+    details = {}
+    if not any(share.is_wide for share in shares.values()):
+        wanted = [name for name in DETAIL_UNITS if name not in names.quantities]
+        details = read_details(table, wanted, set().union(*limited.values()))
+    columns = read_points(table) if pointed else {}
+    maker, scans, given = Scans(table, network, len(shares)), [], {}
     for name, share in shares.items():
         sensor, own = network.sensors[name], share.rows[is_kept[share.rows]]
         values = _values_of(table, name, sensor, share._replace(rows=own), columns)
         is_empty = np.asarray(np.isnan(values).all(axis=1))
+        further = dict(details)
         if not share.is_wide:  # A row with only what the sensor does not measure saw something.
             others = QUANTITY_UNITS.keys() - set(sensor.quantities)
             is_empty[is_empty] = table.are_blank(own[is_empty], others)
-        extras = (None if each is None else each[own] for each in (labels, poses))
-        rows = references.added(Rows(own, t[own], values, is_empty, *extras), name)
-        rows = with_our_bearings(
-            rows[~rows.is_empty] if share.is_wide else rows, sensor, settings, network.origin
+            further |= _columns_of(table, limited[name] & others - {"bearing"}, columns)
+        extras = [None if each is None else each[own] for each in (labels, poses)]
+        rows = Rows(
+            own, t[own], values, is_empty, extras[0], extras[1], None, _filled(further, own)
         )
-        if settings.as_input is not False:
-            rows = as_its_input(rows, sensor, file.inputs.get(name, ()))
-        for reference, part in by_reference(rows):
-            scans += _scans_of(table, name, sensor, part, reference)
+        rows = references.added(rows, name)
+        rows = rows[~rows.is_empty] if share.is_wide else rows
+        rows = with_our_bearings(rows, sensor, settings, network.origin, name in pointed)
+        given[name] = {*sensor.quantities, *rows.details}
+        held = for_table(inputs.get(name, ()), given[name])
+        scans += maker.of(name, corrected(rows, sensor, held), held)
     if not scans:
         raise table.error(None, "every reading is empty or `missing`")
     table.warn_of_unused()
     if settings.as_input is None:
-        warn_of_inputs(path, list(shares), file)
+        warn_of_inputs(path, given, file)
     if any(share.is_wide for share in shares.values()):
         rest = ((name, each) for name, each in network.sensors.items() if name not in shares)
         if absent := [name for name, each in rest if name != each.reference]:
@@ -157,18 +177,22 @@ def _read(
 
 def write_measurements(path: str | Path, scans: Iterable[Scan]) -> None:
     """Write what `read_measurements` reads. A scan with no detection is a row with no values."""
-    rows = []
+    rows, quantities = [], set[str]()
     for scan in scans:
+        quantities.update(scan.quantities)
         shared = {"t": float(scan.t), "sensor": to_cell(scan.sensor), **pose_cells(scan)}
         if scan.reference:
             shared["reference"] = to_cell(scan.reference)
+        if scan.max_doppler:
+            shared["max_doppler"] = float(scan.max_doppler)
         detections = scan.values.tolist() or [[np.nan] * len(scan.quantities)]
-        for detection, label in itertools.zip_longest(detections, scan.labels or ()):
-            row = shared | dict(zip(scan.quantities, detection, strict=True))
+        each = itertools.zip_longest(detections, scan.labels or (), detail_cells(scan))
+        for detection, label, details in each:
+            row = shared | (details or {}) | dict(zip(scan.quantities, detection, strict=True))
             rows.append(row | {"target": to_cell(label)} if label else row)
     used = dict.fromkeys(name for row in rows for name in row)
     names = list(dict.fromkeys(["t", "sensor", *(q for q in QUANTITY_UNITS if q in used)]))
-    last = ["reference", *POSE_UNITS, "target"]
+    last = ["reference", *POSE_UNITS, "target", *(n for n in _LAST_UNITS if n not in quantities)]
     names += [name for name in used if name not in names and name not in last]
     names += [name for name in last if name in used]
     header = [_title(name, (row.get(name, 0.0) for row in rows)) for name in names]
@@ -177,7 +201,7 @@ def write_measurements(path: str | Path, scans: Iterable[Scan]) -> None:
 
 def _title(name: str, cells: Iterable) -> str:
     """States the unit of angles that a reader would otherwise take for degrees."""
-    is_angle = QUANTITY_UNITS.get(name) == "rad"
+    is_angle = (QUANTITY_UNITS.get(name) or FEATURES.get(name)) == "rad"
     most = np.pi if name == "elevation" else MOST_RADIANS
     return f"{name}_rad" if is_angle and any(abs(cell) > most for cell in cells) else name
 
@@ -220,7 +244,9 @@ def _values_of(
         elif share.is_wide:
             column = np.full(len(table), np.nan)
         else:
-            table.titles.require(quantity, f", which sensor {quoted(name)} has in its noise_std")
+            if quantity not in common or not has_points(table, sensor, share):
+                reason = f", which sensor {quoted(name)} has in its noise_std"
+                table.titles.require(quantity, reason)
             if quantity not in common:
                 common[quantity] = table.numbers(quantity, missing=True)
             column = common[quantity]
@@ -240,29 +266,19 @@ def _values_of(
     return np.column_stack(columns)
 
 
-def _scans_of(
-    table: Table, name: str, sensor: Sensor, rows: Rows, reference: str | None
-) -> list[Scan]:
-    """One sensor's rows, grouped by stamp."""
-    ranks = [] if rows.labels is None else [np.unique(rows.labels, return_inverse=True)[1]]
-    rows = rows[np.lexsort((*rows.values.T[::-1], *ranks, rows.t))]
-    stamps, starts, counts = np.unique(rows.t, return_index=True, return_counts=True)
-    if counts.max() > MAX_DETECTIONS:
-        raise table.error(
-            int(rows.index[starts[counts.argmax()]]),
-            f"sensor {quoted(name)} has {counts.max():,} rows at this time, over the limit of "
-            f"{MAX_DETECTIONS:,} detections in a scan; check that the times keep all their digits",
-        )
-    values = rows.values[~rows.is_empty]
-    ends = np.cumsum(~rows.is_empty)[starts + counts - 1].tolist()
-    named = [] if rows.labels is None else rows.labels[~rows.is_empty].tolist()
-    poses: Iterable[Pose] = itertools.repeat((None, None, None))
-    if rows.poses is not None:
-        # A scan's pose may be on any of its rows. fmax skips empty cells, whatever their order.
-        poses = poses_of(sensor, stamps, np.fmax.reduceat(rows.poses, starts))
-    scans = []
-    for stamp, start, end, pose in zip(stamps.tolist(), [0, *ends], ends, poses, strict=False):
-        tags = tuple(named[start:end]) if named and any(named[start:end]) else None
-        found = values[start:end]
-        scans.append(Scan(stamp, name, sensor.quantities, found, *pose, None, tags, reference))
-    return scans
+def _columns_of(table: Table, names: Iterable[str], common: dict[str, Array]) -> dict[str, Array]:
+    """Those that the table has, or that its points give."""
+    for name in names:
+        if name in table and name not in common:
+            common[name] = table.numbers(name, missing=True)
+    return {name: common[name] for name in sorted(names) if name in common}
+
+
+def _filled(columns: Mapping[str, Array], rows: Array) -> dict[str, Array]:
+    """Those rows of each column that has anything in them."""
+    own = {name: column[rows] for name, column in columns.items()}
+    return {
+        name: cells
+        for name, cells in own.items()
+        if (any(cells) if cells.dtype == object else not np.isnan(cells).all())
+    }

@@ -7,6 +7,7 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.geometry.axes import turn_of
 from kmef_ros.geometry.geodesy import GEODETIC_UNITS, local_axes
+from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import rotation_matrix
 from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.places import read_geodetic, read_vectors
@@ -19,6 +20,16 @@ POSE_UNITS = {
     **dict.fromkeys(("sensor_vx", "sensor_vy", "sensor_vz"), "m/s"),
 }
 PLACE_UNITS = {f"sensor_{name}": unit for name, unit in GEODETIC_UNITS.items()}
+# The covariance of the sensor's x, y and yaw is in SI units and the network's frame.
+_ENTRIES = {
+    "sensor_cov_xx": (0, 0),
+    "sensor_cov_xy": (0, 1),
+    "sensor_cov_xyaw": (0, 2),
+    "sensor_cov_yy": (1, 1),
+    "sensor_cov_yyaw": (1, 2),
+    "sensor_cov_yawyaw": (2, 2),
+}
+COVARIANCE_UNITS = dict.fromkeys(_ENTRIES, "")
 ROLL, PITCH, YAW = 3, 4, 5  # places in `POSE_UNITS`
 
 Pose = tuple[Array | None, Array | None, Array | None]  # a scan's position, rotation and velocity
@@ -38,6 +49,19 @@ def read_pose_columns(table: Table, headings: str | None, origin: Origin | None)
     if is_geodetic or headings == "compass":
         angles[:, 2] += north_turn(origin, positions)
     return np.hstack([positions, angles, read_vectors(table, "sensor_v")])
+
+
+def read_covariances(table: Table) -> Array | None:
+    """(rows, 3, 3), with NaN for an empty cell, or None if the table has no such column."""
+    if not any(name in table for name in _ENTRIES):
+        return None
+    covariances = np.empty((len(table), 3, 3))
+    for name, (i, j) in _ENTRIES.items():
+        covariances[:, i, j] = covariances[:, j, i] = values = table.numbers(name)
+        for row in np.flatnonzero((np.abs(values) >= MAX_MAGNITUDE) | (i == j) & (values < 0))[:1]:
+            problem = f"{values[row]:g} is no {'co' * (i != j)}variance; leave it empty if unknown"
+            raise table.cell_error(name, row, problem)
+    return covariances
 
 
 def north_turn(origin: Origin | None, positions: Array) -> Array:
@@ -95,4 +119,6 @@ def pose_cells(scan: Scan) -> dict[str, float]:
     for start, part in ((0, scan.position), (3, angles), (6, scan.velocity)):
         if part is not None:
             cells.update(zip(list(POSE_UNITS)[start : start + 3], map(float, part), strict=True))
+    if scan.pose_covariance is not None:
+        cells |= {name: float(scan.pose_covariance[at]) for name, at in _ENTRIES.items()}
     return cells

@@ -9,6 +9,7 @@ ALIASES = {
     "t": "time timestamp stamp header_stamp datetime sec secs",
     "minute": "min mins minutes",
     "sensor": "sensor_id sensor_name",
+    "class": "class_name",
 }
 _POSITIONS = (
     "p{0} t{0} pos_{0} {0}_pos position_{0} {0}_position point_{0} pose_position_{0} "
@@ -24,6 +25,7 @@ SYNONYMS = {
     "sensor": "anchor anchor_id anchor_name beacon beacon_id station station_id receiver "
     "receiver_id radar radar_id camera camera_id",
     "target": "target_id target_name tag tag_id tag_name mmsi",
+    "class": "class_id object_class",
     "range": "distance dist rng slant_range measured_range measured_distance field_range",
     "bearing": "azimuth az azi azimuth_angle",
     "elevation": "el elev elevation_angle",

@@ -81,6 +81,9 @@ class Table:
     def error(self, row: int | None, problem: str) -> InputError:
         return InputError(f"{self.place(row)}: {problem}")
 
+    def cell_error(self, name: str, row: int, problem: str) -> InputError:
+        return self._cell_error(self.titles.use(name), row, problem)
+
     def texts(self, name: str) -> list[str]:
         cells = self._cells(self.titles.use(name))
         tidy = {cell: from_cell(cell.replace("\u00a0", " ").strip()) for cell in set(cells)}

@@ -242,7 +242,7 @@ def test_an_inputs_offset_and_limits_hold_for_a_table_too(read, caplog):
 @pytest.mark.parametrize(
     ("settings", "named"),
     [
-        ("{topic: /r, cluster: 2, min: {amplitude: 3}}", "input.cluster, input.min.amplitude"),
+        ("{topic: /r, where: {a: 2}, min: {amplitude: 3}}", "input.where, input.min.amplitude"),
         ("[{topic: /r, stamp_offset: 1}, {topic: /s}]", "input.stamp_offset"),
     ],
 )
