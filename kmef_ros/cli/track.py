@@ -165,6 +165,14 @@ def _track_lines(table: EstimateTable, scans: Sequence[Scan], output: Path) -> I
     elif len(changes := np.flatnonzero(np.diff(track.track)) + 1):
         at = [f"to {track.track[row]} at t = {track.t[row]:.15g} s" for row in changes]
         yield f"The estimate changes its track {listed(at)}."
+    # A track's class is the one that it ends with, when it has the most evidence.
+    shown = track[np.isin(track.track, track.track[track.status == "confirmed"])]
+    classes = Counter(dict(zip(shown.track, shown.class_name, strict=True)).values())
+    unknown = classes.pop("", 0)
+    if classes:
+        counts = listed(f"{n:,} {name}" for name, n in classes.most_common())
+        rest = f", and {unknown:,} with none" if unknown else ""
+        yield f"Confirmed tracks by class: {counts}{rest}."
     if ambiguous := len(set(track.t[track.hypotheses > 1])):
         yield (
             f"In {counted(ambiguous, 'step')} the readings fit several places: x and y are then "

@@ -1,6 +1,7 @@
 """How one track is drawn."""
 
 import colorsys
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.drawing.shapes import CIRCLE, GREY, ORANGE, RED, YELLOW, Shape
+from kmef_ros.geometry.boxes import box_outline
+from kmef_ros.outputs.tracks import box_of
 from kmef_ros.tracker.estimate import Estimate, Hypothesis, TrackStatus
 
 _STATUS_COLOURS = {
@@ -33,6 +36,8 @@ class Target:
     hypotheses: tuple[Hypothesis, ...]
     samples: Array
     label: str = ""
+    class_name: str = ""
+    box: tuple[float, float, float] = (math.nan,) * 3  # length, width and heading
 
     @classmethod
     def of(cls, estimate: Estimate, with_samples: bool = True) -> "Target":
@@ -52,6 +57,8 @@ class Target:
             estimate.hypotheses,
             samples,
             estimate.label,
+            estimate.class_name,
+            box_of(estimate),
         )
 
 
@@ -72,7 +79,8 @@ class Pen:
         fine = min(0.35 * unit, 0.16 * float(spread))
         yield Shape("samples", "spheres", target.samples, fine, (*YELLOW, 0.9))
         yield from self._body(target, trail, colour, 1.0)
-        text = f"{target.status.value}\n{np.linalg.norm(target.velocity):.1f} m/s"
+        title = f"{target.class_name} {target.status.value}".lstrip()
+        text = f"{title}\n{np.linalg.norm(target.velocity):.1f} m/s"
         vx, vy, _ = np.abs(target.velocity)
         aside = target.position + unit * np.array([0, 6, 2] if vx > vy else [-9, 2, 2])
         yield Shape("labels", "text", aside[None], 2.4 * unit, (*colour, 1.0), text)
@@ -88,8 +96,12 @@ class Pen:
             yield from self._body(target, trail, colour, opacity)
             yield Shape("tracks", "spheres", place, 0.9 * unit, (*colour, opacity))
             text = f"{target.track}: {target.label}" if target.label else str(target.track)
+            text += f" ({target.class_name})" * bool(target.class_name)
             vx, vy, _ = np.abs(target.velocity)
             aside = place + unit * np.array([0, 3, 2] if vx > vy else [-1.5 - len(text), 0, 2])
+            aside += (
+                np.nan_to_num(target.box[1]) / 2 * np.array([0, 1, 0] if vx > vy else [-1, 0, 0])
+            )
             yield Shape("ids", "text", aside, 3 * unit, (*colour, opacity), text)
 
     def _body(
@@ -97,6 +109,10 @@ class Pen:
     ) -> Iterator[Shape]:
         unit, solid = self.unit, (*colour, opacity)
         yield Shape("trail", "line", trail[:: -self.stride][::-1], 0.2 * unit, solid)
+        if len(target.hypotheses) == 1:
+            yield Shape(
+                "boxes", "line", box_outline(target.position, *target.box), 0.3 * unit, solid
+            )
         for hypothesis in target.hypotheses:
             for ring in self._rings(hypothesis):
                 yield Shape("ellipse", "line", ring, 0.12 * unit, solid)

@@ -8,9 +8,11 @@ import struct
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from kmef_ros.arrays import Array
 from kmef_ros.outputs.poses import heading, pose_covariance, stamp_parts, upright
-from kmef_ros.outputs.tracks import ESTABLISHED, STATUS_CODES
+from kmef_ros.outputs.tracks import ESTABLISHED, STATUS_CODES, box_of
 from kmef_ros.tracker.estimate import Estimate, TrackSet, stacked
 
 _LITTLE_ENDIAN = b"\0\1\0\0"
@@ -64,21 +66,64 @@ def packed_poses(t: float, tracks: Iterable[Estimate], frame_id: str) -> Packed:
 
 
 def packed_tracks(step: TrackSet, frame_id: str) -> Packed:
+    out = _begun(step, frame_id)
+    for estimate, numbers in zip(step.tracks, stacked(step.tracks), strict=True):
+        _add_identity(out, estimate)
+        out.array(numbers)
+        _add_hypotheses(out, estimate)
+    _add_biases(out, step)
+    return out.packed("kmef_ros/msg/Tracks")
+
+
+def packed_objects(step: TrackSet, frame_id: str) -> Packed:
+    out = _begun(step, frame_id)
+    pose, twist = np.zeros((2, 6, 6))
+    for estimate, numbers in zip(step.tracks, stacked(step.tracks), strict=True):
+        existence, x, y, z, *velocity = numbers[:7].tolist()
+        covariance, classes, box = estimate.covariance, estimate.classes, box_of(estimate)
+        _add_identity(out, estimate)
+        out.floats(existence)
+        out.unsigned(4, len(classes))
+        for name, probability in classes.items():
+            out.text(name)
+            out.floats(probability)
+        travel, pose[5, 5] = heading(estimate)
+        pose[:3, :3], twist[:3, :3] = covariance[:3, :3], covariance[3:, 3:]
+        out.floats(*box, x, y, z, *upright(travel if math.isnan(box[2]) else box[2]))
+        out.array(pose)
+        out.floats(*velocity, 0.0, 0.0, 0.0)
+        out.array(twist)
+        out.array(covariance[:3, 3:])
+        _add_hypotheses(out, estimate)
+    _add_biases(out, step)
+    return out.packed("kmef_ros/msg/TrackedObjects")
+
+
+def _begun(step: TrackSet, frame_id: str) -> _Cdr:
+    """All that comes before the first track."""
     out = _Cdr(step.t, frame_id)
     out.unsigned(2, _VERSION)
     out.text(step.node)
     out.unsigned(4, int(step.sensors_fused))
     out.unsigned(4, step.followed.track if step.followed else 0)
     out.unsigned(4, len(step.tracks))
-    for estimate, numbers in zip(step.tracks, stacked(step.tracks), strict=True):
-        out.unsigned(4, estimate.track)
-        out.text(estimate.label)
-        out.unsigned(1, STATUS_CODES[estimate.status])
-        out.array(numbers)
-        rivals = estimate.hypotheses if estimate.ambiguous else ()
-        out.unsigned(4, len(rivals))
-        for each in rivals:
-            out.floats(each.probability, *each.position, *each.covariance.ravel())
+    return out
+
+
+def _add_identity(out: _Cdr, estimate: Estimate) -> None:
+    out.unsigned(4, estimate.track)
+    out.text(estimate.label)
+    out.unsigned(1, STATUS_CODES[estimate.status])
+
+
+def _add_hypotheses(out: _Cdr, estimate: Estimate) -> None:
+    rivals = estimate.hypotheses if estimate.ambiguous else ()
+    out.unsigned(4, len(rivals))
+    for each in rivals:
+        out.floats(each.probability, *each.position, *each.covariance.ravel())
+
+
+def _add_biases(out: _Cdr, step: TrackSet) -> None:
     biases = step.tracks[0].biases if step.tracks else {}
     out.unsigned(4, len(biases))
     for name, moments in biases.items():
@@ -86,4 +131,3 @@ def packed_tracks(step: TrackSet, frame_id: str) -> Packed:
         out.text(sensor)
         out.text(kind)
         out.floats(*moments)
-    return out.packed("kmef_ros/msg/Tracks")

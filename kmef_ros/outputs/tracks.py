@@ -1,5 +1,6 @@
 """How tracks are named and coded in messages, for live topics and bags alike."""
 
+import math
 import re
 import zlib
 from collections.abc import Iterable
@@ -7,7 +8,7 @@ from collections.abc import Iterable
 from kmef_ros.io.names import topic_name
 from kmef_ros.tracker.estimate import Estimate, TrackStatus
 
-# As in Track.msg and TrackState.msg.
+# As in Track.msg, TrackState.msg and TrackedObject.msg.
 STATUS_CODES = {
     TrackStatus.TENTATIVE: 0,
     TrackStatus.CONFIRMED: 1,
@@ -26,6 +27,17 @@ OUTPUT_LAYOUTS = {
         "geometry_msgs/Point position; geometry_msgs/Vector3 velocity; float64[36] covariance; "
         "Hypothesis[] hypotheses"
     ),
+    "kmef_ros/msg/TrackedObjects": (
+        "std_msgs/Header header; uint16 version; string node; uint32 sensors_fused; "
+        "uint32 followed; TrackedObject[] objects; Bias[] biases"
+    ),
+    "kmef_ros/msg/TrackedObject": (
+        "uint32 track_id; string label; uint8 status; float64 existence; "
+        "ClassProbability[] classes; float64 length; float64 width; float64 heading; "
+        "geometry_msgs/PoseWithCovariance pose; geometry_msgs/TwistWithCovariance twist; "
+        "float64[9] cross_covariance; Hypothesis[] hypotheses"
+    ),
+    "kmef_ros/msg/ClassProbability": "string name; float64 probability",
     "kmef_ros/msg/Hypothesis": (
         "float64 probability; geometry_msgs/Point position; float64[9] covariance"
     ),
@@ -34,6 +46,13 @@ OUTPUT_LAYOUTS = {
 
 _PLAIN = re.compile(r"[A-Za-z0-9]+(_[A-Za-z0-9]+)*")
 _LONGEST = 40  # characters of a label in a name
+
+
+def box_of(estimate: Estimate) -> tuple[float, float, float]:
+    """Its length, width and heading, with NaN for what is not known."""
+    box = estimate.length, estimate.width, estimate.heading
+    length, width, heading = (math.nan if each is None else each for each in box)
+    return length, width, heading
 
 
 def label_token(label: str) -> str:

@@ -133,6 +133,7 @@ class _Player:
             "trail": {"color": ESTIMATE, "lw": 1.8, "label": "estimate"},
             "truth": {"color": INK, "lw": 0.6 if trail else 0.9, "label": "truth"},
             "ellipse": {"color": ESTIMATE, "lw": 1.2},
+            "box": {"color": ESTIMATE, "lw": 1.2},
             "peaks": {"color": RIVAL, "marker": "o", "ms": 6, "ls": ""},
             "target": {"color": INK, "marker": "o", "ms": 3.5, "ls": ""},
         }
@@ -168,15 +169,19 @@ class _Player:
             self._draw("peaks", [now.peaks[row, :, 1:]])
         elif not np.isnan(now.covariance[row, :2, :2]).any():
             self._draw("ellipse", [track_map.ellipse(position, now.covariance[row])], colour)
+        if now.hypotheses[row] == 1:
+            self._draw("box", [track_map.box_at(now, row)], colour)
         if self._trail:
-            beside = position + 0.012 * np.ptp(self._axes.get_xlim())
+            beside = (
+                position + np.nan_to_num(now.width[row]) / 2 + 0.012 * np.ptp(self._axes.get_xlim())
+            )
             self._name.set(text=track_map.name_of(now, row), color=colour, position=beside)
             self._axes.draw_artist(self._name)
 
     def _state(self, now: EstimateTable, true: Sequence[Array]) -> str:
         if self._trail:
             return counted(len(now), "track")
-        status = literal(now.status[0])
+        status = f"{literal(now.class_name[0])} {literal(now.status[0])}".lstrip()
         if now.hypotheses[0] > 1:
             return f"{status}   {now.hypotheses[0]} possible places"
         errors = (float(np.linalg.norm(now.position[0, :2] - each[-1])) for each in true)

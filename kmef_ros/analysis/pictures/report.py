@@ -23,6 +23,7 @@ from kmef_ros.analysis.pictures.style import (
     INK,
     READING,
     RIVAL,
+    literal,
     new_figure,
     save,
 )
@@ -100,7 +101,8 @@ def _draw_map(
     if network:
         track_map.draw_network(axes, network, paths)
         track_map.draw_views(axes, network, paths)
-    axes.set_title("Track")
+    kind = literal(track.class_name[-1])
+    axes.set_title(f"Track ({kind})" if kind else "Track")
     axes.set_anchor("N")
     track_map.legend_below(axes, 4, 0.085).set_in_layout(False)
 

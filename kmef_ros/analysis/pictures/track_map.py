@@ -19,6 +19,7 @@ from kmef_ros.analysis.pictures.style import (
     outlined,
 )
 from kmef_ros.arrays import Array
+from kmef_ros.geometry.boxes import box_outline
 from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateTable
 from kmef_ros.recordings.truth import Truth
@@ -99,8 +100,15 @@ def draw_views(axes: "Axes", network: Network, paths: Mapping[str, Array]) -> No
 
 
 def name_of(track: EstimateTable, row: int) -> str:
-    """The id, and the label if there is one."""
-    return f"{track.track[row]} {literal(track.label[row], 12)}".strip()
+    """The id, and the label and the class if it has them."""
+    name = f"{track.track[row]} {literal(track.label[row], 12)}".strip()
+    return f"{name} ({literal(track.class_name[row], 12)})" if track.class_name[row] else name
+
+
+def box_at(track: EstimateTable, row: int) -> Array:
+    """The outline (n, 2), which is empty if its size is not known."""
+    box = track.length[row], track.width[row], track.heading[row]
+    return box_outline(track.position[row, :2], *box)
 
 
 def draw_truth(axes: "Axes", *paths: Array, beneath: bool = False) -> None:
@@ -143,6 +151,9 @@ def draw_track(
             label = None if drawn else "95 % ellipse"
             axes.fill(*ring.T, color=colour, alpha=0.18, lw=0, zorder=2, label=label)
             drawn.append(centre)
+    for row in np.flatnonzero(seen & np.isfinite(track.length + track.width))[-1:]:
+        axes.plot(*box_at(track, row).T, color=colour, lw=0.9, zorder=3.5)
+        axes.plot([], [], "s", color=colour, mfc="none", mew=0.9, label="last box")
 
 
 def path_of(track: EstimateTable, shown: Array) -> Array:

@@ -15,7 +15,7 @@ from kmef_ros.drawing.targets import Target
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import topic_name
 from kmef_ros.models.scan import Scan
-from kmef_ros.outputs.packed import Packed, packed_pose, packed_poses, packed_tracks
+from kmef_ros.outputs.packed import Packed, packed_objects, packed_pose, packed_poses, packed_tracks
 from kmef_ros.outputs.poses import Make, fix_message
 from kmef_ros.outputs.tracks import OUTPUT_LAYOUTS, by_label, label_topic
 from kmef_ros.recordings.bags.bag import NAMESPACE, need_rosbags
@@ -118,11 +118,13 @@ def _steps(estimates: Iterable[Estimate], network: Network) -> Iterator[TrackSet
         for each in same:
             nodes.setdefault(each.node, []).append(each)
         for node, tracks in nodes.items():
-            yield TrackSet(t, node, tracks[0].sensors_fused, tuple(tracks), None)
+            followed = None if network.targets == "many" else tracks[0]
+            yield TrackSet(t, node, tracks[0].sensors_fused, tuple(tracks), followed)
 
 
 def _outputs(step: TrackSet, frame: str, many: bool) -> Iterator[tuple[str, Packed]]:
     node = topic_name(step.node)
+    yield f"{node}/objects", packed_objects(step, frame)
     if many:
         yield f"{node}/tracks", packed_tracks(step, frame)
         yield f"{node}/poses", packed_poses(step.t, step.tracks, frame)

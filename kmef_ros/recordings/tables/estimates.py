@@ -16,6 +16,7 @@ from kmef_ros.geometry.geodesy import GEODETIC_UNITS, to_geodetic
 from kmef_ros.io.names import to_cell
 from kmef_ros.io.output import write_csv
 from kmef_ros.limits import MAX_HYPOTHESES, MAX_MAGNITUDE
+from kmef_ros.outputs.tracks import box_of
 from kmef_ros.recordings.tables.table import Table
 from kmef_ros.recordings.tables.truth_csv import STATE_UNITS
 from kmef_ros.settings.sections import Origin
@@ -53,7 +54,6 @@ class EstimateRow(NamedTuple):
     @classmethod
     def of(cls, estimate: Estimate) -> "EstimateRow":
         rivals = estimate.hypotheses if estimate.ambiguous else ()
-        box = estimate.length, estimate.width, estimate.heading
         return cls(
             estimate.t,
             estimate.node,
@@ -68,7 +68,7 @@ class EstimateRow(NamedTuple):
             estimate.label,
             estimate.existence,
             estimate.class_name,
-            *(math.nan if each is None else each for each in box),
+            *box_of(estimate),
         )
 
 

@@ -9,6 +9,7 @@ from support.several import perfect_rows
 from kmef_ros.analysis.pictures.animation import write_animation
 from kmef_ros.analysis.pictures.report import write_report
 from kmef_ros.analysis.pictures.style import ESTIMATE, RIVAL, TRACKS
+from kmef_ros.analysis.pictures.track_map import name_of
 from kmef_ros.analysis.pictures.tracks_report import write_tracks_report
 from kmef_ros.recordings.tables.estimates import EstimateTable, read_estimates
 from kmef_ros.sim.scenarios import simulate
@@ -90,3 +91,20 @@ def test_each_track_has_its_own_colour_and_name_and_the_views_are_drawn(tmp_path
     with Image.open(tmp_path / "a.gif") as gif:
         gif.seek(gif.n_frames - 1)
         assert [pixels_of(gif, colour) > 30 for colour in TRACKS[:5]] == [True] * 4 + [False]
+
+
+def test_boxes_and_classes_are_drawn_only_where_there_are_any(tmp_path):
+    boats = simulate("boats")
+    plain = [row for row in perfect_rows(boats) if 4 < row.t < 5]
+    boxed = [row._replace(class_name="tug", length=20.0, width=8.0, heading=1.0) for row in plain]
+    pages, pixels = [], []
+    for rows in (plain, boxed):
+        scene = EstimateTable.of(rows), boats.truths, boats.network
+        write_tracks_report(tmp_path / "r.svg", *scene)
+        pages.append((tmp_path / "r.svg").read_text(encoding="utf-8"))
+        write_animation(tmp_path / "a.gif", *scene)
+        with Image.open(tmp_path / "a.gif") as gif:
+            pixels.append(pixels_of(gif, TRACKS[1]))
+    assert ["last box" in page for page in pages] == [False, True]
+    assert name_of(EstimateTable.of(boxed), 0) == f"1 {boxed[0].label} (tug)"
+    assert pixels[1] > pixels[0] + 100
