@@ -20,6 +20,7 @@ BENCHMARKS = {
     "scale": ("benchmarks.scale", "traffic and CPU from 10 to 1,000 sensors"),
     "recordings": ("benchmarks.recordings", "real data, from the folder in KMEF_DATA"),
     "several": ("benchmarks.several", "several targets, real and simulated, beside GNN and JPDA"),
+    "warehouse": ("benchmarks.warehouse", "raw lidars, a camera and UWB in simulated warehouses"),
     "constants": ("benchmarks.constants", "each of the tracker's constants, halved and doubled"),
     "field": ("benchmarks.field", "clutter, manoeuvres and ambiguous geometry"),
     "diagnosis": ("benchmarks.diagnosis", "how often a mistake in the set-up is named"),

@@ -22,6 +22,9 @@ class Truth:
     position: Array
     velocity: Array | None = None
     visible: Array | None = None  # (n,): whether a sensor could see it, from each time to the next
+    class_name: str = ""
+    length: float | None = None  # m, along its heading
+    width: float | None = None
 
     def position_at(self, t: ArrayLike) -> Array:
         """(..., 3), linearly interpolated, and held beyond both ends."""

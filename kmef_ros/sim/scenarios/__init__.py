@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kmef_ros.errors import InputError
-from kmef_ros.sim.scenarios import paper, ring, several, showcase, surveys
+from kmef_ros.sim.scenarios import paper, ring, several, showcase, surveys, warehouse
 from kmef_ros.sim.scenarios.simulation import Simulation
 from kmef_ros.spelling import not_one_of
 
@@ -25,6 +25,9 @@ SCENARIOS = {
     ),
     "crossing": Scenario("four targets meet in clutter, seen by three radars", several.crossing),
     "tags": Scenario("three labelled UWB tags in a hall, ranges only", several.tags),
+    "warehouse": Scenario(
+        "people and a forklift among shelves: raw lidars, a camera, UWB", warehouse.warehouse
+    ),
     "harbour": Scenario("a turning boat, five unlike sensors, some outliers", showcase.harbour),
     "mirror": Scenario("two ranges leave two answers until a third settles it", showcase.mirror),
     "clutter": Scenario("three radars, each with ten false detections a scan", showcase.clutter),

@@ -12,6 +12,8 @@ from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.settings.network import Network
 from kmef_ros.settings.sections import Prior, Sensor
+from kmef_ros.sim.raw.messages import RawRecording
+from kmef_ros.sim.raw.rays import Box
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,7 @@ class Simulation:
     """`states` has a row for each time of `truth`, and begins with position and velocity.
 
     With several targets, `truths` has each by name, and `truth` and `states` are the first one's.
+    `raw` has the drivers' messages, if the scans were made of such. `plan` is what never moves.
     """
 
     network: Network
@@ -26,6 +29,8 @@ class Simulation:
     truth: Truth
     states: Array
     truths: dict[str, Truth] = field(default_factory=dict)
+    raw: RawRecording | None = None
+    plan: tuple[Box, ...] = ()
 
 
 @dataclass(frozen=True)

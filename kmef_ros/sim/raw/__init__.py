@@ -1,0 +1,1 @@
+"""Rooms, what moves in them, and the messages that drivers would publish of both."""
