@@ -7,6 +7,7 @@ MAX_WEIGHTED_SAMPLES = 2_000  # for `update: weights`, whose cost is cubic in th
 MAX_KERNELS = 200  # samples for `update: kernel`, which compares every pair of split kernels
 MAX_DETECTIONS = 1_000  # per scan
 MAX_POINTS = 2_000_000  # returns in a cloud, or rows at one time, before they are detections
+MAX_IMAGE_RETURNS = 20_000  # the brightest cells of a sonar's image
 MAX_PENDING_SCANS = 10_000  # per sensor, waiting for their step
 MAX_MAGNITUDE = 1e12  # of any coordinate or reading
 MAX_HYPOTHESES = 4  # separate places where one target may be

@@ -2,21 +2,21 @@
 
 from collections.abc import Sequence
 
-from kmef_ros.drivers.adapters import ADAPTERS, PLACE
-from kmef_ros.drivers.settings import MEASUREMENT, NAMED, InputSettings, PoseSettings
+from kmef_ros.drivers.adapters import ADAPTERS, PLACE, is_adapted
+from kmef_ros.drivers.settings import DESCRIBING, MEASUREMENT, NAMED, InputSettings, PoseSettings
 from kmef_ros.errors import SettingError
 from kmef_ros.models.measurement import ANGLES, DIFFERENCE, QUANTITIES
 from kmef_ros.settings.sections import Sensor
 from kmef_ros.spelling import nearest, not_one_of
 
-_OTHER_FIELDS = ("x", "y", "z", "u", "v", "amplitude", *NAMED)
+_OTHER_FIELDS = ("x", "y", "z", "u", "v", "amplitude", *NAMED, *DESCRIBING)
 
 
 def quantities_of(settings: InputSettings, sensor: Sensor) -> tuple[str, ...]:
     """Those of the sensor's quantities that are taken from this input."""
-    if settings.mapped:
+    if not is_adapted(settings):
         given = {
-            *settings.mapped,
+            *settings.numbers,
             *PLACE * ("x" in settings.fields),
             *ANGLES * ("u" in settings.fields),
         }
@@ -60,7 +60,7 @@ def needs_orientation(sensor: Sensor, pose: PoseSettings) -> bool:
 
 
 def _check_input(sensor: Sensor, settings: InputSettings) -> None:
-    if not settings.mapped and settings.type not in ADAPTERS:
+    if not settings.numbers and settings.type not in ADAPTERS:
         problem = f"{settings.type} has no adapter; add `fields`, such as {{range: data}}"
         # Types of one package share most of their letters, so only a close one is a slip.
         if close := nearest(settings.type, ADAPTERS, cutoff=0.92):

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.drivers import camera
-from kmef_ros.drivers.adapters import ADAPTERS, mapping
+from kmef_ros.drivers import adapters, camera, descriptions
 from kmef_ros.drivers.checks import quantities_of
 from kmef_ros.drivers.detections import DELAY, Detections, angles
 from kmef_ros.drivers.drops import Dropped
@@ -53,7 +52,6 @@ class Decoder:
         self._world = network.frame_id.lstrip("/")
         self._sensor = sensor = network.sensors[name]
         self._quantities = quantities_of(settings, sensor)
-        self._adapter = mapping.decode if settings.mapped else ADAPTERS[settings.type].decode
         self._detector = Detector(settings, network, name, self._quantities)
         self._camera_info: Any = None
         self._repeats = RepeatCheck(settings)
@@ -69,7 +67,7 @@ class Decoder:
     def decode(self, message: Any, arrival: float) -> list[Decoded]:
         """One for each reference in the message, and so usually one."""
         settings = self.settings
-        found = self._adapter(message, settings)
+        found = adapters.decode(message, settings)
         keep = selected(message, settings.where, len(found))
         t, frame = stamp_of(message, arrival, settings), frame_of(message, settings.frame_id)
         self._repeats.check(message, found)
@@ -84,6 +82,8 @@ class Decoder:
         if not len(found):
             return [Decoded(t, frame, found, is_raw=self._detector.learns)]
         found = with_names(found, message, settings).only(keep)
+        found, problem = descriptions.checked(found, self._quantities)
+        self._notes["description"] = self._notes.get("description") or problem
         if not np.any(keep):
             return [Decoded(t, frame, found, empty_because="not_selected")]
         parts = found.by_reference().items()
@@ -180,6 +180,9 @@ def _seen_from(found: Detections, pose: SensorPose, origin: SensorPose | None) -
     velocities = found.stacked("vx", "vy", "vz") @ origin.rotation.T
     if pose.velocity is not None:
         velocities = velocities - pose.velocity
+    if (heading := found.columns.get("target_heading")) is not None:
+        x, y, _ = (pose.rotation.T @ origin.rotation)[:, :2] @ (np.cos(heading), np.sin(heading))
+        found = found.with_columns(target_heading=np.arctan2(y, x))
     return _polar(found, points @ pose.rotation, velocities @ pose.rotation)
 
 

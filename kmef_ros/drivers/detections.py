@@ -43,6 +43,7 @@ class Detections:
     pose: SensorPose | None = None  # in the message's frame, if the message holds it
     rays: Rays | None = None  # if it is known where the sensor looked, with or without a return
     first_return: bool = True  # nothing is seen behind a return, as by a lidar
+    spacing: float = 0.0  # m between neighbouring cells at the most, if the returns are an image's
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

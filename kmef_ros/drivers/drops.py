@@ -6,6 +6,7 @@ DROP_REASONS = {
     "zero_stamp": "its stamp is 0, so the driver does not set it; use `stamp: arrival`",
     "not_selected": "nothing in it matches `where`",
     "repeated": "it repeats the reading before it",
+    "too_large": "it has more points or cells than the limit, and was not read",
     "no_return": "it has no valid return",
     "outside_limits": "all its returns are outside `min` and `max`",
     "no_camera_info": "no calibration has come on `camera_info`",

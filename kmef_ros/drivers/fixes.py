@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from kmef_ros.arrays import Array
+from kmef_ros.drivers import covariances
 from kmef_ros.drivers.drops import Dropped
-from kmef_ros.drivers.poses import pack
+from kmef_ros.drivers.poses import pack, with_covariance
 from kmef_ros.geometry import quaternions
 from kmef_ros.geometry.geodesy import is_place, local_axes, to_local
 from kmef_ros.settings.sections import Origin
@@ -21,7 +22,9 @@ def pack_fix(message: Any, origin: Origin) -> Array:
     if message.status.status < 0 or not is_place(origin, place):
         raise Dropped("no_pose", "the receiver has no fix")
     position = to_local(origin, place)
-    return np.append(position, quaternions.from_matrix(local_axes(origin, position)))
+    axes = local_axes(origin, position)
+    packed = np.append(position, quaternions.from_matrix(axes))
+    return with_covariance(packed, covariances.of_fix(message, axes))
 
 
 def pack_orientation(message: Any) -> Array:
@@ -30,4 +33,4 @@ def pack_orientation(message: Any) -> Array:
         return pack(_NOWHERE, message.quaternion)
     if message.orientation_covariance[0] < 0:
         raise Dropped("bad_pose", "the IMU gives no orientation; use the topic of its filter")
-    return pack(_NOWHERE, message.orientation)
+    return with_covariance(pack(_NOWHERE, message.orientation), covariances.of_orientation(message))

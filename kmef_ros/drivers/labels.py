@@ -1,24 +1,25 @@
-"""Reads the `fields` that are names: the `id` of each detection's target, and its `reference`."""
+"""Reads the `fields` that are names: a detection's `id`, its `class` and its `reference`."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from kmef_ros.arrays import Array
 from kmef_ros.drivers import paths
-from kmef_ros.drivers.adapters.point_cloud import read_field
-from kmef_ros.drivers.detections import LABEL, REFERENCE, Detections
+from kmef_ros.drivers.adapters.point_cloud import is_of_points, read_field
+from kmef_ros.drivers.detections import CLASS, LABEL, REFERENCE, Detections
 from kmef_ros.drivers.settings import CLOUD, InputSettings
 from kmef_ros.errors import InputError
 from kmef_ros.io.limits import MAX_NAME_LENGTH
+
+_COLUMNS = {"id": LABEL, "class": CLASS, "reference": REFERENCE}
 
 
 def with_names(found: Detections, message: Any, settings: InputSettings) -> Detections:
     """One name serves all detections. In a cloud, a plain path is a field of its points."""
 
     def each(key: str, path: str) -> list[Any]:
-        if settings.type == CLOUD and not paths.has_field(message, str(paths.parse(path)[0])):
-            return read_field(message, path).tolist()
         values = paths.follow(message, path)
         if not isinstance(values, list):
             return [values] * len(found)
@@ -28,12 +29,36 @@ def with_names(found: Detections, message: Any, settings: InputSettings) -> Dete
             )
         return values
 
+    def names_at(key: str, path: str) -> Array:
+        name_of = _class if key == "class" else _label
+        if settings.type == CLOUD and is_of_points(message, path):
+            values, which = np.unique(read_field(message, path), return_inverse=True)
+            return np.array([name_of(value) for value in values.tolist()], object)[which]
+        return np.array([name_of(value) for value in each(key, path)], object)
+
+    def flags_at(key: str, path: str) -> Array:
+        if settings.type == CLOUD and is_of_points(message, path):
+            return read_field(message, path) != 0
+        return np.array([bool(flag) for flag in each(key, path)], bool)
+
     for key, field in settings.named.items():
-        names = np.array([_label(value) for value in each(key, field.path)], dtype=object)
+        names = names_at(key, field.path)
         if field.valid is not None:
-            names[[not flag for flag in each(key, field.valid)]] = ""
-        found = found.with_columns(**{LABEL if key == "id" else REFERENCE: names})
+            names[~flags_at(key, field.valid)] = ""
+        found = found.with_columns(**{_COLUMNS[key]: names})
     return found
+
+
+def _class(value: Any) -> str:
+    if isinstance(value, list):
+        raise InputError("`class` goes through two lists; give one of them an index")
+    return value.strip() if isinstance(value, str) else _number(value)
+
+
+def _number(value: Any) -> str:
+    if value is None or not 0 <= value < math.inf:
+        return ""
+    return str(int(value) if value == int(value) else value)
 
 
 def _label(value: Any) -> str:
@@ -42,10 +67,8 @@ def _label(value: Any) -> str:
         label = _hexadecimal(value)
     elif isinstance(value, str):
         label = value.strip()
-    elif value is None or not 0 <= value < math.inf:
-        label = ""
     else:
-        label = str(int(value) if value == int(value) else value)
+        label = _number(value)
     if len(label) > MAX_NAME_LENGTH or not label.isprintable():
         raise InputError(f"an id must be at most {MAX_NAME_LENGTH} printable characters")
     return label

@@ -28,6 +28,13 @@ LAYOUTS = {
         f"{_HEADER}; PingInfo ping_info; DetectionFlag[] flags; float32[] two_way_travel_times; "
         "float32[] tx_delays; float32[] intensities; float32[] tx_angles; float32[] rx_angles"
     ),
+    "marine_acoustic_msgs/msg/ProjectedSonarImage": (
+        f"{_HEADER}; PingInfo ping_info; geometry_msgs/Vector3[] beam_directions; "
+        "float32[] ranges; SonarImageData image"
+    ),
+    "marine_acoustic_msgs/msg/SonarImageData": (
+        "bool is_bigendian; uint32 dtype; uint32 beam_count; uint8[] data"
+    ),
     "marine_acoustic_msgs/msg/PingInfo": (
         "float32 frequency; float32 sound_speed; float32[] tx_beamwidths; float32[] rx_beamwidths"
     ),
@@ -36,6 +43,11 @@ LAYOUTS = {
     "vision_msgs/msg/Detection2D": (
         f"{_HEADER}; ObjectHypothesisWithPose[] results; BoundingBox2D bbox; string id"
     ),
+    "vision_msgs/msg/Detection3DArray": f"{_HEADER}; Detection3D[] detections",
+    "vision_msgs/msg/Detection3D": (
+        f"{_HEADER}; ObjectHypothesisWithPose[] results; BoundingBox3D bbox; string id"
+    ),
+    "vision_msgs/msg/BoundingBox3D": "geometry_msgs/Pose center; geometry_msgs/Vector3 size",
     "vision_msgs/msg/ObjectHypothesisWithPose": (
         "ObjectHypothesis hypothesis; geometry_msgs/PoseWithCovariance pose"
     ),

@@ -1,16 +1,18 @@
 """Where a moving sensor was at a given time, from a topic of poses or fixes, or from tf2."""
 
 import contextlib
+import dataclasses
 from typing import Any
 
 import numpy as np
 
 from kmef_ros.arrays import Array
+from kmef_ros.drivers import covariances
 from kmef_ros.drivers.drops import Dropped
 from kmef_ros.drivers.fixes import pack_fix, pack_orientation
 from kmef_ros.drivers.frames import FrameTree
 from kmef_ros.drivers.header import frame_of, stamp_of
-from kmef_ros.drivers.poses import PoseHistory, SensorPose, pack
+from kmef_ros.drivers.poses import PoseHistory, SensorPose, pack, with_covariance
 from kmef_ros.drivers.settings import PoseSettings
 from kmef_ros.models.measurement import rotation_matrix
 from kmef_ros.settings.network import Network
@@ -58,8 +60,10 @@ class Locator:
                 f'its poses are in "{frame}", not "{self._world}"; use `tf: true`, or add '
                 f"`frame_id: {self._world}` under `pose` if the two are the same frame",
             )
-        pose = getattr(message.pose, "pose", message.pose)  # Some types add a covariance.
-        return pack(pose.position, pose.orientation)
+        if not hasattr(message.pose, "covariance"):
+            return pack(message.pose.position, message.pose.orientation)
+        packed = pack(message.pose.pose.position, message.pose.pose.orientation)
+        return with_covariance(packed, covariances.of_pose(message.pose))
 
     def forget_motion(self) -> None:
         self._history = PoseHistory(self._keep, self._settings.max_gap)
@@ -68,13 +72,15 @@ class Locator:
     def at(self, t: float, frame: str, axes: Any = None) -> SensorPose:
         """The pose of a sensor whose message is in `frame`, where its own axes are `axes`."""
         pose = self._mounted(t, frame, axes)
+        if not self._settings.covariance:
+            pose = dataclasses.replace(pose, covariance=None)
         if not self._with_velocity:
             return pose
         # Differencing the sensor's own path includes its swing about the carrier.
         for span in _SPANS:
             with contextlib.suppress(Dropped):
                 velocity = (self._mounted(t + span, frame, axes).position - pose.position) / span
-                return SensorPose(pose.position, pose.rotation, velocity)
+                return dataclasses.replace(pose, velocity=velocity)
         raise Dropped("no_pose", "one pose alone does not give the sensor's velocity")
 
     def _mounted(self, t: float, frame: str, axes: Any) -> SensorPose:

@@ -31,9 +31,17 @@ class SensorPose:
     covariance: Array | None = None
 
     def __matmul__(self, child: "SensorPose") -> "SensorPose":
-        return SensorPose(
-            self.position + self.rotation @ child.position, self.rotation @ child.rotation
-        )
+        arm = self.rotation @ child.position
+        covariance = None
+        if self.covariance is not None:  # An error of yaw swings the child round this frame.
+            swing = np.array([[1.0, 0.0, -arm[1]], [0.0, 1.0, arm[0]], [0.0, 0.0, 1.0]])
+            covariance = swing @ self.covariance @ swing.T
+        if child.covariance is not None:
+            turn = np.eye(3)
+            turn[:2, :2] = self.rotation[:2, :2]
+            own = turn @ child.covariance @ turn.T
+            covariance = own if covariance is None else covariance + own
+        return SensorPose(self.position + arm, self.rotation @ child.rotation, None, covariance)
 
     def inverse(self) -> "SensorPose":
         return SensorPose(-self.rotation.T @ self.position, self.rotation.T)
@@ -56,8 +64,14 @@ def pack(position: Any, orientation: Any) -> Array:
     return np.array([p.x, p.y, p.z, q.x / norm, q.y / norm, q.z / norm, q.w / norm])
 
 
+def with_covariance(packed: Array, covariance: Array | None) -> Array:
+    """Its nine entries follow the quaternion, if there is one."""
+    return packed if covariance is None else np.append(packed, covariance)
+
+
 def unpack(packed: Array) -> SensorPose:
-    return SensorPose(packed[:3], quaternions.to_matrix(packed[3:]))
+    covariance = packed[7:].reshape(3, 3) if len(packed) > 7 else None
+    return SensorPose(packed[:3], quaternions.to_matrix(packed[3:7]), None, covariance)
 
 
 class PoseHistory:
@@ -106,5 +120,9 @@ class PoseHistory:
             self._poses[after],
             (t - before) / (after - before),
         )
-        turned = quaternions.interpolate(start[3:], end[3:], fraction)
-        return unpack(np.append(start[:3] + fraction * (end[:3] - start[:3]), turned))
+        turned = quaternions.interpolate(start[3:7], end[3:7], fraction)
+        first, last = start[7:], end[7:]
+        stated = first + fraction * (last - first) if len(first) == len(last) else [*first, *last]
+        return unpack(
+            np.concatenate((start[:3] + fraction * (end[:3] - start[:3]), turned, stated))
+        )

@@ -16,9 +16,11 @@ from kmef_ros.spelling import not_one_of
 
 MEASUREMENT = "kmef_ros/msg/Measurement"
 CAMERA = "vision_msgs/msg/Detection2DArray"
+BOXES = "vision_msgs/msg/Detection3DArray"
 CLOUD = "sensor_msgs/msg/PointCloud2"
 FIX = "sensor_msgs/msg/NavSatFix"
 POINT_TYPES = (
+    BOXES,
     CLOUD,
     "geometry_msgs/msg/PointStamped",
     "geometry_msgs/msg/PoseArray",
@@ -31,7 +33,8 @@ POSE_TYPES = (
     FIX,
 )
 ORIENTATION_TYPES = ("sensor_msgs/msg/Imu", "geometry_msgs/msg/QuaternionStamped")
-NAMED = ("id", "reference")
+NAMED = ("id", "class", "reference")
+DESCRIBING = ("score", "target_length", "target_width", "target_heading")
 LIMITED = (*QUANTITIES, "amplitude", "score", "speed", "height", "extent", "points")
 LEARN = "learn"
 
@@ -120,7 +123,8 @@ class InputSettings:
     fields: Mapping[str, str | FieldSettings] = setting(
         dict,
         "The path of each quantity, of a point (`x`, `y`, `z`), a pixel (`u`, `v`), `amplitude`, "
-        "the target's `id`, which becomes its label, or a range difference's `reference`.",
+        "or a range difference's `reference`; of the target's `id`, which becomes its label, its "
+        "`class`, " + ", ".join(f"`{name}`" for name in DESCRIBING) + ".",
     )
     where: Mapping[str, Any] = setting(
         dict, "Keep only what has this value, or one of these values, at each path."
@@ -181,11 +185,18 @@ class InputSettings:
             check_path(("sequence",), self.sequence)
         self._check_mapping()
         self._check_limits()
+        if self.type == CAMERA and not self.mapped:
+            self._limit_score_for_amplitude()
+
+    @cached_property
+    def numbers(self) -> Mapping[str, FieldSettings]:
+        """The `fields` that are numbers."""
+        return {name: _in_full(field) for name, field in self.fields.items() if name not in NAMED}
 
     @cached_property
     def mapped(self) -> Mapping[str, FieldSettings]:
-        """The `fields` that are numbers. If there are none, the type's adapter reads them."""
-        return {name: _in_full(field) for name, field in self.fields.items() if name not in NAMED}
+        """Those that say where a target is. If there are none, the type's adapter reads that."""
+        return {name: field for name, field in self.numbers.items() if name not in DESCRIBING}
 
     @cached_property
     def named(self) -> Mapping[str, FieldSettings]:
@@ -196,7 +207,8 @@ class InputSettings:
         for first, second in ("xy", "uv"):
             if (first in self.fields) != (second in self.fields):
                 raise SettingError(("fields",), f"needs both {first} and {second}, or neither")
-        pixels = "u" in self.fields if self.fields.keys() - set(NAMED) else self.type == CAMERA
+        is_mapped = bool(self.fields.keys() - {*NAMED, *DESCRIBING})
+        pixels = "u" in self.fields if is_mapped else self.type == CAMERA
         if pixels and self.camera_info is None:
             raise SettingError(("type",), "pixels need a calibration; add `camera_info: TOPIC`")
         if self.camera_info is not None and not pixels:
@@ -210,6 +222,14 @@ class InputSettings:
         for path, wanted in self.where.items():
             check_path(("where", path), path)
             check_choices(path, wanted)
+
+    def _limit_score_for_amplitude(self) -> None:
+        """A box's score may be limited under either name."""
+        for key, stricter in (("min", max), ("max", min)):
+            limits = dict(getattr(self, key))
+            if (limit := limits.pop("amplitude", None)) is not None:
+                limits["score"] = stricter(limit, limits.get("score", limit))
+                object.__setattr__(self, key, limits)
 
     def _check_limits(self) -> None:
         for key, limits in (("min", self.min), ("max", self.max)):
@@ -244,6 +264,7 @@ class PoseSettings:
     roll: float = setting(0.0, "Of the sensor on its carrier.", unit="rad")
     pitch: float = setting(0.0, "Likewise.", unit="rad")
     yaw: float = setting(0.0, "Likewise.", unit="rad")
+    covariance: bool = setting(True, "Whether the uncertainty that the topic states is used.")
     wait: float | None = setting(
         None,
         "How long a scan is held for its pose. Default: 0.5, and 1.5 for a `NavSatFix`.",

@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from kmef_ros.arrays import Array
+from kmef_ros.drivers import paths
 from kmef_ros.drivers.detections import Detections, column
+from kmef_ros.drivers.drops import Dropped
 from kmef_ros.drivers.settings import InputSettings
 from kmef_ros.errors import InputError
+from kmef_ros.limits import MAX_POINTS
 
 DOPPLER_FIELDS = (
     "doppler",
@@ -36,7 +39,20 @@ def decode(message: Any, settings: InputSettings) -> Detections:
         "range_rate": _find(fields, settings.doppler_field, DOPPLER_FIELDS),
         "amplitude": _find(fields, settings.amplitude_field, AMPLITUDE_FIELDS),
     }
-    return Detections({key: _read(message, fields[name]) for key, name in names.items() if name})
+    columns = {key: _read(message, fields[name]) for key, name in names.items() if name}
+    return Detections(columns, first_return="range_rate" not in columns)
+
+
+def check_count(count: int, things: str) -> None:
+    """Before any memory is taken for them."""
+    if count > MAX_POINTS:
+        problem = f"it has {count:,} {things}, over the limit of {MAX_POINTS:,}"
+        raise Dropped("too_large", f"{problem}; have the driver send fewer")
+
+
+def is_of_points(message: Any, path: str) -> bool:
+    """A path that is none of the message's own names a field of its points."""
+    return not paths.has_field(message, str(paths.parse(path)[0]))
 
 
 def read_field(message: Any, name: str) -> Array:
@@ -64,5 +80,6 @@ def _read(cloud: Any, field: Any) -> Array:
     needed = (cloud.height - 1) * row_step + row
     if field.offset + dtype.itemsize > cloud.point_step or needed > len(cloud.data):
         raise InputError("the cloud's data is shorter than its layout says")
+    check_count(cloud.width * cloud.height, "points")
     shape, strides = (cloud.height, cloud.width), (row_step, cloud.point_step)
     return np.ndarray(shape, dtype, cloud.data, field.offset, strides).astype(float).ravel()

@@ -18,4 +18,4 @@ def decode(message: Any, settings: InputSettings) -> Detections:
         ]
     ).reshape(-1, len(_COLUMNS))
     valid = np.isfinite(rows[:, :2]).all(axis=1) & (rows[:, 0] > 0)
-    return Detections(dict(zip(_COLUMNS, rows.T, strict=True)), valid)
+    return Detections(dict(zip(_COLUMNS, rows.T, strict=True)), valid, first_return=False)

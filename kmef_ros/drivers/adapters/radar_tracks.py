@@ -1,4 +1,8 @@
-"""radar_msgs/RadarTracks. The radar has filtered them, so set `correlation_time`."""
+"""radar_msgs/RadarTracks. The radar has filtered them, so set `correlation_time`.
+
+Their `size` is read only by `fields`: the definition leaves its axes open, and some drivers write
+a constant.
+"""
 
 from typing import Any
 
@@ -8,4 +12,5 @@ from kmef_ros.drivers.settings import InputSettings
 
 def decode(message: Any, settings: InputSettings) -> Detections:
     positions = xyz(track.position for track in message.tracks)
-    return Detections(positions | xyz((track.velocity for track in message.tracks), "v"))
+    velocities = xyz((track.velocity for track in message.tracks), "v")
+    return Detections(positions | velocities, first_return=False)

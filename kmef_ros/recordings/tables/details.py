@@ -6,15 +6,15 @@ from collections.abc import Collection
 import numpy as np
 
 from kmef_ros.arrays import Array
+from kmef_ros.drivers.descriptions import SIZES, class_problem
 from kmef_ros.drivers.detections import CLASS
 from kmef_ros.errors import InputError
-from kmef_ros.io.names import quoted, to_cell
-from kmef_ros.limits import MAX_LABEL, MAX_MAGNITUDE
+from kmef_ros.io.names import to_cell
+from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.recordings.tables.table import Table
 
 DETAIL_UNITS = {"class": "", **FEATURES}
-_SIZES = ("target_length", "target_width")
 
 
 def read_details(
@@ -58,8 +58,7 @@ def detail_cells(scan: Scan) -> list[dict[str, str | float]]:
 def _classes(table: Table) -> Array:
     classes = table.labels("class")
     for name in dict.fromkeys(classes):
-        if len(name) > MAX_LABEL or not name.isprintable():
-            problem = f"{quoted(name)} is no class of at most {MAX_LABEL} printable characters"
+        if problem := class_problem(name):
             raise table.cell_error("class", classes.index(name), problem)
     return np.array(classes, object)
 
@@ -68,6 +67,6 @@ def _feature(table: Table, name: str) -> Array:
     values = table.numbers(name)
     for row in np.flatnonzero(np.abs(values) >= MAX_MAGNITUDE)[:1]:
         raise table.cell_error(name, row, f"{values[row]:g} is too large to be a {name}")
-    if name in _SIZES:  # Detectors write 0 or -1 for a size that they do not know.
+    if name in SIZES:
         values[values <= 0] = np.nan
     return values

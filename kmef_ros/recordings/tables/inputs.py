@@ -89,7 +89,7 @@ def _unapplied(file: NetworkFile, name: str, columns: Collection[str]) -> Iterat
             lost = getattr(settings, key).keys() - getattr(held, key).keys()
             lost -= {"extent"} if are_detections else set()
             yield from (f"input.{key}.{each}" for each in sorted(lost))
-        for quantity, field in settings.mapped.items():
+        for quantity, field in settings.numbers.items():
             if field.sign * field.scale != 1 or field.offset or field.degrees:
                 yield f"input.fields.{quantity}"
     if pose := file.poses.get(name):
