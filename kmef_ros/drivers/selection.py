@@ -44,13 +44,11 @@ def within_limits(found: Detections, settings: InputSettings, names: Iterable[st
     """Which detections keep the limits on these columns. NaN is not known, so it passes."""
     keep = np.ones(len(found), dtype=bool)
     for name in names:
-        values = found.columns.get("range_rate" if name == "speed" else name)
+        values = found.columns.get(name)
         if values is None:
             raise InputError(f"there is a limit on {name}, which the message does not give")
         low, high = settings.min.get(name, -np.inf), settings.max.get(name, np.inf)
-        if name == "speed":
-            values = np.abs(values)
-        elif name == "bearing":
+        if name == "bearing":
             low, high = settings.min.get(name, -np.pi), settings.max.get(name, np.pi)
             half = (high - low + 2 * np.pi * (high < low)) / 2
             values, low, high = wrap(values - low - half), -half, half

@@ -1,18 +1,27 @@
-"""One input's returns become detections: limits, the background, and then clusters."""
+"""One input's returns become detections: the background, the limits, and then clusters."""
 
 import numpy as np
 
+from kmef_ros.arrays import Array
 from kmef_ros.drivers.detections import BEAM, CLASS, LABEL, Detections
 from kmef_ros.drivers.poses import SensorPose
-from kmef_ros.drivers.returns.clusters import BEAM_GAP, cluster, warm_up
-from kmef_ros.drivers.returns.doppler import DopplerCheck
+from kmef_ros.drivers.returns import clusters, outlines
+from kmef_ros.drivers.returns.background import LearntBackground
+from kmef_ros.drivers.returns.doppler import DopplerCheck, over_ground
+from kmef_ros.drivers.returns.keyframes import Kind, PointSets, RangeImages
+from kmef_ros.drivers.returns.occupancy_map import MappedBackground, read_map
 from kmef_ros.drivers.selection import within_limits
 from kmef_ros.drivers.settings import LEARN, InputSettings
+from kmef_ros.errors import InputError
 from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.settings.network import Network
 
-_OF_CLUSTERS = ("extent", "points")  # the limits that hold after clustering,
-_OF_THE_WORLD = ("speed", "height")  # and those that take the sensor's pose
+BEAM_GAP = 0.5  # m; the default between neighbouring beams
+BODY_GAP = 0.5  # of `target_size`; the default between the returns that a background leaves
+MARGIN = 2.0  # standard deviations of the sensor's noise that a return keeps from the background
+
+_PERSON = 0.5  # m; the `target_size` if none is given
+_OF_CLUSTERS = ("extent", "points")  # the limits that hold after clustering
 
 
 class Detector:
@@ -22,33 +31,39 @@ class Detector:
         self, settings: InputSettings, network: Network, name: str, quantities: tuple[str, ...]
     ) -> None:
         self._settings, self._name, self._quantities = settings, name, quantities
+        self._sensor, self._size = network.sensors[name], network.track.target_size or _PERSON
+        self._std = {"range": 0.1, "bearing": 0.01, **self._sensor.noise_std}
         limited = list({**settings.min, **settings.max})
         self._return_limits = [each for each in limited if each not in _OF_CLUSTERS]
         self._cluster_limits = [each for each in limited if each in _OF_CLUSTERS]
         self.learns = settings.background == LEARN
-        self.needs_pose = bool(settings.background) or any(x in _OF_THE_WORLD for x in limited)
-        self._doppler = DopplerCheck(network.sensors[name].noise_std.get("range", 0.1))
+        is_moving = self._sensor.position is None
+        self.needs_pose = bool(settings.background) or "height" in limited
+        self.needs_pose |= is_moving and "speed" in limited
+        self._doppler = DopplerCheck(self._std["range"], settings.max_doppler)
+        self._background: LearntBackground | MappedBackground | None = None
+        if settings.background and not self.learns:
+            margin = MARGIN * self._std["range"]
+            self._background = MappedBackground(read_map(settings.background), margin)
         if settings.cluster or settings.background:
-            warm_up()
+            clusters.warm_up()
 
     def problems(self) -> list[str]:
         """What looks wrong, although scans come out."""
-        if not self._doppler.contradicted:
-            return []
-        sign = -self._settings.doppler_sign
-        return [f"Doppler contradicts the change in range; set `doppler_sign: {sign}`"]
+        return self._doppler.problems(self._settings.doppler_sign)
 
     def detect(self, t: float, returns: Detections, pose: SensorPose | None) -> Detections:
         """The returns are valid, and in the sensor's quantities. The `pose` is the sensor's in the
         world, and may be None unless it `needs_pose`."""
-        settings, found = self._settings, returns
-        if len(found) and self._return_limits:
-            found = found.only(within_limits(found, settings, self._return_limits))
-        gap = settings.cluster
-        if gap is None:
-            gap = BEAM_GAP if BEAM in found.columns else 0.0
+        settings, gap = self._settings, self._gap(returns)
+        if gap or self._cluster_limits or settings.background or "height" in self._return_limits:
+            returns = _placed(returns)
+        found = self._within_limits(returns, pose)
+        if settings.background:
+            assert pose is not None
+            found = self._foreground(t, found, returns, pose)
         if len(found) and (gap or self._cluster_limits):
-            found = cluster(found, gap)
+            found = self._clustered(found, gap)
             found = found.only(within_limits(found, settings, self._cluster_limits))
         return found
 
@@ -78,3 +93,90 @@ class Detector:
             pose_covariance=pose.covariance if pose else None,
             max_doppler=self._settings.max_doppler,
         )
+
+    def _within_limits(self, returns: Detections, pose: SensorPose | None) -> Detections:
+        if not (len(returns) and self._return_limits):
+            return returns
+        measured = returns
+        if "speed" in self._return_limits and "range_rate" in returns.columns:
+            speed = np.abs(over_ground(returns, pose, self._settings.max_doppler))
+            measured = measured.with_columns(speed=speed)
+        if "height" in self._return_limits and pose is not None:
+            height = pose.rotation[2] @ _points(returns) + pose.position[2]
+            measured = measured.with_columns(height=height)
+        return returns.only(within_limits(measured, self._settings, self._return_limits))
+
+    def _foreground(
+        self, t: float, found: Detections, returns: Detections, pose: SensorPose
+    ) -> Detections:
+        """Of those that were `found` within the limits. All the `returns` show free space."""
+        if self._background is None:
+            if not len(returns) and returns.rays is None:  # It does not yet show what kind it is.
+                return found
+            kind = self._kind_of_keyframes(returns)
+            self._background = LearntBackground(kind, self._settings.background_time)
+        keep = self._background.foreground(t, _points(found), pose)
+        if isinstance(self._background, LearntBackground):
+            self._background.learn(t, returns, _points(returns), pose)
+        if "range_rate" in found.columns and "range_rate" in self._std:
+            rate = over_ground(found, pose, self._settings.max_doppler)
+            keep |= self.learns & (np.abs(rate) > 2 * MARGIN * self._std["range_rate"])
+        return found.only(keep)
+
+    def _kind_of_keyframes(self, returns: Detections) -> Kind:
+        margin, turn = MARGIN * self._std["range"], MARGIN * self._std["bearing"]
+        if self._sees_surfaces(returns):
+            return RangeImages(self._sensor, returns, margin)
+        # Both the return and the keyframe's have the noise.
+        return PointSets(self._sensor, np.sqrt(2) * margin, np.sqrt(2) * turn)
+
+    def _sees_surfaces(self, returns: Detections) -> bool:
+        if self._settings.first_return is not None:
+            return self._settings.first_return
+        return returns.first_return and "range_rate" not in returns.columns
+
+    def _gap(self, returns: Detections) -> float:
+        if self._settings.cluster is not None:
+            return self._settings.cluster
+        if self._settings.background:
+            return BODY_GAP * self._size
+        return BEAM_GAP if BEAM in returns.columns else 0.0
+
+    def _clustered(self, returns: Detections, gap: float) -> Detections:
+        points, has_background = _points(returns), bool(self._settings.background)
+        if not gap:
+            groups = np.arange(len(returns))
+        elif BEAM in returns.columns and not has_background:
+            fan = returns.columns[BEAM], returns.columns["range"]
+            groups = clusters.along_fan(*fan, gap, returns.full_circle)
+        else:
+            groups = clusters.in_space(points, gap)
+        grouped = clusters.Clusters(clusters.apart_by_name(groups, returns))
+        found = clusters.merged(returns, points, grouped)
+        if not gap or "points" in returns.columns:
+            return found
+        if not self._sees_surfaces(returns):
+            return outlines.of_scatterers(found, returns, grouped, self._std["bearing"], self._size)
+        # With no background, a cluster may be a wall, or a target and the wall behind it.
+        return outlines.of_surfaces(found, returns, grouped, gap) if has_background else found
+
+
+def _placed(returns: Detections) -> Detections:
+    """Those that are at a known place."""
+    if not len(returns):
+        return returns
+    if not {"range", "bearing"} <= returns.columns.keys():
+        raise InputError(
+            "`background`, `cluster` and the limits on `extent`, `points` and `height` need a "
+            "range and a bearing on the same topic"
+        )
+    columns = returns.columns
+    is_placed = np.isfinite(columns["range"] + columns["bearing"] + columns.get("elevation", 0.0))
+    return returns if is_placed.all() else returns.only(is_placed)
+
+
+def _points(returns: Detections) -> Array:
+    """(3, n), in the sensor's axes."""
+    distance, bearing, elevation = returns.stacked("range", "bearing", "elevation").T
+    level = distance * np.cos(elevation)
+    return np.array([level * np.cos(bearing), level * np.sin(bearing), distance * np.sin(elevation)])

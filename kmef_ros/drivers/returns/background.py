@@ -1,0 +1,89 @@
+"""Learns which returns are the room's, from the scans themselves.
+
+A return belongs to something that has moved if earlier scans saw through its place. So the room
+need not be empty at the start, and a wall that comes into view is no target.
+"""
+
+import numpy as np
+
+from kmef_ros.arrays import Array
+from kmef_ros.drivers.detections import Detections
+from kmef_ros.drivers.poses import SensorPose
+from kmef_ros.drivers.returns.keyframes import Keyframe, Kind, Votes
+
+KEYFRAMES = 24
+DWELL = 0.25  # s of scans in a keyframe, so that a surface which flickers is in it
+FREE = 1 / 3  # the least share of the keyframes that must have seen through a place
+DRIFT = 0.1  # of a pose, beside the way that the sensor has come and the angle that it has turned
+
+_WITNESSES = 2  # keyframes that must have seen through a place
+_AT_ONCE = 2**14  # returns; bounds the memory
+_STILL = 1e-3  # m and rad
+
+
+class LearntBackground:
+    """It keeps `KEYFRAMES` of the last `memory` seconds, which lie further apart as they age."""
+
+    def __init__(self, kind: Kind, memory: float) -> None:
+        self._kind, self._memory = kind, memory
+        self._keyframes: list[Keyframe] = []
+        self._open: Keyframe | None = None
+
+    def foreground(self, t: float, points: Array, pose: SensorPose) -> Array:
+        """Which of the points (3, n), in the sensor's axes, are not of the background."""
+        self._age(t)
+        found = np.zeros(points.shape[1], bool)
+        if len(self._keyframes) >= _WITNESSES:
+            for start in range(0, len(found), _AT_ONCE):
+                part = slice(start, start + _AT_ONCE)
+                found[part] = _has_moved_in(self._votes(points[:, part], pose))
+        return found
+
+    def learn(self, t: float, returns: Detections, points: Array, pose: SensorPose) -> None:
+        self._age(t)
+        if self._open is None:
+            self._open = Keyframe(t, pose, self._kind.sense(returns, points, None))
+        elif max(_moves(pose, [self._open])[2:]) < _STILL:
+            self._open.seen = self._kind.sense(returns, points, self._open.seen)
+
+    def _age(self, t: float) -> None:
+        if self._open is not None and t < self._open.t - DWELL:  # The clock has jumped back.
+            self._keyframes, self._open = [], None
+        if self._open is None or t < self._open.t + DWELL:
+            return
+        self._open.seen = self._kind.finish(self._open.seen)
+        kept = [each for each in self._keyframes if t - each.t < self._memory]
+        kept, self._open = [*kept, self._open], None
+        if len(kept) > KEYFRAMES:
+            # The oldest stay, as they may be all that remembers a place before someone stood there.
+            stamps = np.array([each.t for each in kept[_WITNESSES - 1 :]])
+            gaps = (stamps[2:] - stamps[:-2]) / (t - stamps[1:-1])
+            del kept[_WITNESSES + int(gaps.argmin())]
+        self._keyframes = kept
+
+    def _votes(self, points: Array, pose: SensorPose) -> Votes:
+        rotations, shifts, way, angle = _moves(pose, self._keyframes)
+        points = points.astype(np.float32)
+        if max(way.max(), angle.max()) < _STILL:
+            return self._kind.votes(self._keyframes, points[None], np.zeros((1, 1), np.float32))
+        distance = np.sqrt((points * points).sum(axis=0))
+        slack = DRIFT * (way[:, None] + angle[:, None] * distance)
+        return self._kind.votes(self._keyframes, rotations @ points + shifts[..., None], slack)
+
+
+def _moves(pose: SensorPose, keyframes: list[Keyframe]) -> tuple[Array, Array, Array, Array]:
+    """The pose in each keyframe's axes: its rotation and shift, and the sizes of those."""
+    back = np.array([each.pose.rotation.T for each in keyframes])
+    offsets = pose.position - np.array([each.pose.position for each in keyframes])
+    rotations, shifts = back @ pose.rotation, (back @ offsets[..., None])[..., 0]
+    angle = np.arccos(np.clip((rotations.trace(axis1=1, axis2=2) - 1) / 2, -1, 1))
+    found = rotations, shifts, np.linalg.norm(offsets, axis=1), angle
+    return tuple(each.astype(np.float32) for each in found)  # type: ignore[return-value]
+
+
+def _has_moved_in(votes: Votes) -> Array:
+    """The hits since a place was last seen through do not count, as they are of whatever stands
+    there now. That joins the background only when no keyframe remembers the place without it."""
+    is_before = np.logical_or.accumulate(votes.through[::-1])[::-1]
+    through, hits = votes.through.sum(axis=0), (votes.hit & is_before).sum(axis=0)
+    return (through >= _WITNESSES) & (through > FREE * (through + hits))
