@@ -17,6 +17,7 @@ from kmef_ros.settings.consensus import ConsensusSettings
 from kmef_ros.settings.filter import FilterSettings
 from kmef_ros.settings.network import Network, Within
 from kmef_ros.settings.sections import FieldOfView, Motion, Origin, Prior, Sensor, TrackSettings
+from kmef_ros.settings.zones import Zone
 from kmef_ros.sim.network import track
 from kmef_ros.sim.scenarios import Simulation, simulate
 from kmef_ros.tracker.central import CentralFilter
@@ -53,6 +54,7 @@ __all__ = [
     "TracksScore",
     "Truth",
     "Within",
+    "Zone",
     "load_network_file",
     "read_recording",
     "read_scoring_rules",

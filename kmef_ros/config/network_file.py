@@ -1,8 +1,9 @@
 """The network file: a `Network`, and where each sensor's data comes from."""
 
 import logging
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from kmef_ros.config.places import with_local_position
@@ -11,7 +12,9 @@ from kmef_ros.config.settings_writer import plain, to_yaml
 from kmef_ros.config.table_settings import MeasurementSettings, TruthSettings
 from kmef_ros.config.yaml_tree import Node, read_yaml
 from kmef_ros.drivers.checks import check_sensor, needs_orientation, unfed_quantities
-from kmef_ros.drivers.settings import InputSettings, PoseSettings
+from kmef_ros.drivers.returns.occupancy_map import read_map
+from kmef_ros.drivers.settings import LEARN, InputSettings, PoseSettings
+from kmef_ros.errors import InputError, SettingError
 from kmef_ros.geometry.geodesy import NO_ORIGIN
 from kmef_ros.io.limits import MAX_NAME_LENGTH, MAX_YAML_VALUES
 from kmef_ros.io.names import quoted, suggestion, topic_name
@@ -73,7 +76,7 @@ def load_network_file(path: str | Path) -> NetworkFile:
         placed = with_local_position(reader, Node(own, node.line), keys, origin)
         sensors[name] = reader.section(Sensor, placed, keys)
         if source and not source.is_null:
-            inputs[name] = _read_inputs(reader, source, (*keys, "input"))
+            inputs[name] = _read_inputs(reader, source, (*keys, "input"), path)
         if pose and not pose.is_null:
             poses[name] = reader.section(PoseSettings, pose, (*keys, "pose"))
         with reader.located(Node(whole, node.line), keys):
@@ -171,9 +174,34 @@ def _filled_in(node: Node, default: Node) -> Node:
     return node
 
 
-def _read_inputs(reader: SettingsReader, node: Node, keys: Keys) -> tuple[InputSettings, ...]:
-    items = node.value if isinstance(node.value, list) else [node]
-    return tuple(reader.section(InputSettings, item, keys) for item in items)
+def _read_inputs(
+    reader: SettingsReader, node: Node, keys: Keys, path: Path
+) -> tuple[InputSettings, ...]:
+    found = []
+    for item in node.value if isinstance(node.value, list) else [node]:
+        if (
+            isinstance(item.value, dict)
+            and item.value
+            and not item.value.keys() & {"topic", "type"}
+        ):
+            own = Node(f"{topic_name(str(keys[1]))}/measurement", item.line)
+            item = Node({"topic": own, **item.value}, item.line)
+        settings = reader.section(InputSettings, item, keys)
+        if settings.background not in (None, LEARN):
+            with reader.located(item, keys):
+                settings = replace(settings, background=_map_beside(path, str(settings.background)))
+        found.append(settings)
+    return tuple(found)
+
+
+def _map_beside(network: Path, name: str) -> str:
+    """Its whole path. It is read now, so that a bad map is an error before any node starts."""
+    path = (network.parent / os.path.expanduser(name)).absolute()
+    try:
+        read_map(path)
+    except InputError as error:
+        raise SettingError(("background",), str(error)) from error
+    return str(path)
 
 
 def _read_measurements(

@@ -17,13 +17,16 @@ from kmef_ros.digests import node_id
 from kmef_ros.models.measurement import BIASES
 
 # `depth` is how far a range is really the depth along the sensor's axis, as a camera's often is.
-KINDS = (*BIASES, "elevation", "depth")
+# The error of a pose is the square root of its stated covariance times three more, of size 1.
+POSE_KINDS = ("pose_1", "pose_2", "pose_3")
+KINDS = (*BIASES, "elevation", "depth", *POSE_KINDS)
 # The correlation between two sensors' declared range biases. In each of three unrelated UWB
 # recordings the anchors' common offset made up 0.85 or more of the mean square.
 _SHARED = 0.8
 # Seconds in which a bias may change by its whole size. A range offset follows temperature and the
 # signal's path. A scale is set by a crystal, and a bearing by a mounting.
 _OFFSET_TIME, _OTHER_TIME = 1800.0, 36000.0
+_POSE_TIME = 100.0  # A satellite fix, or a robot's place in its map, errs alike for minutes.
 _JUMP_MEMORY = 10.0  # s
 _CLEARLY = 4.0  # standard deviations
 
@@ -72,7 +75,8 @@ class BiasLayout:
 
     @cached_property
     def lifetime(self) -> Array:
-        return np.array([_OFFSET_TIME if x.kind == "range" else _OTHER_TIME for x in self.entries])
+        times = {"range": _OFFSET_TIME, **dict.fromkeys(POSE_KINDS, _POSE_TIME)}
+        return np.array([times.get(each.kind, _OTHER_TIME) for each in self.entries])
 
     @cached_property
     def may_jump(self) -> Array:
@@ -128,6 +132,10 @@ class Biases:
         after = Biases(self.layout, self.mean + covariance @ xi, covariance, statistics)
         return after if statistics is self.statistics else after._with_jumps_freed()
 
+    def lacking(self, std: Mapping[str, float]) -> dict[str, float]:
+        """Of those sizes by name, the ones that it has no bias for."""
+        return {name: size for name, size in std.items() if name not in self.layout.names}
+
     def extended(self, entries: Iterable[Bias]) -> "Biases":
         """With those that are new, independent of the rest."""
         new = {each.name: each for each in entries if each.name not in self.layout.names}
@@ -154,7 +162,7 @@ class Biases:
 def declared_biases(std: Mapping[str, float]) -> list[Bias]:
     """From sizes that are named "<sensor>/<bias>"."""
     parts = ((name.rpartition("/"), size) for name, size in std.items())
-    return [Bias(sensor, kind, size) for (sensor, _, kind), size in parts]
+    return [Bias(sensor, kind, size, kind in BIASES) for (sensor, _, kind), size in parts]
 
 
 def declared_covariance(std: Mapping[str, float]) -> Array:

@@ -69,9 +69,7 @@ class Requests:
             return Command(reset=True, announced=(prior,) if prior else ())
         if self._follow and (own := prediction.followed_track) and own.id == self._follow:
             self._follow = 0
-        known = prediction.biases.layout.names
-        biases = {name: std for name, std in self._biases.items() if name not in known}
-        issued = dict(prediction.issued)
+        biases, issued = prediction.biases.lacking(self._biases), dict(prediction.issued)
         announced = self._recalled(prediction, issued, settled) or self._claims(
             prediction, issued, settled, claiming
         )

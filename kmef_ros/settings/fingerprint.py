@@ -15,7 +15,8 @@ def fingerprint(network: Network) -> int:
     """Without sensors, links and the prior, so that a new sensor can join with its own file."""
     consensus = dataclasses.replace(network.consensus, method=network.method, matrix=None)
     shared = network.targets, network.motion, network.filter, network.track, consensus
-    place = [network.origin] * bool(network.origin)
+    place: list[Any] = [network.origin] * bool(network.origin)
+    place += sorted(plain(zone.polygon) for zone in network.zones.values() if zone.ignore)
     return digest_of(plain((network.frame_id, network.period, *shared, *place))) % 2**32
 
 

@@ -14,6 +14,7 @@ from kmef_ros.settings.declare import REQUIRED, check_settings, setting
 from kmef_ros.settings.filter import FilterSettings
 from kmef_ros.settings.layout import StateLayout
 from kmef_ros.settings.sections import Motion, Origin, Prior, Sensor, TrackSettings
+from kmef_ros.settings.zones import Zone
 from kmef_ros.spelling import not_one_of
 
 _SHAPES = ("ring", "line", "star", "complete")
@@ -52,6 +53,7 @@ class Network:
     origin: Origin | None = setting(
         None, "Where on Earth the frame is. Its x, y and z are then east, north and up from here."
     )
+    zones: Mapping[str, Zone] = setting(dict, "Each part of the floor by name.")
 
     def __post_init__(self) -> None:
         check_settings(self)

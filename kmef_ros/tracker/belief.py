@@ -4,6 +4,7 @@ from math import log
 
 from kmef_ros.gaussian.matrix import Matrix
 from kmef_ros.gaussian.mixture import Gaussian
+from kmef_ros.tracker.appearance import Appearance
 from kmef_ros.tracker.track import Component, Sighting, Track
 
 
@@ -34,6 +35,7 @@ class Belief:
     resolution: float  # the sum of their position variances
     label: str  # that a detection has surely brought it
     sightings: dict[int, Sighting] | None
+    appearance: Appearance | None
 
     def __init__(self, track: Track, component: Component) -> None:
         self.track, self.component, self.about = track, component, component.state
@@ -41,6 +43,7 @@ class Belief:
         self.shared, self.root, self.sites, self.is_sought = [], None, 0, False
         self.joint_gamma, self.label, self.sightings, self.change = None, "", None, 0.0
         self.hits = self.effect = self.fresh = self.intervals = self.fixes = self.resolution = 0.0
+        self.appearance = None
 
     def freshness(self) -> float:
         """Errors that persist pass for a smooth path or for a bias, so only this share of the

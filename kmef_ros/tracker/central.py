@@ -2,15 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from kmef_ros.errors import InputError
 from kmef_ros.models.scan import Scan
 from kmef_ros.settings.network import Network
 from kmef_ros.tracker.estimate import Estimate, TrackSet, report, reported
 from kmef_ros.tracker.missing import why_no_track
+from kmef_ros.tracker.record import Command, Record
 from kmef_ros.tracker.sensor.local import LocalSensor
 from kmef_ros.tracker.step import Engine
-from kmef_ros.tracker.table import Table
+from kmef_ros.tracker.table import Prediction, Table
 from kmef_ros.tracker.warnings import motion_warnings, sensor_warnings
 
 CENTRAL_NODE = "central"
@@ -45,7 +47,7 @@ class CentralFilter:
         for sensor in self._by_origin:
             sensor.begin(step)
         prediction = engine.predict(table, step)
-        records = [engine.sense(prediction, each, step) for each in self._by_origin]
+        records = [self._record(prediction, each, step) for each in self._by_origin]
         evidence = engine.gather(prediction, [each for each in records if each.scanned])
         self._table = engine.update(prediction, evidence)
         fused = round(evidence.sensors)
@@ -94,6 +96,11 @@ class CentralFilter:
         own = (line for sensor in sensors for line in sensor_warnings(sensor, ever=True))
         motion = motion_warnings(table, self._network, self._engine.parameters)
         return tuple(dict.fromkeys((*own, *motion)))
+
+    def _record(self, prediction: Prediction, sensor: LocalSensor, step: int) -> Record:
+        record = self._engine.sense(prediction, sensor, step)
+        lacking = sensor.biases and prediction.table.biases.lacking(sensor.biases)
+        return replace(record, command=Command(biases=lacking)) if lacking else record
 
     def _close(self, step: int) -> tuple[Estimate, ...]:
         self.advance(step * self._network.period)

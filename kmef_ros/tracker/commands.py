@@ -103,6 +103,7 @@ def _merge(ours: Track, theirs: Track, is_news: bool) -> None:
             theirs.hits,
             theirs.revisit,
         )
+    ours.extent, ours.classes = ours.extent or theirs.extent, ours.classes or theirs.classes
     ours.confirmed, ours.claimed, ours.label = True, True, ours.label or theirs.label
 
 

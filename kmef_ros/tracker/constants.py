@@ -41,6 +41,7 @@ class Constants:
     lasting: float
     unseen: float
     confusion: float
+    size_noise: float
 
     def __init__(self) -> None:
         # A reading's errors
@@ -73,6 +74,7 @@ class Constants:
         self.young = 10.0  # detections for which a track may yet turn out to resume another
         # What a target is like
         self.confusion = 0.1  # the chance that a detection has a given wrong class, beside its own
+        self.size_noise = 0.25  # the error of a measured size, beside that size
         # What a sensor learns
         self.visible = 0.9  # the share of the targets in its view that it sees, at first
         self.run = 10.0  # scans for which a target stays hidden, or visible

@@ -16,7 +16,7 @@ from kmef_ros.paper.sampling import rng_for
 from kmef_ros.tracker.classes import class_probabilities
 from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.disagreement import added_variance
-from kmef_ros.tracker.existence import is_doubtful, is_overdue
+from kmef_ros.tracker.existence import clutter_probability, is_doubtful, is_overdue
 from kmef_ros.tracker.following import FIRST_HITS
 from kmef_ros.tracker.parameters import Parameters
 from kmef_ros.tracker.table import Table
@@ -82,11 +82,11 @@ class Estimate:
     @property
     def length(self) -> float | None:
         """Metres along its `heading`; None until a sensor has measured its size."""
-        return None if self._track.extent is None else self._track.extent.length
+        return None if self._track.extent is None else self._track.extent.mean.get(0, 0)
 
     @property
     def width(self) -> float | None:
-        return None if self._track.extent is None else self._track.extent.width
+        return None if self._track.extent is None else self._track.extent.mean.get(1, 0)
 
     @property
     def heading(self) -> float | None:
@@ -96,7 +96,7 @@ class Estimate:
     @property
     def existence(self) -> float:
         """The probability that the target exists."""
-        return sigmoid(self._track.log_odds)
+        return sigmoid(self._track.log_odds) * (1 - clutter_probability(self._track))
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -230,7 +230,7 @@ def status_of(
     """A track that is not `settled` by that step is tentative, as its id may change."""
     is_new = not (track.confirmed and track.is_settled(settled))
     is_new = is_new or (not many and track.hits < FIRST_HITS)
-    if track.last_located < step or track.log_odds < 0:
+    if track.last_located < step or track.log_odds < 0 or track.signal < 0:
         if is_overdue(track, step, parameters) or (many and is_doubtful(track, parameters)):
             return TrackStatus.LOST
         unseen = step - track.last_hit

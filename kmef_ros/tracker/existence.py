@@ -11,6 +11,7 @@ from kmef_ros.gaussian.mixture import bounded_exp, log_sum, sigmoid, squared_dis
 from kmef_ros.tracker.association import Association
 from kmef_ros.tracker.belief import Belief
 from kmef_ros.tracker.constants import CONSTANTS
+from kmef_ros.tracker.extent import size_along, size_of
 from kmef_ros.tracker.factor import ScanFactors
 from kmef_ros.tracker.parameters import Context, Parameters
 from kmef_ros.tracker.site import Site
@@ -84,6 +85,24 @@ def note_step(
     track.persistence += (1 - belief.freshness() - track.persistence) * track.gain
     track.hits, track.last_hit, track.variance = track.hits + 1, step, variance
     track.revisit = max(belief.intervals / belief.hits, 0.8 * track.revisit)
+    if track.start is not None:
+        _note_motion(track, context.parameters)
+
+
+def _note_motion(track: Track, parameters: Parameters) -> None:
+    """It has moved once it is further from its start than its size and its error allow."""
+    position = track.likeliest().mean.block(0, 0, parameters.d, 1)
+    if track.hits == 1:
+        track.start = position
+    elif track.start is not None:
+        way, size = position.plus(track.start, -1.0), size_of(track, parameters)
+        if way.dot(way) > size * size + parameters.gate * track.resolution:
+            track.start = None
+
+
+def clutter_probability(track: Track) -> float:
+    """That it follows clutter which persists, to judge by the strength of its detections."""
+    return 0.0 if track.signal >= 0 or track.label else sigmoid(-track.signal - CONSTANTS.confirm)
 
 
 def _is_from_all_sides(belief: Belief, d: int) -> bool:
@@ -96,12 +115,13 @@ def _is_from_all_sides(belief: Belief, d: int) -> bool:
 
 def exclude_overlaps(tracks: list[Track], parameters: Parameters) -> None:
     """Two bodies are not in one place. Of two tracks that are, the later one loses odds."""
-    d, size = parameters.d, parameters.target_size / CONSTANTS.solid
+    d, size = parameters.d, 0.0
     order = []
     for index in range(len(tracks)):
         track = tracks[index]
         if track.log_odds > -2 and len(track.components) == 1 and not is_dormant(track, parameters):
             order.append((track.likeliest().mean.get(0, 0), index))
+            size = max(size, size_of(track, parameters) / CONSTANTS.solid)
     order.sort()
     for a in range(len(order)):
         first: Track = tracks[order[a][1]]
@@ -111,9 +131,9 @@ def exclude_overlaps(tracks: list[Track], parameters: Parameters) -> None:
                 break
             second = tracks[order[b][1]]
             if _comes_before(first, second):
-                _exclude(first, second, size, parameters)
+                _exclude(first, second, parameters)
             else:
-                _exclude(second, first, size, parameters)
+                _exclude(second, first, parameters)
 
 
 def _comes_before(a: Track, b: Track) -> bool:
@@ -125,12 +145,15 @@ def _comes_before(a: Track, b: Track) -> bool:
     )
 
 
-def _exclude(earlier: Track, later: Track, size: float, parameters: Parameters) -> None:
+def _exclude(earlier: Track, later: Track, parameters: Parameters) -> None:
     if later.label or later.last_sought != max(later.last_hit, earlier.last_hit):
         return
     d, a, b = parameters.d, earlier.likeliest(), later.likeliest()
+    offset = a.mean.plus(b.mean, -1.0).block(0, 0, d, 1)
+    size = size_along(earlier, offset.at[0], offset.at[1], parameters)
     if earlier.confirmed and not later.confirmed and later.evidence > 0:
-        _discount_as_part(later, a.mean.plus(b.mean, -1.0).block(0, 0, d, 1), parameters)
+        _discount_as_part(later, offset, size / 2)
+    size = (size + size_along(later, offset.at[0], offset.at[1], parameters)) / 2 / CONSTANTS.solid
     spread = zeros(2 * d, 2 * d)
     spread.accumulate(a.covariance.block(0, 0, 2 * d, 2 * d), 0.25)
     spread.accumulate(b.covariance.block(0, 0, 2 * d, 2 * d), 0.25)
@@ -141,10 +164,9 @@ def _exclude(earlier: Track, later: Track, size: float, parameters: Parameters) 
     later.log_odds += log(1 - 0.999 * sigmoid(earlier.log_odds) * bounded_exp(-distance / 2))
 
 
-def _discount_as_part(track: Track, offset: Matrix, parameters: Parameters) -> None:
+def _discount_as_part(track: Track, offset: Matrix, half: float) -> None:
     """All sensors may see one part of another's hull, as likely as not. So there a new track has to
     prove itself over many steps, however many sensors agree in one."""
-    half = parameters.target_size / 2
     if offset.dot(offset) < 4 * half * half:
         part = 0.5 * bounded_exp(-offset.dot(offset) / (2 * half * half))
         evidence: float = min(-log(part), track.evidence)
@@ -161,13 +183,14 @@ def is_hopeless(belief: Belief) -> bool:
 
 def is_ready(track: Track) -> bool:
     """Whether a tentative track has earned its confirmation. A ghost or a part of a hull is one
-    sensor's, so the sensors other than its best must not speak against it."""
+    sensor's, so the sensors other than its best must not speak against it. Nor must the strength
+    of its detections."""
     if track.confirmed or track.log_odds < CONSTANTS.confirm * (1 if track.hits > 1 else 2):
         return False
     total = best = 0.0
     for sighting in track.sightings.values():
         total, best = total + sighting.vote, max(best, sighting.vote)
-    return track.label != "" or total - best > -CONSTANTS.veto
+    return track.label != "" or min(total - best, track.signal) > -CONSTANTS.veto
 
 
 def missed_scans(track: Track, parameters: Parameters) -> float:
@@ -184,7 +207,8 @@ def is_dormant(track: Track, parameters: Parameters) -> bool:
 
 def is_doubtful(track: Track, parameters: Parameters) -> bool:
     """Whether its target more likely does not exist, or is not near where it says."""
-    return track.log_odds < 0 or _is_vague(track, CONSTANTS.vague, parameters)
+    is_false = track.log_odds < 0 or clutter_probability(track) > 0.5
+    return is_false or _is_vague(track, CONSTANTS.vague, parameters)
 
 
 def is_overdue(track: Track, step: int, parameters: Parameters) -> bool:
@@ -214,5 +238,5 @@ def _is_vague(track: Track, factor: float, parameters: Parameters) -> bool:
         return False
     if track.scans_in(track.last_sought - track.last_located, parameters.period) < 1:
         return False
-    size = parameters.target_size
+    size = size_of(track, parameters)
     return track.position_variance(parameters.d) > factor * (track.resolution + size * size / 16)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from kmef_ros.gaussian.matrix import Matrix
+from kmef_ros.tracker.description import Description
 from kmef_ros.tracker.reading import Reading
 
 HEIGHT = 0  # the id of a shared error; the linearisation's are 1 to n, and a reference's is its id
@@ -27,6 +28,7 @@ class Factor:
     by_bias: Matrix | None  # G (Q, `KINDS`), if the sensor has biases
     by_shared: Matrix  # C (Q, K)
     shared: list[int]  # the id of each of those errors
+    descriptions: list[Description]  # of the candidates, or none
     # The rest does not travel.
     visible: float  # `chance` is the product of these two and the detection probability
     in_view: float
@@ -34,13 +36,14 @@ class Factor:
     error: float  # the variance of the linearisation error, in that of the noise
     std: Matrix  # (Q, 1): of the noise, by which it is whitened
     labels: list[str]  # of the candidates, or none
-    body: Matrix  # (J, 1): the density of a further detection of its body at each
+    body: Matrix | None  # (J, 1): the density of a further detection of its body at each
 
     def __init__(self, key: int, chance: float) -> None:
         self.key, self.chance, self.peak, self.detections = key, chance, 0.0, []
         self.visible = self.in_view = 1.0
         self.shade = self.error = 0.0
-        self.shared = self.labels = _NONE
+        self.body = None
+        self.shared = self.labels = self.descriptions = _NONE
 
     def label_of(self, index: int) -> str:
         return self.labels[index] if self.labels else ""

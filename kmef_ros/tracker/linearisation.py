@@ -11,6 +11,7 @@ from kmef_ros.gaussian.matrix import Matrix, from_array, zeros
 from kmef_ros.gaussian.mixture import Gaussian, bounded_exp, normal_cdf, sigmoid
 from kmef_ros.tracker.belief import Belief
 from kmef_ros.tracker.constants import CONSTANTS
+from kmef_ros.tracker.extent import hidden_depth, size_along, size_of
 from kmef_ros.tracker.factor import HEIGHT, Factor
 from kmef_ros.tracker.observation import (
     Point,
@@ -52,12 +53,12 @@ class Lineariser:
     reading: Reading
     parameters: Parameters
     age: float
-    wander: float
     reach: float  # no track that is surely further off can matter
     biases: SensorBiases | None
     known_labels: set[str]  # those of confirmed tracks
     occluders: list[Track]
-    shadows: list[Point]  # where each of those is
+    shadows: list[Point]  # where each of those is,
+    spans: Matrix  # and how wide it looks
     own_model: dict[int, Linear]  # by the `id` of a belief
 
     def __init__(
@@ -65,9 +66,9 @@ class Lineariser:
     ) -> None:
         self.reading, self.parameters, self.known_labels = reading, context.parameters, known_labels
         self.age, self.biases = context.age_of(reading.t), biases_of(reading.origin, context)
-        self.wander, self.reach = self.parameters.wander(self.age), _reach_of(reading)
+        self.reach = _reach_of(reading)
         self.occluders, self.shadows, self.own_model = [], [], {}
-        if self.parameters.target_size > 0 and reading.quantities.bearing >= 0:
+        if reading.quantities.bearing >= 0:
             self._find_occluders(tracks)
 
     def reaches(self, state: Gaussian) -> bool:
@@ -75,7 +76,9 @@ class Lineariser:
             return True
         point = point_of(state, self.reading, self.age, self.parameters)
         beyond = point.distance() - self.reach
-        return beyond <= 0 or beyond * beyond < _FAR * _FAR * (point.variance + self.wander)
+        if beyond <= 0:
+            return True
+        return beyond * beyond < _FAR * _FAR * (point.variance + self.parameters.wander(self.age))
 
     def is_near(self, track: Track) -> bool:
         return self.reaches(track.likeliest())
@@ -112,7 +115,7 @@ class Lineariser:
             linear = self.own_model.get(id(belief)) if self.own_model else None
             if linear is None:
                 linear = self._linearised(point, belief.about)
-            self._fill(factor, linear, point, belief.about, rows)
+            self._fill(factor, linear, point, belief, rows)
             factor.peak *= chance * max(factor.in_view, self._edge(factor, rows))
         return factor if factor.detections or factor.chance > _NEGLIGIBLE else None
 
@@ -127,24 +130,28 @@ class Lineariser:
         return 1e-9
 
     def _find_occluders(self, tracks: list[Track]) -> None:
+        self.spans = zeros(len(tracks), 1)
         for track in tracks:
-            state = track.likeliest()
-            if track.confirmed and track.log_odds > -2 and self.reaches(state):
+            is_solid = track.confirmed and track.log_odds > -2
+            if is_solid and size_of(track, self.parameters) > 0 and self.is_near(track):
+                point = point_of(track.likeliest(), self.reading, self.age, self.parameters)
+                self.spans.at[len(self.shadows)] = size_along(
+                    track, -point.y, point.x, self.parameters
+                )
                 self.occluders.append(track)
-                self.shadows.append(point_of(state, self.reading, self.age, self.parameters))
+                self.shadows.append(point)
 
     def _shade(self, point: Point, track: Track) -> float:
         """The probability that a nearer target is in the line of sight."""
         if not self.shadows:
             return 0.0
-        size, clear = self.parameters.target_size, 1.0
-        half = CONSTANTS.shadow * size * CONSTANTS.shadow * size
-        distance = sqrt(point.x * point.x + point.y * point.y) + 1e-9
+        distance, clear = sqrt(point.x * point.x + point.y * point.y) + 1e-9, 1.0
         for index in range(len(self.shadows)):
             other = self.shadows[index]
             along = (other.x * point.x + other.y * point.y) / distance
             across = (other.x * point.y - other.y * point.x) / distance
-            occluder = self.occluders[index]
+            occluder, size = self.occluders[index], self.spans.at[index]
+            half = CONSTANTS.shadow * size * CONSTANTS.shadow * size
             if along > 0 and across * across < 16 * half and occluder.key != track.key:
                 cover = bounded_exp(-across * across / half / 2)
                 in_front = normal_cdf(2 * (distance - along) / size - 0.5)
@@ -162,7 +169,7 @@ class Lineariser:
         expected = limits = reading.std
         if is_gated:
             expected = observe(point, reading)
-            limits = self._coarse_limits(point, expected)
+            limits = self._coarse_limits(point, expected, size_of(track, self.parameters))
         # The first quantity rules most of them out, if it does not wrap.
         is_quick = is_gated and quantities.bearing != 0
         first, limit = expected.at[0], limits.at[0] if is_quick else 1e300
@@ -188,7 +195,7 @@ class Lineariser:
             return not tags_only
         return label == track.label or (track.label == "" and label not in self.known_labels)
 
-    def _coarse_limits(self, point: Point, expected: Matrix) -> Matrix:
+    def _coarse_limits(self, point: Point, expected: Matrix, size: float) -> Matrix:
         """On each quantity's squared innovation. It adds the biases to `expected`."""
         reading, quantities = self.reading, self.reading.quantities
         limits = zeros(quantities.count, 1)
@@ -196,12 +203,15 @@ class Lineariser:
             slopes = bias_slopes(point, expected, reading)
             expected.accumulate(slopes.times(self.biases.mean), 1.0)
             limits = self.biases.variance_of(slopes)
-        level = level_distance(point, reading.pose)
+        level, wander = (
+            level_distance(point, reading.pose),
+            self.parameters.wander_of(size, self.age),
+        )
         for column in range(quantities.count):
             slope = 4.0 if column == quantities.difference else 1.0
             if column in (quantities.bearing, quantities.elevation):
                 slope = 1 / (level * level)
-            noise = reading.std.at[column] * reading.std.at[column] + slope * self.wander
+            noise = reading.std.at[column] * reading.std.at[column] + slope * wander
             limits.at[column] = self._limit(limits.at[column] + slope * point.variance, noise)
             if column == quantities.rate:
                 limits.at[column] = 1e300
@@ -247,10 +257,10 @@ class Lineariser:
         return linear
 
     def _fill(
-        self, factor: Factor, linear: Linear, point: Point, state: Gaussian, rows: list[int]
+        self, factor: Factor, linear: Linear, point: Point, belief: Belief, rows: list[int]
     ) -> None:
         """Whitens the model by the noise, and keeps the detections that are in the gate."""
-        quantities, n = self.reading.quantities, self.parameters.n
+        quantities, n, state = self.reading.quantities, self.parameters.n, belief.about
         q, jacobian, expected = quantities.count, linear.jacobian.copy(), linear.expected
         shared = self._shared_errors(factor, linear, point)
         by_bias, predicted, known = zeros(q, 0), zeros(q, 1), zeros(q, 1)
@@ -270,15 +280,18 @@ class Lineariser:
                     slope += jacobian.at[i * n + k] * jacobian.at[i * n + k]
             for k in range(shared.columns):
                 predicted.at[i] += shared.get(i, k) * shared.get(i, k)
-            noise = self._noise(i) + self.wander * slope
+            x, y = jacobian.at[i * n], jacobian.at[i * n + 1]
+            size = size_along(belief.track, x, y, self.parameters)
+            noise = self._noise(i) + self.parameters.wander_of(size, self.age) * slope
+            if i == quantities.rate and quantities.max_rate > 0:
+                noise = _unless_ambiguous(noise, predicted.at[i], quantities.max_rate)
             std.at[i], limits.at[i] = sqrt(noise), self._limit(predicted.at[i], noise)
-            size = self.parameters.target_size
             bodies.at[i] = predicted.at[i] + noise + size * size * slope
             factor.peak *= 0.3989422804014327 / std.at[i]
             for k in range(linear.curvature.columns):
                 bend = linear.curvature.get(i, k)
                 factor.error += 2 * bend * bend / noise
-        self._add_candidates(factor, rows, expected, limits, bodies)
+        self._add_candidates(factor, belief.track, rows, expected, limits, bodies)
         values = factor.values
         for j in range(values.rows):
             for i in range(q):
@@ -294,22 +307,34 @@ class Lineariser:
         return std * std * _OWN if column == quantities.difference else std * std
 
     def _add_candidates(
-        self, factor: Factor, rows: list[int], expected: Matrix, limits: Matrix, bodies: Matrix
+        self,
+        factor: Factor,
+        track: Track,
+        rows: list[int],
+        expected: Matrix,
+        limits: Matrix,
+        bodies: Matrix,
     ) -> None:
         """With their innovations as `values`."""
         reading, quantities = self.reading, self.reading.quantities
         q, found, takes_any = quantities.count, zeros(len(rows), expected.rows), self._takes_any()
-        factor.body = zeros(len(rows), 1)
+        has_body = size_of(track, self.parameters) > 0
+        densities = factor.body = zeros(len(rows), 1) if has_body else None
         for row in rows:
             count, is_near, body = len(factor.detections), True, 1.0
             for i in range(q):
                 gap = quantities.minus(i, reading.values.at[row * q + i], expected.at[i])
+                if i == quantities.range and reading.descriptions:
+                    gap += hidden_depth(track, reading.descriptions[row])
                 found.at[count * q + i], is_near = gap, is_near and gap * gap < limits.at[i]
-                if self.parameters.target_size > 0:
+                if has_body:
                     body *= bounded_exp(-gap * gap / bodies.at[i] / 2) / sqrt(6.283 * bodies.at[i])
             if is_near or takes_any:
                 factor.detections.append(reading.indices[row])
-                factor.body.at[count] = body
+                if densities is not None:
+                    densities.set(count, 0, body)
+                if reading.descriptions:
+                    factor.descriptions = [*factor.descriptions, reading.descriptions[row]]
                 if reading.labels:
                     factor.labels = [*factor.labels, reading.labels[row]]
         factor.values = found.block(0, 0, len(factor.detections), q)
@@ -358,6 +383,12 @@ class Lineariser:
             errors.set(quantities.difference, len(factor.shared), common)
             factor.shared = [*factor.shared, reading.reference]
         return errors.block(0, 0, q, len(factor.shared))
+
+
+def _unless_ambiguous(noise: float, predicted: float, most: float) -> float:
+    """The variance of a range rate that wraps at `most`. While the track's own could be off by a
+    whole turn, the reading might lock it on the wrong one, and so says next to nothing."""
+    return noise if 9 * predicted < most * most else noise + 9 * predicted
 
 
 def _visibility(sighting: Sighting | None, reading: Reading) -> float:

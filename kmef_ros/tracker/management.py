@@ -9,6 +9,7 @@ from kmef_ros.tracker.ids import keeps_id, next_id
 from kmef_ros.tracker.parameters import Context
 from kmef_ros.tracker.stitching import newcomer_probability, resumed_by
 from kmef_ros.tracker.track import Track
+from kmef_ros.tracker.zones import is_in_any
 
 
 class Manager:
@@ -40,6 +41,8 @@ class Manager:
         yet turn out to resume one that has faded since."""
         step, due, unseen = self.context.step, [], []
         labelled: dict[str, Track] = {}
+        if self.context.parameters.ignored:
+            self._leave_zones_out()
         if len(self.tracks) > 1:
             exclude_overlaps(self.tracks, self.context.parameters)
         for index in range(len(self.tracks)):
@@ -68,6 +71,13 @@ class Manager:
             if track.label:
                 labelled[track.label] = track if old is None else old
 
+    def _leave_zones_out(self) -> None:
+        kept, ignored = [], self.context.parameters.ignored
+        for track in self.tracks:
+            if track.confirmed or not is_in_any(ignored, track.likeliest().mean):
+                kept.append(track)
+        self.tracks = kept
+
     def give_id(self, track: Track) -> None:
         if not track.id:
             issued = dict(self.issued)
@@ -80,7 +90,8 @@ class Manager:
         if new.claimed and not keeps_id(old, new):
             old.id, old.numbered, old.claimed = new.id, new.numbered, True
         old.label, old.hits = old.label or new.label, old.hits + new.hits
-        old.revisit = max(old.revisit, new.revisit)
+        old.revisit, old.signal = max(old.revisit, new.revisit), max(old.signal, new.signal)
+        old.extent, old.classes = old.extent or new.extent, old.classes or new.classes
         if new.confirmed:  # Only then can a record name it.
             self.add_alias(new.key, old.key)
         if self.followed == new.key:

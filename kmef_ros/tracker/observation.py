@@ -3,12 +3,15 @@ in view, and where a detection puts it. `models.measurement` has the same for ar
 
 from math import asin, atan2, cos, sin, sqrt
 
+from kmef_ros.gaussian.biases import KINDS, POSE_KINDS
 from kmef_ros.gaussian.matrix import Matrix, zeros
 from kmef_ros.gaussian.mixture import Gaussian, normal_cdf, wrapped
 from kmef_ros.tracker.parameters import Context, Parameters
 from kmef_ros.tracker.reading import Reading
 from kmef_ros.tracker.track import Track
 
+_KINDS: int = len(KINDS)
+_POSE: int = KINDS.index(POSE_KINDS[0])
 _TINY: float = 1e-9  # m; keeps a target that sits on a sensor from dividing by zero
 
 
@@ -135,16 +138,36 @@ def _share_within(offset: float, half: float, blur: float) -> float:
 def bias_slopes(point: Point, values: Matrix, reading: Reading) -> Matrix:
     """(Q, `KINDS`): how the unbiased `values` of the point change with each kind of bias."""
     quantities = reading.quantities
-    slopes = zeros(quantities.count, 5)
+    slopes = zeros(quantities.count, _KINDS)
     row = quantities.range
     if row >= 0:
         distance = values.at[row]
-        slopes.at[5 * row], slopes.at[5 * row + 1] = 1.0, distance
-        slopes.at[5 * row + 4] = max(point.along(reading.pose, 0) - distance, -distance / 4)
+        slopes.at[_KINDS * row], slopes.at[_KINDS * row + 1] = 1.0, distance
+        slopes.at[_KINDS * row + 4] = max(point.along(reading.pose, 0) - distance, -distance / 4)
     if quantities.bearing >= 0:
-        slopes.at[5 * quantities.bearing + 2] = 1.0
+        slopes.at[_KINDS * quantities.bearing + 2] = 1.0
     if quantities.elevation >= 0:
-        slopes.at[5 * quantities.elevation + 3] = 1.0
+        slopes.at[_KINDS * quantities.elevation + 3] = 1.0
+    if reading.pose_error is not None and not quantities.own_model:
+        by_pose = pose_slopes(point, reading)
+        for i in range(quantities.count):
+            for k in range(3):
+                slopes.at[_KINDS * i + _POSE + k] = by_pose.at[3 * i + k]
+    return slopes
+
+
+def pose_slopes(point: Point, reading: Reading) -> Matrix:
+    """(Q, 3): how the point's values change along each column of the reading's `pose_error`."""
+    quantities, root, step = reading.quantities, reading.pose_error, 1e-4
+    slopes, centre = zeros(quantities.count, 3), observe(point, reading)
+    for k in range(3):
+        if root is not None:
+            x, y, turn = step * root.get(0, k), step * root.get(1, k), step * root.get(2, k)
+            other = point.moved(turn * point.y - x, -turn * point.x - y, 0.0)
+            other.vx, other.vy = point.vx + turn * point.vy, point.vy - turn * point.vx
+            values = observe(other, reading)
+            for i in range(quantities.count):
+                slopes.at[3 * i + k] = quantities.minus(i, values.at[i], centre.at[i]) / step
     return slopes
 
 
@@ -243,7 +266,20 @@ def converted(
     for i in range(d):
         volume *= root.at[i * (d + 1)]
         covariance.at[i * (d + 1)] += parameters.wander(0.0)
-    return Gaussian(volume, position, covariance)
+    place = Gaussian(volume, position, covariance)
+    if biases is not None and reading.pose_error is not None:
+        _correct_pose(place, reading, reading.pose_error, biases)
+    return place
+
+
+def _correct_pose(place: Gaussian, reading: Reading, root: Matrix, biases: SensorBiases) -> None:
+    """Moves the place by the estimated error of the sensor's pose, and adds what is left of it."""
+    lever = zeros(place.mean.rows, 3)
+    lever.at[0], lever.at[2] = 1.0, reading.pose.at[1] - place.mean.at[1]
+    lever.at[4], lever.at[5] = 1.0, place.mean.at[0] - reading.pose.at[0]
+    slopes = lever.times(root)
+    place.mean.accumulate(slopes.times(biases.mean.block(_POSE, 0, 3, 1)), 1.0)
+    place.covariance.accumulate(slopes.spread(biases.covariance.block(_POSE, _POSE, 3, 3)), 1.0)
 
 
 def _take_off(bias: Matrix, values: Matrix, reading: Reading) -> None:

@@ -3,6 +3,8 @@
 from math import sqrt
 from typing import Any
 
+import numpy as np
+
 from kmef_ros.digests import node_id
 from kmef_ros.gaussian.biases import Bias, Biases, declared_biases
 from kmef_ros.gaussian.matrix import Matrix, from_array
@@ -44,6 +46,7 @@ class Parameters:
     speed_std: float  # 0 if it is not given
     target_size: float
     lost_after: float
+    ignored: list[Matrix]  # the polygons in which no track begins
     own_models: dict[int, Sensor]  # the sensors that have one, by their id
     biases: list[Bias]
 
@@ -73,6 +76,8 @@ class Parameters:
             self.levels = [1 / CONSTANTS.level, 1.0, CONSTANTS.level]
         self.speed_std, self.target_size = network.track.speed_std or 0.0, network.track.target_size
         self.lost_after = network.track.lost_after
+        zones = network.zones.values()
+        self.ignored = [from_array(np.array(x.polygon, float)) for x in zones if x.ignore]
         self.own_models = {node_id(k): each for k, each in network.sensors.items() if each.built}
         self.biases = declared_biases(layout.biases)
         if self.learn and transport and not self.summed:
@@ -81,7 +86,11 @@ class Parameters:
     def wander(self, age: float) -> float:
         """The variance, along each axis, of the point that a sensor detected `age` seconds ago
         about the track's straight path: from the target's size, and its unknown motion since."""
-        return self.target_size * self.target_size / 36 + self.q * abs(age * age * age) / 3
+        return self.wander_of(self.target_size, age)
+
+    def wander_of(self, size: float, age: float) -> float:
+        """The same for a target of that size."""
+        return size * size / 36 + self.q * abs(age * age * age) / 3
 
     def new_speed(self, scale: float, interval: float) -> float:
         """The standard deviation of a new target's velocity, in a scene `scale` metres across."""

@@ -1,8 +1,13 @@
 """A checked scan, with all that it takes to set it against any track."""
 
+from typing import Any
+
 from kmef_ros.gaussian.matrix import Matrix, zeros
 from kmef_ros.gaussian.mixture import wrapped
 from kmef_ros.models.measurement import QUANTITIES
+from kmef_ros.tracker.description import Description
+
+_PI: float = 3.141592653589793
 
 
 class Quantities:
@@ -17,12 +22,19 @@ class Quantities:
     rate: int
     difference: int
     angles: list[int]  # the columns that wrap
+    max_rate: float  # at which the range rate wraps; 0 if it does not
 
     def __init__(self, names: tuple[str, ...], own_model: bool, angles: tuple[str, ...]) -> None:
         self.names, self.count, self.own_model = names, len(names), own_model
         places = [names.index(x) if x in names and not own_model else -1 for x in QUANTITIES]
         self.range, self.bearing, self.elevation, self.rate, self.difference = places
         self.angles = [column for column in range(len(names)) if names[column] in angles]
+        self.max_rate = 0.0
+
+    def wrapping_at(self, max_rate: float) -> "Quantities":
+        other = Quantities(self.names, self.own_model, tuple([self.names[i] for i in self.angles]))
+        other.max_rate = max_rate
+        return other
 
     def fix_position(self, d: int) -> bool:
         """Whether one detection says where the target is."""
@@ -33,6 +45,8 @@ class Quantities:
         """The difference of two values of a quantity."""
         if column == self.bearing or (self.own_model and column in self.angles):
             return wrapped(a - b)
+        if column == self.rate and self.max_rate > 0:
+            return wrapped((a - b) * _PI / self.max_rate) * self.max_rate / _PI
         return a - b
 
 
@@ -45,9 +59,11 @@ class Reading:
     quantities: Quantities
     values: Matrix  # (J, Q)
     labels: list[str]  # one for each detection, or none
+    descriptions: list[Description]  # likewise
     indices: list[int]  # of each detection in the whole scan, of which this may be a part
     std: Matrix  # (Q, 1)
     pose: Matrix  # (5, 3): position, the rotation's rows, velocity; then any reference's position
+    pose_error: Matrix | None  # (3, 3): a square root of the covariance of its x, y and yaw
     reference: int  # the id of the sensor that a range difference is taken against
     view: Matrix | None  # (3, 2): the limits of range, bearing and elevation, if declared
     mirror: Matrix | None  # (4, 1): a plane in which the whole network is symmetric
@@ -62,6 +78,7 @@ class Reading:
     # The rest does not travel.
     scans: int  # of which it is the mean
     is_stuck: bool
+    features: Any  # the scan's, by name
 
     def only(self, rows: list[int]) -> "Reading":
         """With just these detections."""
@@ -75,7 +92,8 @@ class Reading:
         part.visible, part.birth = self.visible, self.birth
         part.scans, part.is_stuck = self.scans, self.is_stuck
         part.values, part.clutter = zeros(len(rows), q), zeros(len(rows), 1)
-        part.labels, part.indices = [], []
+        part.labels, part.indices, part.descriptions = [], [], []
+        part.pose_error, part.features = self.pose_error, None
         for row in rows:
             place = len(part.indices)
             part.indices.append(self.indices[row])
@@ -84,6 +102,8 @@ class Reading:
                 part.values.at[place * q + column] = self.values.get(row, column)
             if self.labels:
                 part.labels.append(self.labels[row])
+            if self.descriptions:
+                part.descriptions.append(self.descriptions[row])
         return part
 
     def label_of(self, row: int) -> str:
@@ -107,4 +127,5 @@ def new_reading(
     reading.detection = reading.shaded = reading.visible = 0.5
     reading.interval, reading.clutter = 0.0, zeros(values.rows, 1)
     reading.scans, reading.is_stuck = 1, False
+    reading.descriptions, reading.pose_error, reading.features = [], None, None
     return reading

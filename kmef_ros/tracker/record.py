@@ -9,6 +9,7 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.limits import MAX_READINGS
 from kmef_ros.paper.ensemble import Information
+from kmef_ros.tracker.appearance import Appearance
 from kmef_ros.tracker.factor import ScanFactors
 from kmef_ros.tracker.track import Track
 
@@ -41,6 +42,8 @@ class Record:
     on_samples: tuple[Information, ...] = ()  # one for each of the prediction's ensembles, or none
     disagreement: float = 0.0  # metres by which its lone detections contradict the followed track
     command: Command | None = None
+    # Beside `Sums`, which have no room for it: what its factors say of each track, by its key.
+    appearances: Mapping[int, Appearance] = field(default_factory=dict)
 
     @property
     def is_empty(self) -> bool:
@@ -59,8 +62,8 @@ class Sums(NamedTuple):
 class Evidence:
     """The records of any number of sensors, on one prediction.
 
-    In a network that carries `sums`, the `records` hold only what does not add up: commands, and
-    the detections that were passed on.
+    In a network that carries `sums`, the `records` hold only what does not add up: commands,
+    appearances, and the detections that were passed on.
     """
 
     sensors: float = 0.0  # that scanned,

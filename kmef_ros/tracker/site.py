@@ -9,8 +9,10 @@ from math import log, sqrt
 
 from kmef_ros.gaussian.matrix import Matrix, identity, zeros
 from kmef_ros.gaussian.mixture import bounded_exp
+from kmef_ros.tracker.appearance import likeness
 from kmef_ros.tracker.belief import Belief
 from kmef_ros.tracker.constants import CONSTANTS
+from kmef_ros.tracker.description import Description
 from kmef_ros.tracker.factor import Factor, ScanFactors
 from kmef_ros.tracker.observation import SensorBiases
 
@@ -24,6 +26,8 @@ class Candidate:
     detection: int  # its index in the scan
     innovation: Matrix  # (Q, 1), against the prediction
     error: Matrix  # the same against the cavity, along the site's axes
+    description: Description | None
+    likeness: float  # of its class and size to the track's
     narrow: float  # its likelihood ratio if its error is of the usual kind,
     wide: float  # and if it is a wide one
     free: float  # the probability that the other tracks leave it to this one
@@ -33,6 +37,7 @@ class Candidate:
     def __init__(self, detection: int, innovation: Matrix) -> None:
         self.detection, self.innovation = detection, innovation
         self.free, self.claim, self.probability = 1.0, 0.0, 0.0
+        self.description, self.likeness = None, 1.0
 
 
 class Site:
@@ -196,7 +201,11 @@ class Site:
             innovation = zeros(q, 1)
             for i in range(q):
                 innovation.at[i] = factor.values.get(j, i) - expected.at[i]
-            self.candidates.append(Candidate(factor.detections[j], innovation))
+            candidate = Candidate(factor.detections[j], innovation)
+            if factor.descriptions:
+                description = candidate.description = factor.descriptions[j]
+                candidate.likeness = likeness(self.belief.track, description)
+            self.candidates.append(candidate)
 
     def _set_log_likelihood(self, value: float) -> None:
         self.belief.log_likelihood += value - self.log_likelihood
@@ -209,7 +218,7 @@ class Site:
             narrow /= sqrt(self.variance.at[i * (q + 1)] + 1)
             wide /= sqrt(self.variance.at[i * (q + 1)] + CONSTANTS.wide)
         for candidate in self.candidates:
-            background = scan.background.get(candidate.detection, 0)
+            background = scan.background.get(candidate.detection, 0) / candidate.likeness
             candidate.narrow = narrow * bounded_exp(-self.distance(candidate, 1.0, 0.0) / 2)
             candidate.wide = wide * bounded_exp(-self.distance(candidate, CONSTANTS.wide, late) / 2)
             candidate.narrow = min(candidate.narrow / background, 1e30)

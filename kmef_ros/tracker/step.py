@@ -32,7 +32,7 @@ from kmef_ros.tracker.rounds import Rounds
 from kmef_ros.tracker.samples import SampleUpdate
 from kmef_ros.tracker.scene import Scene
 from kmef_ros.tracker.sensor.local import LocalSensor
-from kmef_ros.tracker.sums import add_sums, summed
+from kmef_ros.tracker.sums import add_appearances, add_sums, summed
 from kmef_ros.tracker.table import Prediction, Table
 from kmef_ros.tracker.track import Track
 from kmef_ros.tracker.update import Updater, collect, follow_biases
@@ -123,6 +123,7 @@ class Engine:
         collect(rounds)
         if evidence.sums:
             add_sums(rounds, scene, evidence.sums)
+            add_appearances(rounds, scene, evidence.records)
         updater = Updater(scene.context)
         tracks = updater.update(rounds, evidence.searching > 1e-9)
         biases = _biases_after(ahead.biases, updater, tracks, prediction)

@@ -10,8 +10,10 @@ from math import log, sqrt
 
 from kmef_ros.gaussian.matrix import Matrix
 from kmef_ros.gaussian.mixture import Gaussian, bounded_exp, log_density, sigmoid
+from kmef_ros.tracker.classes import class_fit
 from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.existence import missed_scans
+from kmef_ros.tracker.extent import size_of
 from kmef_ros.tracker.habits import Habits
 from kmef_ros.tracker.parameters import Context
 from kmef_ros.tracker.track import Track
@@ -25,7 +27,11 @@ def log_odds_of_one_target(old: Track, new: Track, habits: Habits, context: Cont
     parameters = context.parameters
     gap: float = max(max(context.step - old.last_hit, 1) * parameters.period, old.revisit)
     newcomers: float = gap * habits.newcomers(new.scale, parameters)
-    return log(return_density(old, new, habits.swerving(), context) / newcomers + 1e-300)
+    density = return_density(old, new, habits.swerving(), context)
+    for name in new.classes:  # The first is the likeliest.
+        density *= class_fit(old.classes, name)
+        break
+    return log(density / newcomers + 1e-300)
 
 
 def return_density(old: Track, new: Track, swerving: float, context: Context) -> float:
@@ -33,16 +39,16 @@ def return_density(old: Track, new: Track, swerving: float, context: Context) ->
     its velocity counted beside a newcomer's. `swerving` is as in `Habits`."""
     parameters, density = context.parameters, 0.0
     gap = (context.step - old.last_hit) * parameters.period
-    existence = sigmoid(old.log_odds)
+    existence, size = sigmoid(old.log_odds), size_of(old, parameters)
     for theirs in old.components:
         for ours in new.components:
             before, after = theirs.state, ours.state
             speed = _speed(before, parameters.d)
-            if _is_far(before, after, speed * gap + parameters.target_size, parameters.d):
+            if _is_far(before, after, speed * gap + size, parameters.d):
                 continue
             before = theirs.marginal(context.bias_covariance)
-            steady = _density(before, after, 0.0, gap, context)
-            swerved = swerving * _density(before, after, speed, gap, context)
+            steady = _density(before, after, 0.0, gap, size / 4, context)
+            swerved = swerving * _density(before, after, speed, gap, size / 4, context)
             share = theirs.weight * ours.weight
             density += share * (existence * steady + (1 - existence) * swerved)
     # Of the targets that return, 95 % are taken to do so within `lost_after`.
@@ -101,10 +107,11 @@ def _is_far(a: Gaussian, b: Gaussian, slack: float, d: int) -> bool:
     return distance > _FAR * (a.covariance.trace(0, d) + b.covariance.trace(0, d) + slack * slack)
 
 
-def _density(old: Gaussian, new: Gaussian, swerve: float, gap: float, context: Context) -> float:
+def _density(
+    old: Gaussian, new: Gaussian, swerve: float, gap: float, size: float, context: Context
+) -> float:
     """The old velocity may have changed by `swerve` along each axis, at any time in the gap."""
-    parameters, d = context.parameters, context.parameters.d
-    size = parameters.target_size / 4
+    d = context.parameters.d
     spread = old.covariance.plus(new.covariance, 1.0).block(0, 0, 2 * d, 2 * d)
     for i in range(d):
         spread.add(i, i, size * size + swerve * swerve * gap * gap / 2)

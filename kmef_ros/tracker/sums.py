@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from kmef_ros.gaussian.matrix import from_array
+from kmef_ros.tracker.appearance import Appearance
 from kmef_ros.tracker.association import Association
 from kmef_ros.tracker.factor import Factor, ScanFactors
 from kmef_ros.tracker.record import COUNTS, Record, Sums
@@ -25,16 +26,19 @@ def summed(scene: Scene, records: Sequence[Record]) -> tuple[Sums, list[Record]]
         rounds.add_scans(record.origin, list(record.scans), scene.by_key)
         rounds.first_round()
         collect(rounds)
+        appearances = {}
         for key, (belief,) in rounds.beliefs.items():
             seen = belief.hits, belief.intervals, belief.fixes, belief.resolution
             sums.counts[rows[key]] += belief.log_likelihood, *seen, belief.effect, belief.fresh
+            if belief.appearance is not None:
+                appearances[key] = belief.appearance
             if information := information_of(belief, size):
                 gamma = information.covariance.to_array()
                 sums.gamma[rows[key]] += (gamma + gamma.T) / 2
                 sums.xi[rows[key]] += information.mean.to_vector()
         scans = tuple(_rest_of(each) for each in rounds.scans if each.scan.rest is not None)
-        if scans or record.command or record.disagreement:
-            left.append(replace(record, scans=scans, on_samples=()))
+        if scans or record.command or record.disagreement or appearances:
+            left.append(replace(record, scans=scans, on_samples=(), appearances=appearances))
     return sums, left
 
 
@@ -50,6 +54,14 @@ def add_sums(rounds: Rounds, scene: Scene, sums: Sums) -> None:
             belief.is_sought = True
             if sums.gamma[row].any():
                 add_sum(belief, from_array(sums.gamma[row]), from_array(sums.xi[row]))
+
+
+def add_appearances(rounds: Rounds, scene: Scene, records: Sequence[Record]) -> None:
+    for record in records:
+        for key in record.appearances.keys() & scene.by_key.keys():
+            for belief in rounds.beliefs_for(scene.by_key[key]):
+                belief.appearance = belief.appearance or Appearance()
+                belief.appearance.accumulate(record.appearances[key])
 
 
 def _rest_of(association: Association) -> ScanFactors:

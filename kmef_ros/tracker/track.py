@@ -38,17 +38,6 @@ class Sighting:
         self.visible, self.vote = visible, vote
 
 
-class Extent:
-    """The box that a target fills, seen from above."""
-
-    length: float
-    width: float
-    precision: Matrix  # (2, 2): of those two
-
-    def __init__(self, length: float, width: float, precision: Matrix) -> None:
-        self.length, self.width, self.precision = length, width, precision
-
-
 class Track:
     key: int  # a hash of the detection that began it, by which records find it
     id: int  # what users see; 0 until it has one
@@ -73,7 +62,7 @@ class Track:
     scale: float  # metres across the scene in which it began
     evidence: float  # what the latest step has added to its log-odds; it does not travel
     sightings: dict[int, Sighting]  # by the id of each sensor that passes its detections on
-    extent: Extent | None  # None until a sensor has measured it
+    extent: Gaussian | None  # its length and width; None until a sensor has measured them
     heading: float
     has_heading: bool
     classes: dict[str, float]  # each one's log-likelihood, beside that of a class never given

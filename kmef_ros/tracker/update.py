@@ -2,17 +2,21 @@
 
 from math import log
 
+from kmef_ros.gaussian.biases import KINDS
 from kmef_ros.gaussian.matrix import Matrix, zeros
 from kmef_ros.gaussian.mixture import Gaussian, bounded_exp, informed, log_sum, sigmoid
+from kmef_ros.tracker.appearance import Appearance
 from kmef_ros.tracker.association import Association
 from kmef_ros.tracker.belief import Belief
 from kmef_ros.tracker.components import reduced
 from kmef_ros.tracker.existence import is_hopeless, note_sighting, note_step
+from kmef_ros.tracker.extent import follow_velocity
 from kmef_ros.tracker.parameters import Context
 from kmef_ros.tracker.rounds import Rounds
 from kmef_ros.tracker.site import Site
 from kmef_ros.tracker.track import Component, Track
 
+_KINDS: int = len(KINDS)
 _SURE: float = 0.95  # the association probability at which a track takes a detection's label
 
 
@@ -26,6 +30,8 @@ def collect(rounds: Rounds) -> None:
                 if site.hits > 1e-12:
                     _count_hits(site, association, rounds.context.parameters.d)
                     _add_information(site, rounds.context.bias_mean.rows)
+                    if site.factor.descriptions:
+                        _add_appearance(site, association.scan.credit, rounds.context)
 
 
 def information_of(belief: Belief, size: int) -> Gaussian | None:
@@ -79,6 +85,16 @@ def _count_hits(site: Site, association: Association, d: int) -> None:
                 belief.label = site.factor.label_of(place) or belief.label
 
 
+def _add_appearance(site: Site, credit: float, context: Context) -> None:
+    belief, guess = site.belief, context.parameters.target_size
+    if belief.appearance is None:
+        belief.appearance = Appearance()
+    for candidate in site.candidates:
+        description = candidate.description
+        if description is not None:
+            belief.appearance.add(belief.track, description, credit * candidate.probability, guess)
+
+
 def _add_information(site: Site, bias_count: int) -> None:
     belief, factor = site.belief, site.factor
     q, n = factor.jacobian.rows, factor.jacobian.columns
@@ -87,14 +103,14 @@ def _add_information(site: Site, bias_count: int) -> None:
         belief.joint_gamma, belief.joint_xi = zeros(width, width), zeros(width, 1)
     gamma, xi = belief.joint_gamma, belief.joint_xi
     # The factor's columns that matter, and the place of each among the belief's.
-    most = n + 5 + len(factor.shared)
+    most = n + _KINDS + len(factor.shared)
     slopes, places = zeros(most, q), zeros(most, 1)
     count: int = 0
     for k in range(most):
         source, column = factor.jacobian, k
         place: int = k
-        if k >= n + 5:
-            source, column = site.by_shared, k - n - 5
+        if k >= n + _KINDS:
+            source, column = site.by_shared, k - n - _KINDS
             place = n + bias_count + belief.shared.index(factor.shared[column])
         elif k >= n:
             bias: int = -1 if site.biases is None else site.biases.columns[k - n]
@@ -156,6 +172,10 @@ class Updater:
             components.append(self._component(belief, weight, trust * weight))
         track.components = reduced(components, 2 * self.context.parameters.d)
         note_step(track, best, log_odds, is_searching, self.context)
+        if track.last_hit == self.context.step:
+            if best.appearance is not None:
+                best.appearance.apply(track)
+            follow_velocity(track, self.context.parameters.d)
         return track
 
     def _component(self, belief: Belief, weight: float, trust: float) -> Component:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from kmef_ros.digests import node_id
 from kmef_ros.settings.network import Network
+from kmef_ros.tracker.existence import is_doubtful
 from kmef_ros.tracker.parameters import Parameters
 from kmef_ros.tracker.sensor.channel import Channel
 from kmef_ros.tracker.sensor.detection import Detection
@@ -16,6 +17,7 @@ _FAULTY = 4.0  # a learnt variance, beside the file's, at which a sensor is name
 _FAR = 20.0  # the same for the process noise
 _OFTEN = 0.05  # the share of steps in which a reference is far out; by chance it is 1 in 1,000
 _SELDOM = 0.1
+_MANY, _LONG = 4, 30  # tracks that stand still, and the steps for which each has been seen
 _RECENT = 100  # steps
 
 
@@ -69,6 +71,7 @@ def sensor_warnings(sensor: LocalSensor, ever: bool = False) -> Iterator[str]:
 
 
 def motion_warnings(table: Table, network: Network, parameters: Parameters) -> Iterator[str]:
+    yield from _still_tracks(table, parameters)
     factor, motion = table.habits.process_noise(parameters), network.motion
     if factor < _FAR:
         return
@@ -80,6 +83,17 @@ def motion_warnings(table: Table, network: Network, parameters: Parameters) -> I
         yield f"the targets move as with `motion.{key}` {learnt:.2g}, and the file has {value:g}"
     else:
         yield f"the targets move as with {factor:.0f} times the variance of the model's noise"
+
+
+def _still_tracks(table: Table, parameters: Parameters) -> Iterator[str]:
+    """A labelled target is no wall, whether or not it moves."""
+    shown = [x for x in table.tracks if x.confirmed and not is_doubtful(x, parameters)]
+    still = [x for x in shown if x.start is not None and x.hits >= _LONG and not x.label]
+    if len(still) >= _MANY and 2 * len(still) > len(shown):
+        yield (
+            "most of the tracks have never moved; if they are walls or furniture, set "
+            "`background: learn` under the sensors' `input`, or for a radar `min: {speed: 0.2}`"
+        )
 
 
 def _noise_lines(channel: Channel) -> Iterator[str]:

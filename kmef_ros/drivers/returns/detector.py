@@ -179,4 +179,6 @@ def _points(returns: Detections) -> Array:
     """(3, n), in the sensor's axes."""
     distance, bearing, elevation = returns.stacked("range", "bearing", "elevation").T
     level = distance * np.cos(elevation)
-    return np.array([level * np.cos(bearing), level * np.sin(bearing), distance * np.sin(elevation)])
+    return np.array(
+        [level * np.cos(bearing), level * np.sin(bearing), distance * np.sin(elevation)]
+    )

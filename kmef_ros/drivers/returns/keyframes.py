@@ -179,7 +179,10 @@ class PointSets:
             (near, far), (start, end), _ = self._view.limits
         elif tree.n:
             near, far = 0.0, tree.maxes[0] * self._margin
-            start, end = tree.mins[1] * self._turn + 2 * np.pi, tree.maxes[1] * self._turn - 2 * np.pi
+            start, end = (
+                tree.mins[1] * self._turn + 2 * np.pi,
+                tree.maxes[1] * self._turn - 2 * np.pi,
+            )
         else:
             return False
         is_ahead = (bearing - start) % (2 * np.pi) <= end - start

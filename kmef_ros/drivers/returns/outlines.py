@@ -11,7 +11,9 @@ _ENOUGH = 5  # returns of a radar, for their spread to say anything
 _BESIDE = np.array([[1], [2]])  # rays past a cluster's end, of which the first may be a mixed pixel
 
 
-def of_surfaces(found: Detections, returns: Detections, clusters: Clusters, gap: float) -> Detections:
+def of_surfaces(
+    found: Detections, returns: Detections, clusters: Clusters, gap: float
+) -> Detections:
     """A lidar's returns crowd on the side that faces it. So a detection is not their mean, but the
     middle of their extent across and along the line of sight."""
     off, across, along, level = _about_line_of_sight(found, returns, clusters)

@@ -1,6 +1,6 @@
 """Records and their sums, to bytes and back. Whether they make sense is for `screening`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -15,9 +15,17 @@ from kmef_ros.limits import (
 )
 from kmef_ros.network.codec.packing import Reader, Writer
 from kmef_ros.network.codec.scans import bits, read_scan, write_scan
-from kmef_ros.network.codec.tables import read_numbers, read_tracks, write_numbers, write_tracks
+from kmef_ros.network.codec.tables import (
+    read_by_class,
+    read_numbers,
+    read_tracks,
+    write_by_class,
+    write_numbers,
+    write_tracks,
+)
 from kmef_ros.network.version import Version
 from kmef_ros.paper.ensemble import Information
+from kmef_ros.tracker.appearance import Appearance
 from kmef_ros.tracker.record import COUNTS, Command, Evidence, Record, Sums
 
 _MOST_UNPACKED = 2**24  # numbers that a few bytes may stand for
@@ -26,6 +34,7 @@ _MOST_UNPACKED = 2**24  # numbers that a few bytes may stand for
 def write_record(out: Writer, record: Record) -> None:
     """Without its origin and step."""
     parts = [record.disagreement != 0, record.command is not None, len(record.on_samples) > 0]
+    parts.append(len(record.appearances) > 0)
     out.whole(bits([record.scanned, record.detected, record.searched, *parts]))
     out.whole(len(record.scans))
     for scan in record.scans:
@@ -36,16 +45,19 @@ def write_record(out: Writer, record: Record) -> None:
         _write_command(out, record.command, record.step)
     if record.on_samples:
         _write_on_samples(out, record.on_samples)
+    if record.appearances:
+        _write_appearances(out, record.appearances)
 
 
 def read_record(source: Reader, origin: int, step: int) -> Record:
-    scanned, detected, searched, disagrees, has_command, has_samples = source.flags(6)
+    scanned, detected, searched, disagrees, has_command, has_samples, describes = source.flags(7)
     scans = tuple([read_scan(source, origin) for _ in range(source.whole(MAX_PENDING_SCANS))])
     disagreement = source.real() if disagrees else 0.0
     command = _read_command(source, step) if has_command else None
     on_samples = _read_on_samples(source) if has_samples else ()
+    appearances = _read_appearances(source) if describes else {}
     head = origin, step, scanned, detected, searched
-    return Record(*head, scans, on_samples, disagreement, command)
+    return Record(*head, scans, on_samples, disagreement, command, appearances)
 
 
 def write_records(out: Writer, records: Sequence[Record]) -> None:
@@ -115,6 +127,26 @@ def _read_command(source: Reader, step: int) -> Command:
     reset, follow = bool(source.whole(1)), source.whole(2**32 - 1)
     biases = {source.text(): source.real() for _ in range(source.whole(MAX_BIASES))}
     return Command(reset, follow, read_tracks(source, step), read_numbers(source), biases)
+
+
+def _write_appearances(out: Writer, appearances: Mapping[int, Appearance]) -> None:
+    out.count(len(appearances))
+    for key, each in appearances.items():
+        out.key(key)
+        out.dense(each.gamma)
+        out.dense(each.xi)
+        out.numbers("4d", each.along, each.across, each.signal, each.count)
+        write_by_class(out, each.votes)
+
+
+def _read_appearances(source: Reader) -> dict[int, Appearance]:
+    found = {}
+    for _ in range(source.whole(MAX_TRACKS)):
+        each = found[source.key()] = Appearance()
+        each.gamma, each.xi = source.dense(2, 2), source.dense(2, 1)
+        each.along, each.across, each.signal, each.count = source.numbers("4d")
+        each.votes = read_by_class(source)
+    return found
 
 
 def _write_on_samples(out: Writer, parts: Sequence[Information]) -> None:

@@ -7,6 +7,7 @@ from kmef_ros.gaussian.biases import KINDS
 from kmef_ros.gaussian.matrix import Matrix, identity
 from kmef_ros.limits import MAX_LABEL, MAX_MAGNITUDE
 from kmef_ros.models.measurement import QUANTITIES
+from kmef_ros.tracker.description import Description
 from kmef_ros.tracker.factor import Factor, ScanFactors
 from kmef_ros.tracker.reading import Reading
 
@@ -71,6 +72,10 @@ def check_reading(reading: Reading) -> None:
         _SHAPE,
     )
     _check_values(reading)
+    _check_descriptions(reading.descriptions, count)
+    root = reading.pose_error
+    require(root is None or (has_shape(root, 3, 3) and root.is_bounded(_MOST)), _DETECTIONS)
+    require(quantities.max_rate == 0 or 1 / _MOST < quantities.max_rate < _MOST, _DETECTIONS)
     view, mirror = reading.view, reading.mirror
     require(view is None or (has_shape(view, 3, 2) and view.is_bounded(_MOST)), _DETECTIONS)
     if mirror is not None:
@@ -97,7 +102,18 @@ def _check_values(reading: Reading) -> None:
     )
 
 
+def _check_descriptions(descriptions: list[Description], count: int) -> None:
+    require(len(descriptions) in (0, count), _SHAPE)
+    for each in descriptions:
+        require(is_label(each.class_name), "its classes are not short, printable text")
+        for size in (each.length, each.width, each.span):
+            require(size == 0 or 1e-6 < size < _MOST, _DETECTIONS)
+        rest = abs(each.heading) + abs(each.direction) + abs(each.signal)
+        require(rest < 100 and abs(each.depth) < _MOST, _DETECTIONS)
+
+
 def _check_factor(factor: Factor, detections: int, n: int) -> None:
+    _check_descriptions(factor.descriptions, len(factor.detections))
     q, most = factor.jacobian.rows, _MOST * _MOST * 1e3
     require(
         q > 0

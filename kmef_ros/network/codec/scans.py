@@ -4,6 +4,7 @@ from kmef_ros.gaussian.biases import KINDS
 from kmef_ros.limits import MAX_DETECTIONS, MAX_STATES, MAX_TRACKS
 from kmef_ros.models.measurement import ANGLES, QUANTITIES
 from kmef_ros.network.codec.packing import Reader, Writer
+from kmef_ros.tracker.description import Description
 from kmef_ros.tracker.factor import Factor, ScanFactors
 from kmef_ros.tracker.reading import Quantities, Reading, new_reading
 
@@ -45,6 +46,7 @@ def write_reading(out: Writer, reading: Reading) -> None:
     """Without its origin."""
     quantities, view, mirror = reading.quantities, reading.view, reading.mirror
     has = [quantities.own_model, len(reading.labels) > 0, view is not None, mirror is not None]
+    has += [len(reading.descriptions) > 0, reading.pose_error is not None, quantities.max_rate > 0]
     out.whole(bits(has))
     out.whole(reading.reference)
     out.whole(reading.number)
@@ -70,10 +72,16 @@ def write_reading(out: Writer, reading: Reading) -> None:
         out.matrix(view)
     if mirror is not None:
         out.matrix(mirror)
+    for description in reading.descriptions:
+        write_description(out, description)
+    if reading.pose_error is not None:
+        out.symmetric(reading.pose_error)
+    if quantities.max_rate > 0:
+        out.real(quantities.max_rate)
 
 
 def read_reading(source: Reader, origin: int) -> Reading:
-    own_model, is_labelled, has_view, has_mirror = source.flags(4)
+    own_model, is_labelled, has_view, has_mirror, is_described, has_error, folds = source.flags(7)
     reference, number = source.whole(2**48), source.whole(2**32)
     count, width, names = source.whole(MAX_DETECTIONS), source.whole(_MOST_QUANTITIES), []
     for _ in range(width):
@@ -96,6 +104,9 @@ def read_reading(source: Reader, origin: int) -> Reading:
     reading.detection, reading.shaded, reading.visible = detection, shaded, visible
     reading.view = source.matrix(3, 2) if has_view else None
     reading.mirror = source.matrix(4, 1) if has_mirror else None
+    reading.descriptions = [read_description(source) for _ in range(count if is_described else 0)]
+    reading.pose_error = source.symmetric(3) if has_error else None
+    quantities.max_rate = source.real() if folds else 0.0
     return reading
 
 
@@ -105,6 +116,29 @@ def bits(flags: list[bool]) -> int:
     for flag in reversed(flags):
         value = 2 * value + (1 if flag else 0)
     return value
+
+
+def write_description(out: Writer, each: Description) -> None:
+    has_box, has_span = each.length > 0 or each.width > 0 or each.has_heading, each.span > 0
+    out.whole(bits([has_box, has_span, each.has_heading, each.is_truncated, each.is_echo]))
+    out.text(each.class_name)
+    out.real(each.signal)
+    if has_box:
+        out.numbers("3d", each.length, each.width, each.heading)
+    if has_span:
+        out.numbers("3d", each.span, each.depth, each.direction)
+
+
+def read_description(source: Reader) -> Description:
+    has_box, has_span, has_heading, is_truncated, is_echo = source.flags(5)
+    each = Description(source.text())
+    each.has_heading, each.is_truncated, each.is_echo = has_heading, is_truncated, is_echo
+    each.signal = source.real()
+    if has_box:
+        each.length, each.width, each.heading = source.numbers("3d")
+    if has_span:
+        each.span, each.depth, each.direction = source.numbers("3d")
+    return each
 
 
 def _write_factor(out: Writer, factor: Factor) -> None:
@@ -117,7 +151,8 @@ def _write_factor(out: Writer, factor: Factor) -> None:
         out.whole(each)
     out.whole(factor.jacobian.rows)
     out.whole(factor.jacobian.columns)
-    out.whole(2 * len(factor.shared) + (factor.by_bias is not None))
+    has = bits([factor.by_bias is not None, len(factor.descriptions) > 0])
+    out.whole(4 * len(factor.shared) + has)
     for each in factor.shared:
         out.whole(each)
     out.real(factor.peak)
@@ -126,6 +161,8 @@ def _write_factor(out: Writer, factor: Factor) -> None:
     out.matrix(factor.by_shared)
     if factor.by_bias is not None:
         out.matrix(factor.by_bias)
+    for description in factor.descriptions:
+        write_description(out, description)
 
 
 def _read_factor(source: Reader) -> Factor:
@@ -136,12 +173,14 @@ def _read_factor(source: Reader) -> Factor:
     if not factor.detections:
         return factor
     q, n = source.whole(_MOST_QUANTITIES), source.whole(MAX_STATES)
-    both, factor.shared = source.whole(2 * MAX_STATES + 5), []
-    for _ in range(both // 2):
+    both, factor.shared = source.whole(4 * MAX_STATES + 11), []
+    for _ in range(both // 4):
         factor.shared.append(source.whole(2**48))
     factor.peak = source.real()
     factor.values = source.dense(len(factor.detections), q)
     factor.jacobian = source.matrix(q, n)
     factor.by_shared = source.matrix(q, len(factor.shared))
-    factor.by_bias = source.matrix(q, len(KINDS)) if both % 2 else None
+    factor.by_bias = source.matrix(q, len(KINDS)) if both & 1 else None
+    if both & 2:
+        factor.descriptions = [read_description(source) for _ in factor.detections]
     return factor

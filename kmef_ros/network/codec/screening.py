@@ -3,7 +3,7 @@
 Comparisons are written so that NaN fails them. Causes read on from "refused: ".
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,6 +32,7 @@ from kmef_ros.network.message import Entry, Message, Share
 from kmef_ros.network.version import MAX_COUNT, Version
 from kmef_ros.paper.density import Density
 from kmef_ros.paper.ensemble import Information
+from kmef_ros.tracker.appearance import Appearance
 from kmef_ros.tracker.habits import Habits
 from kmef_ros.tracker.record import COUNTS, HITS, Command, Evidence, Record, Sums
 from kmef_ros.tracker.table import Table
@@ -67,7 +68,7 @@ def check_header(message: Message, kind: type, fingerprint: int) -> None:
     if message.fingerprint != fingerprint or not isinstance(message, kind):
         raise Refused(
             "its period, frame_id, origin, targets, motion, filter, track or consensus settings "
-            "differ"
+            "differ, or its ignored zones"
         )
     if hearing := message.hearing:
         require(abs(hearing.sent) <= MAX_MAGNITUDE, "its clock reading is NaN or absurd")
@@ -101,6 +102,8 @@ def check_record(record: Record, shape: Shape) -> None:
         check_scan(scan, shape.d, shape.n)
         passed_on += scan.rest.values.rows if scan.rest else 0
     require(passed_on <= MAX_UNASSOCIATED, "it passes on too many detections")
+    for each in record.appearances.values():
+        _check_appearance(each)
     if record.command:
         _check_command(record.command, shape)
 
@@ -229,6 +232,19 @@ def _check_on_samples(part: Information, samples: int) -> None:
     )
 
 
+def _check_appearance(each: Appearance) -> None:
+    figures = np.array([each.along, each.across, each.signal, each.count])
+    sound = bounded(figures, 100 * MAX_PENDING_SCANS) and each.xi.is_bounded(_MAX_INFORMATION)
+    require(sound and each.count >= 0, "its Γ or ξ holds NaN or absurd values")
+    _check_covariance(each.gamma.to_array()[None], "its Γ would take information away")
+    _check_classes(each.votes)
+
+
+def _check_classes(classes: Mapping[str, float]) -> None:
+    require(all(map(is_label, classes)), "its classes are not short, printable text")
+    require(all(0 <= each < MAX_MAGNITUDE for each in classes.values()), "its classes are absurd")
+
+
 def _check_command(command: Command, shape: Shape) -> None:
     _check_sizes(list(command.biases.items()))
     most = 1 if command.reset else MAX_ANNOUNCED
@@ -261,6 +277,7 @@ def _check_tracks(tracks: Sequence[Track], biases: int, shape: Shape) -> None:
     for track in tracks:
         _check_shapes(track, biases, shape)
         _check_figures(track)
+        _check_body(track, shape.d)
     modes = [mode for track in tracks for each in track.components for mode in each.modes]
     if modes:
         covariances = np.array([each.covariance.to_array() for each in modes])
@@ -296,6 +313,16 @@ def _check_figures(track: Track) -> None:
     possible = max(map(abs, steps)) < 2**60 and 0 <= track.hits < MAX_COUNT
     require(possible, "its tracks have impossible counts")
     require(is_label(track.label), "its labels are not short, printable text")
+
+
+def _check_body(track: Track, d: int) -> None:
+    start, extent, cause = track.start, track.extent, "its tracks hold NaN or absurd values"
+    require(abs(track.heading) < 4 and abs(track.signal) < MAX_MAGNITUDE, cause)
+    require(start is None or (has_shape(start, d, 1) and start.is_bounded(MAX_MAGNITUDE)), cause)
+    if extent is not None:
+        require(all(0 < each < 10 * MAX_MAGNITUDE for each in extent.mean.values()), cause)
+        _check_covariance(extent.covariance.to_array()[None], cause)
+    _check_classes(track.classes)
 
 
 def _check_weights(weights: Sequence[float]) -> None:

@@ -6,6 +6,7 @@ from kmef_ros.gaussian.biases import KINDS, Bias, Biases, BiasLayout
 from kmef_ros.gaussian.mixture import Gaussian
 from kmef_ros.limits import (
     MAX_BIASES,
+    MAX_DETECTIONS,
     MAX_HYPOTHESES,
     MAX_MODES,
     MAX_READINGS,
@@ -34,6 +35,8 @@ _FIGURES = (
     "scale",
     "gain",
     "persistence",
+    "heading",
+    "signal",
 )
 
 
@@ -77,17 +80,18 @@ def write_tracks(out: Writer, tracks: Sequence[Track], step: int) -> None:
     out.count(len(tracks))
     for track in tracks:
         out.key(track.key)
-        out.flags(track.claimed, track.confirmed)
+        out.flags(track.claimed, track.confirmed, track.has_heading)
         out.count(track.id, track.hits, len(track.components), len(track.sightings))
         out.text(track.label)
         for name in _STEPS:
             out.integer(step - getattr(track, name))
-        out.numbers("9d", *[getattr(track, name) for name in _FIGURES])
+        out.numbers("11d", *[getattr(track, name) for name in _FIGURES])
         for component in track.components:
             _write_component(out, component)
         for origin, sighting in track.sightings.items():
             out.id(origin)
             out.numbers("2d", sighting.visible, sighting.vote)
+        _write_appearance(out, track)
 
 
 def read_tracks(source: Reader, step: int) -> tuple[Track, ...]:
@@ -102,19 +106,47 @@ def read_numbers(source: Reader) -> dict[int, int]:
     return {source.whole(_NUMBER): source.whole(_NUMBER) for _ in range(source.whole(MAX_SENSORS))}
 
 
+def write_by_class(out: Writer, values: Mapping[str, float]) -> None:
+    out.count(len(values))
+    for name, value in values.items():
+        out.text(name)
+        out.real(value)
+
+
+def read_by_class(source: Reader) -> dict[str, float]:
+    return {source.text(): source.real() for _ in range(source.whole(MAX_DETECTIONS))}
+
+
 def _read_track(source: Reader, step: int) -> Track:
     track = new_track(source.key(), step, [], 0.0, 0)
-    track.claimed, track.confirmed = source.flags(2)
+    track.claimed, track.confirmed, track.has_heading = source.flags(3)
     track.id, track.hits = source.whole(_NUMBER), source.whole(2**60)
     components, sightings = source.whole(MAX_HYPOTHESES), source.whole(MAX_SENSORS)
     track.label = source.text()
     for name in _STEPS:
         setattr(track, name, step - source.integer())
-    for name, value in zip(_FIGURES, source.numbers("9d"), strict=True):
+    for name, value in zip(_FIGURES, source.numbers("11d"), strict=True):
         setattr(track, name, value)
     track.components = [_read_component(source) for _ in range(components)]
     track.sightings = {source.id(): Sighting(*source.numbers("2d")) for _ in range(sightings)}
+    _read_appearance(source, track)
     return track
+
+
+def _write_appearance(out: Writer, track: Track) -> None:
+    write_by_class(out, track.classes)
+    out.count(0 if track.start is None else track.start.rows, track.extent is not None)
+    if track.start is not None:
+        out.dense(track.start)
+    if track.extent is not None:
+        out.dense(track.extent.mean)
+        out.symmetric(track.extent.covariance)
+
+
+def _read_appearance(source: Reader, track: Track) -> None:
+    track.classes, d, has_extent = read_by_class(source), source.whole(3), source.whole(1)
+    track.start = source.dense(d, 1) if d else None
+    track.extent = Gaussian(1.0, source.dense(2, 1), source.symmetric(2)) if has_extent else None
 
 
 def _write_component(out: Writer, component: Component) -> None:

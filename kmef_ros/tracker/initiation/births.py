@@ -18,6 +18,7 @@ from kmef_ros.tracker.reading import Reading
 from kmef_ros.tracker.rounds import PassedScan, Rounds
 from kmef_ros.tracker.stitching import return_density
 from kmef_ros.tracker.track import Component, Track, new_track
+from kmef_ros.tracker.zones import is_in_any
 
 _VAGUE: float = 100.0  # a new track's prior beside its first fix, in variance
 _FREE: float = 0.2  # the least probability of being no track's, for a detection to begin one
@@ -128,6 +129,8 @@ class Births:
         clutter, label = reading.clutter.at[row], reading.label_of(row)
         if reading.credit < 1e-5 or (parameters.trusting and self._is_taken()):
             return None  # A stuck sensor has no credit.
+        if is_in_any(parameters.ignored, place.mean):
+            return None
         birth = min(max(reading.birth, _LEAST_SHARE * clutter), clutter)
         scale = _distance(place, reading, parameters.d)
         speed = parameters.new_speed(scale, reading.interval)

@@ -44,7 +44,8 @@ class ConvertedScan:
         reading, d = self.reading, self.parameters.d
         moved = speed * speed * (reading.t - t) * (reading.t - t)
         variance = place.covariance.trace(0, d) + d * moved
-        lowest = reading.shaded if self.parameters.target_size > 0 else 1.0
+        has_shadows = self.parameters.target_size > 0 or len(reading.descriptions) > 0
+        lowest = reading.shaded if has_shadows else 1.0
         chance = 0.0 if reading.is_of_tags() else reading.visible * min(reading.detection, lowest)
         if reading.view is not None:
             point = point_at(place.mean, variance, reading, self.parameters)

@@ -10,7 +10,7 @@ from kmef_ros.arrays import Array
 from kmef_ros.gaussian.matrix import Matrix, from_array, zeros
 from kmef_ros.limits import MAX_DETECTIONS, MAX_LABEL, MAX_MAGNITUDE, MAX_PENDING_SCANS
 from kmef_ros.models.measurement import DIFFERENCE
-from kmef_ros.models.scan import Scan
+from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.settings.network import Network
 from kmef_ros.settings.sections import Sensor
 from kmef_ros.tracker.stamps import stray_reason
@@ -25,8 +25,11 @@ DROP_REASONS = {
     "bad_value": "it has no finite value of a quantity named in `noise_std`",
     "too_many_detections": f"it has more than {MAX_DETECTIONS} detections",
     "bad_label": f"a label is not printable text of at most {MAX_LABEL} characters",
+    "bad_class": f"a class is not printable text of at most {MAX_LABEL} characters",
+    "bad_feature": "a score, a size or another of its features is infinite, or is not a number",
+    "bad_doppler": "its `max_doppler` is not a positive number",
     "no_pose": "the sensor has no `position`, and no pose came with the scan",
-    "bad_pose": "its pose is not a finite position and a rotation",
+    "bad_pose": "its pose is not a finite position and a rotation, with any covariance",
     "no_reference": "its `reference` is not another sensor with a fixed `position`",
     "overflow": f"more than {MAX_PENDING_SCANS} scans were waiting",
     "outlier": "it fits no track",
@@ -45,6 +48,10 @@ class Checked:
     values: Matrix  # these three as in `Reading`
     std: Matrix
     pose: Matrix
+    classes: tuple[str, ...]  # one for each detection, or none
+    features: Any  # a column for each name, or None
+    pose_error: Matrix | None
+    max_doppler: float  # 0 if it does not wrap
 
 
 class _Dropped(Exception):
@@ -126,6 +133,12 @@ class ScanBuffer:
         if not (now - self.slack <= t <= now + self.slack and abs(t) < _MOST):
             raise _Dropped(stray_reason(t, now - self.slack, now + self.slack) or "bad_stamp")
         checked.t, checked.quantities, checked.labels = t, self.quantities, ()
+        checked.classes, checked.features, checked.max_doppler = (), None, 0.0
+        checked.pose_error = None if scan.pose_covariance is None else _root(scan.pose_covariance)
+        if scan.max_doppler is not None:
+            if not 1 / _MOST < scan.max_doppler < _MOST:
+                raise _Dropped("bad_doppler")
+            checked.max_doppler = scan.max_doppler
         if len(scan.values):
             self._take_detections(scan, checked)
         else:
@@ -141,9 +154,9 @@ class ScanBuffer:
             raise _Dropped("bad_shape")
         if count > MAX_DETECTIONS:
             raise _Dropped("too_many_detections")
-        for label in labels:
-            if not (isinstance(label, str) and len(label) <= MAX_LABEL and label.isprintable()):
-                raise _Dropped("bad_label")
+        _check_names(labels, "bad_label")
+        if scan.classes or scan.features:
+            _take_features(scan, checked)
         if scan.quantities != self.quantities:
             columns = dict(zip(scan.quantities, values.T, strict=True))
             absent = np.full(count, np.nan)
@@ -185,6 +198,41 @@ class ScanBuffer:
         return from_array(pose)
 
 
+def _check_names(names: Any, reason: str) -> None:
+    for name in names:
+        if not (isinstance(name, str) and len(name) <= MAX_LABEL and name.isprintable()):
+            raise _Dropped(reason)
+
+
+def _take_features(scan: Scan, checked: Checked) -> None:
+    given, checked.classes, checked.features = scan.features or {}, tuple(scan.classes or ()), {}
+    _check_names(checked.classes, "bad_class")
+    if len(checked.classes) not in (0, len(scan.values)):
+        raise _Dropped("bad_shape")
+    for name in FEATURES.keys() & given.keys():
+        try:
+            column = checked.features[name] = np.asarray(given[name], dtype=float)
+        except (TypeError, ValueError):
+            raise _Dropped("bad_feature") from None
+        if column.shape != (len(scan.values),):
+            raise _Dropped("bad_shape")
+        # An amplitude in decibels may be −∞.
+        if name != "amplitude" and (np.abs(column) >= _MOST).any():
+            raise _Dropped("bad_feature")
+        checked.features[name] = np.where(np.abs(column) < _MOST, column, np.nan)
+
+
+def _root(covariance: Any) -> Matrix | None:
+    """The symmetric square root, which changes as smoothly as the covariance. None if that is 0."""
+    if np.shape(covariance) != (3, 3) or not np.abs(covariance).max() < _MOST:
+        raise _Dropped("bad_pose")
+    variances, axes = np.linalg.eigh(covariance)
+    if variances[0] < -1e-6 * variances[2]:
+        raise _Dropped("bad_pose")
+    root = axes * np.sqrt(variances.clip(0)) @ axes.T
+    return from_array((root + root.T) / 2) if variances[2] > 0 else None
+
+
 def _keep_finite(checked: Checked) -> None:
     """Detections are compared on the same quantities: those of the fullest one."""
     values = checked.values.to_array()
@@ -195,6 +243,9 @@ def _keep_finite(checked: Checked) -> None:
     whole = finite[:, filled].min(axis=1)
     checked.quantities = tuple(itertools.compress(checked.quantities, filled))
     checked.labels = tuple(itertools.compress(checked.labels, whole))
+    checked.classes = tuple(itertools.compress(checked.classes, whole))
+    if checked.features:
+        checked.features = {name: column[whole] for name, column in checked.features.items()}
     checked.values = from_array(values[whole][:, filled])
 
 

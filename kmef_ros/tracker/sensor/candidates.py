@@ -103,8 +103,8 @@ class Offer:
         factor = lineariser.factor(belief, sighting, False)
         if factor is None:
             return None
-        if parameters.target_size > 0:
-            self._add_body(factor, belief)
+        if factor.body is not None:
+            self._add_body(factor, factor.body, belief)
         is_simple = len(track.components) == 1 and track.is_settled(settled)
         if is_simple and factor.detections:
             is_simple = not (parameters.iterate and is_curved(factor, self.reading.weight))
@@ -116,13 +116,13 @@ class Offer:
             self.wanted.set(row, 0, 1.0)
         return None
 
-    def _add_body(self, factor: Factor, belief: Belief) -> None:
+    def _add_body(self, factor: Factor, body: Matrix, belief: Belief) -> None:
         """A body's further detections are clutter that travels with it."""
         rate = self.channel.acquaintance(factor.key).extras.value
         rate *= sigmoid(belief.log_odds) * factor.in_view
         for index in range(len(factor.detections)):
             if factor.label_of(index) == "":
-                self.bodies.add(factor.detections[index], 0, rate * factor.body.at[index])
+                self.bodies.add(factor.detections[index], 0, rate * body.at[index])
 
 
 def _may_take_label(track: Track, factor: Factor) -> bool:

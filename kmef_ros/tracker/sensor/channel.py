@@ -5,18 +5,20 @@ from typing import Any
 
 from kmef_ros.digests import node_id
 from kmef_ros.gaussian.matrix import Matrix, zeros
-from kmef_ros.gaussian.mixture import sigmoid
+from kmef_ros.gaussian.mixture import bounded_exp, sigmoid
 from kmef_ros.limits import MAX_TRACKS
 from kmef_ros.models.measurement import ANGLES
 from kmef_ros.settings.sections import Sensor
 from kmef_ros.tracker.association import Association
 from kmef_ros.tracker.constants import CONSTANTS
-from kmef_ros.tracker.existence import visibility_after
+from kmef_ros.tracker.existence import clutter_probability, visibility_after
+from kmef_ros.tracker.extent import size_of
 from kmef_ros.tracker.parameters import Parameters
 from kmef_ros.tracker.reading import Quantities, Reading, new_reading
 from kmef_ros.tracker.sensor.buffer import Checked
 from kmef_ros.tracker.sensor.clutter import Clutter
 from kmef_ros.tracker.sensor.detection import Acquaintance, Detection
+from kmef_ros.tracker.sensor.features import Strengths, describe
 from kmef_ros.tracker.sensor.noise import Noise
 from kmef_ros.tracker.sensor.streams import Stream, fresh_share
 from kmef_ros.tracker.site import Site
@@ -38,6 +40,7 @@ class Channel:
     noise: Noise
     clutter: Clutter
     detection: Detection
+    strengths: Any  # a `Strengths`
     streams: dict[Any, Stream]
     known: dict[int, Acquaintance]  # by the key of each track
     outliers: int  # scans none of whose detections was a track's, since this was last read
@@ -63,15 +66,19 @@ class Channel:
         needed = (1.0 if self.quantities.fix_position(parameters.d) else parameters.d + 1) / sensors
         self.detection = Detection(declared, has_view, min(needed, CONSTANTS.visible))
         self.has_biases = origin in [node_id(each.sensor) for each in parameters.biases]
-        self.streams, self.known = {}, {}
+        self.streams, self.known, self.strengths = {}, {}, Strengths()
         self.outliers = self.run = self.misfits = self.repeats = self.most_repeats = 0
 
     def read(self, scan: Checked, reference: int, step: int) -> Reading:
         """With its weight by the file's correlation time."""
         values, std = scan.values, scan.std
+        if scan.max_doppler != self.quantities.max_rate:
+            self.quantities = self.quantities.wrapping_at(scan.max_doppler)
         reading = new_reading(self.origin, scan.t, self.quantities, values, std, scan.pose)
         reading.labels, reading.reference, gap = list(scan.labels), reference, 1e300
-        is_stuck = False
+        reading.pose_error, is_stuck = scan.pose_error, False
+        if scan.features is not None:
+            self._describe(reading, scan)
         for label in reading.labels or [""]:
             stream = self._stream(reference, label)
             if label or gap == 1e300 or stream.t != reading.t:
@@ -122,6 +129,8 @@ class Channel:
         reading.shaded = self.detection.shaded_probability()
         reading.visible = self.detection.visible_share()
         self.clutter.fill(reading)
+        for row in range(len(reading.descriptions)):
+            reading.clutter.at[row] *= bounded_exp(-reading.descriptions[row].signal)
         if reading.is_stuck:  # It may hold a track that nothing else sees, and proves nothing.
             reading.std, reading.credit = reading.std.scaled(sqrt(CONSTANTS.wide)), _STUCK_WEIGHT
 
@@ -159,12 +168,36 @@ class Channel:
         self._note_repeats(reading, association)
         if not reading.is_stuck:
             self.clutter.learn(reading, free)
+            if reading.features and self.parameters.learn:
+                self._learn_strengths(reading, association, free)
             if self.parameters.learn and count > 0 and has_tracks:
                 self.noise.note_scan(count == 1 and shared < 0.5 and is_missed)
 
     def forget_all_but(self, keys: Any) -> None:
         if len(self.known) > 2 * len(keys) + 16:
             self.known = {key: each for key, each in self.known.items() if key in keys}
+
+    def _describe(self, reading: Reading, scan: Checked) -> None:
+        signal = self.strengths.signal(scan.features, reading.values.rows)
+        values = dict(zip(scan.quantities, scan.values.to_array().T, strict=True))
+        noise = scan.std.at[max(self.quantities.range, 0)]
+        rotation, reading.features = scan.pose.to_array()[1:4], scan.features
+        reading.descriptions = describe(
+            scan.classes, scan.features, signal, values, rotation, noise
+        )
+
+    def _learn_strengths(self, reading: Reading, association: Association, free: Matrix) -> None:
+        """`free` (J, 1) is the probability that each detection was clutter that no track has."""
+        target, clutter = zeros(free.rows, 1), free.copy()
+        for site in association.rivals:
+            belief = site.belief
+            trust = sigmoid(belief.log_odds + belief.log_likelihood)
+            false = clutter_probability(belief.track)
+            for candidate in site.candidates:
+                clutter.add(candidate.detection, 0, false * trust * candidate.probability)
+                if belief.track.confirmed:
+                    target.add(candidate.detection, 0, (1 - false) * trust * candidate.probability)
+        self.strengths.learn(reading.features, target.to_vector(), clutter.to_vector())
 
     def _note_repeats(self, reading: Reading, association: Association) -> None:
         """A reading that repeats does no harm for as long as its target stands still."""
@@ -181,11 +214,11 @@ class Channel:
         known, factor = self.acquaintance(site.factor.key), site.factor
         visible = visibility_after(site, association.scan)
         known.sighting = Sighting(visible, 0.0)
-        if self.parameters.target_size > 0 and trust > 0.1:
-            extras = 0.0
+        if size_of(site.belief.track, self.parameters) > 0 and trust > 0.1:
+            extras, body = 0.0, factor.body
             for index in range(len(factor.detections)):
                 row: int = factor.detections[index]
-                density = factor.body.at[index] * known.extras.value
+                density = 0.0 if body is None else body.get(index, 0) * known.extras.value
                 share = density / association.scan.background.get(row, 0)
                 extras += min(share, 1.0) * association.unassociated(row)
             known.extras.add(extras * factor.in_view, factor.in_view)

@@ -1,12 +1,14 @@
 """All that one sensor knows and the others do not: its scans, and what it has learnt of itself."""
 
 from collections import Counter
+from math import hypot
 from typing import Any
 
 import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.digests import node_id
+from kmef_ros.gaussian.biases import POSE_KINDS
 from kmef_ros.gaussian.matrix import Matrix, from_array
 from kmef_ros.limits import MAX_READINGS, MAX_UNASSOCIATED
 from kmef_ros.settings.network import Network
@@ -15,7 +17,7 @@ from kmef_ros.tracker.association import Association
 from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.mirror import Mirror, layout_plane
 from kmef_ros.tracker.observation import offset_of
-from kmef_ros.tracker.parameters import Parameters
+from kmef_ros.tracker.parameters import Context, Parameters
 from kmef_ros.tracker.reading import Reading
 from kmef_ros.tracker.record import Record
 from kmef_ros.tracker.rounds import Rounds
@@ -37,7 +39,7 @@ class LocalSensor:
     settings: Sensor
     parameters: Parameters
     buffer: ScanBuffer
-    biases: dict[str, float]  # its own that are declared and estimated
+    biases: dict[str, float]  # its own that the table is to estimate
     has_other_biases: bool  # they are declared and not estimated, and so count as noise
     view: Matrix | None
     plane: Matrix | None  # in which the whole network is symmetric
@@ -82,7 +84,9 @@ class LocalSensor:
         step = scene.context.step
         if self.readings is None:
             self._learn(prediction.before, scene)
-            self.readings = self._read(step, self.many or len(scene.tentative) == len(scene.tracks))
+            self.readings = self._read(
+                scene.context, self.many or len(scene.tentative) == len(scene.tracks)
+            )
         rounds = Rounds(scene.context, [], scene.labels)
         self.offers, self.scene, self.offered = [], scene, step
         if not self.readings:
@@ -116,8 +120,9 @@ class LocalSensor:
         rounds.first_round()
         return rounds.scans
 
-    def _read(self, step: int, is_searching: bool) -> list[Reading]:
+    def _read(self, context: Context, is_searching: bool) -> list[Reading]:
         by_channel: dict[Any, list[Reading]] = {}
+        step = context.step
         for scan in self.scans:
             channel = self._channel(scan.quantities)
             reference = node_id(scan.reference) if scan.reference else 0
@@ -127,6 +132,8 @@ class LocalSensor:
                 scan.std = from_array(_with_biases(scan, self.settings))
             reading = channel.read(scan, reference, step)
             reading.view, reading.mirror = self.view, self.plane
+            if reading.pose_error is not None:
+                self._allow_for_pose(reading, reading.pose_error, context)
             by_channel.setdefault(scan.quantities, []).append(reading)
         readings: list[Reading] = []
         for names, alike in by_channel.items():
@@ -142,6 +149,15 @@ class LocalSensor:
                 channel.finish(reading)
                 readings.append(reading)
         return readings
+
+    def _allow_for_pose(self, reading: Reading, root: Matrix, context: Context) -> None:
+        """It asks the table to estimate the pose's error. Until that does, the error is noise."""
+        if not self.parameters.on_samples:
+            for kind in POSE_KINDS:
+                self.biases[f"{self.name}/{kind}"] = 1.0
+        columns = context.bias_columns.get(self.origin)
+        if columns is None or columns[len(columns) - 1] < 0:
+            reading.std, reading.pose_error = _with_pose_error(reading, root), None
 
     def _channel(self, names: Any) -> Channel:
         channel = self.channels.get(names)
@@ -196,6 +212,20 @@ class LocalSensor:
             if is_lone and not (reading.quantities.own_model or reading.is_stuck):
                 offsets.append(offset_of(track, reading, clutter.std, scene.context))
         return sorted(offsets)[(len(offsets) - 1) // 2] if offsets else 0.0
+
+
+def _with_pose_error(reading: Reading, root: Matrix) -> Matrix:
+    """The noise, with what the pose's error does to the nearest detection."""
+    quantities, std, covariance = reading.quantities, reading.std.copy(), root.times(root)
+    shift, nearest = (covariance.trace(0, 2) / 2) ** 0.5, 1e12
+    if quantities.range >= 0:
+        std.at[quantities.range] = hypot(std.at[quantities.range], shift)
+        for row in range(reading.values.rows):
+            nearest = min(nearest, max(reading.values.get(row, quantities.range), shift, 1e-9))
+    if quantities.bearing >= 0:
+        turn = hypot(covariance.get(2, 2) ** 0.5, shift / nearest)
+        std.at[quantities.bearing] = hypot(std.at[quantities.bearing], turn)
+    return std
 
 
 def _with_biases(scan: Checked, sensor: Sensor) -> Array:
