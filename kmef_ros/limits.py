@@ -15,6 +15,7 @@ MAX_MODES = 64  # of a motion model
 MAX_STATES = 200  # of the same
 MAX_LABEL = 64  # characters
 MAX_CLASSES = 8  # that one track may be of
+MAX_ENTRIES = 16  # new targets whose place and velocity are remembered
 MAX_CORNERS = 1_000  # of a zone
 MAX_TRACKS = 2_000  # tentative ones included
 MAX_UNASSOCIATED = 256  # detections that one sensor passes on in a step

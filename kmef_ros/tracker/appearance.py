@@ -39,11 +39,11 @@ class Appearance:
         if description.class_name:
             name = description.class_name
             self.votes[name] = self.votes.get(name, 0.0) + weight
-        # Clutter that persists stands still, or is an echo. What does neither is a target.
-        may_be_clutter = description.is_echo or track.start is not None
-        self.signal += weight * (
-            description.signal if may_be_clutter else max(description.signal, 1)
-        )
+        # Clutter that persists is an echo, or stands still. What does neither is a target.
+        if description.is_echo or (description.may_be_scenery and not track.has_moved):
+            self.signal += weight * description.signal
+        else:
+            self.signal += weight * max(description.signal, 1.0 if track.has_moved else 0.0)
         self.count += weight
 
     def accumulate(self, other: "Appearance") -> None:

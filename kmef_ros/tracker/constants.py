@@ -29,6 +29,8 @@ class Constants:
     stitch: float
     manoeuvre: float
     young: float
+    door: float
+    echo: float
     visible: float
     run: float
     shadow: float
@@ -72,7 +74,9 @@ class Constants:
         self.stitch = 1.0  # log-odds that two tracks are one target
         self.manoeuvre = 0.5  # at first, the chance that a target lost in view has only swerved
         self.young = 10.0  # detections for which a track may yet turn out to resume another
+        self.door = 0.05  # how far apart newcomers are who come the same way, beside the scene
         # What a target is like
+        self.echo = 1 / 3  # the most points of a sidelobe or a reflection, beside its target's
         self.confusion = 0.1  # the chance that a detection has a given wrong class, beside its own
         self.size_noise = 0.25  # the error of a measured size, beside that size
         # What a sensor learns

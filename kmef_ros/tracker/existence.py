@@ -85,7 +85,7 @@ def note_step(
     track.persistence += (1 - belief.freshness() - track.persistence) * track.gain
     track.hits, track.last_hit, track.variance = track.hits + 1, step, variance
     track.revisit = max(belief.intervals / belief.hits, 0.8 * track.revisit)
-    if track.start is not None:
+    if not track.has_moved:
         _note_motion(track, context.parameters)
 
 
@@ -94,10 +94,8 @@ def _note_motion(track: Track, parameters: Parameters) -> None:
     position = track.likeliest().mean.block(0, 0, parameters.d, 1)
     if track.hits == 1:
         track.start = position
-    elif track.start is not None:
-        way, size = position.plus(track.start, -1.0), size_of(track, parameters)
-        if way.dot(way) > size * size + parameters.gate * track.resolution:
-            track.start = None
+    way, size = position.plus(track.start, -1.0), size_of(track, parameters)
+    track.has_moved = way.dot(way) > size * size + parameters.gate * track.resolution
 
 
 def clutter_probability(track: Track) -> float:

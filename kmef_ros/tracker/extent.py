@@ -87,13 +87,19 @@ def extent_after(extent: Gaussian | None, gamma: Matrix, xi: Matrix) -> Gaussian
     if total <= 0:
         return extent
     mean, covariance, drift = zeros(2, 1), zeros(2, 2), 1.0
+    seen = max(sum(xi.values()) / total, _LEAST)
     if extent is None:
-        mean.at[0] = mean.at[1] = max(sum(xi.values()) / total, _LEAST)
+        mean.at[0] = mean.at[1] = seen
     else:
         mean, covariance = extent.mean, extent.covariance.copy()
         drift = CONSTANTS.size_noise / CONSTANTS.lasting
     for i in range(2):
-        covariance.at[3 * i] += drift * drift * mean.at[i] * mean.at[i]
+        change = drift * max(mean.at[i], seen)
+        covariance.at[3 * i] += change * change
+    # A box that is only ever seen from one side has its other size from a faint pull to a square.
+    pull, gamma = 1 / (CONSTANTS.lasting * mean.dot(mean)), gamma.copy()
+    for i in range(4):
+        gamma.at[i] += pull if i % 3 == 0 else -pull
     after = informed(Gaussian(1.0, mean, covariance), gamma, xi.plus(gamma.times(mean), -1.0))
     for i in range(2):
         after.mean.at[i] = max(after.mean.at[i], mean.at[i] / 4, _LEAST)

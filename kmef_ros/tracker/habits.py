@@ -3,7 +3,8 @@
 from math import log, pow
 
 from kmef_ros.gaussian.matrix import Matrix, zeros
-from kmef_ros.gaussian.mixture import bounded_exp
+from kmef_ros.gaussian.mixture import Gaussian, bounded_exp, log_density
+from kmef_ros.limits import MAX_ENTRIES
 from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.parameters import Parameters
 from kmef_ros.tracker.track import Track
@@ -34,11 +35,13 @@ class Habits:
     reach: float  # the largest `scale` of any of them, fading likewise
     centre: Matrix  # (3, 1): the mean of where they were,
     scatter: float  # and the sum of their squared offsets from it along one axis
+    entries: list[Gaussian]  # the place and velocity with which the latest came, fading likewise
 
     def __init__(self, first_usage: list[float]) -> None:
         self.first_usage, self.usage, self.steps = first_usage, first_usage, 0.0
         self.scale, self.arrivals, self.seconds, self.returns = 1.0, 0.0, 0.0, 0.0
         self.places, self.reach, self.centre, self.scatter = 0.0, 0.0, zeros(3, 1), 0.0
+        self.entries = []
 
     def forgotten(self) -> "Habits":
         return Habits(self.first_usage)
@@ -50,14 +53,28 @@ class Habits:
             total += self.usage[index] * parameters.levels[index]
         return self.scale * total
 
-    def newcomers(self, scale: float, parameters: Parameters) -> float:
-        """Their density in space and time. At first they come as often as keeps up the number of
-        targets (Little's law), anywhere within `scale` metres."""
-        at_start, scale = max(self.places - self.arrivals, 1.0), max(scale, self.reach)
+    def newcomers(self, track: Track, any_velocity: Matrix, parameters: Parameters) -> float:
+        """Their density in space and time where the track began, with its velocity counted beside
+        one of that covariance. At first they come as often as keeps up the number of targets
+        (Little's law), anywhere within the track's `scale`."""
+        at_start, scale = max(self.places - self.arrivals, 1.0), max(track.scale, self.reach)
         wait = CONSTANTS.life * parameters.lost_after / at_start
         rate = (self.arrivals + 1) / (self.seconds + wait)
         variance = (self.scatter + _FEW * scale * scale / 3) / (self.places + _FEW)
-        return rate / pow(12 * variance + 1e-18, parameters.d / 2.0)
+        density, count, d = (
+            _FEW / pow(12 * variance + 1e-18, parameters.d / 2.0),
+            _FEW,
+            parameters.d,
+        )
+        own = _entry_of(track, 1.0, d)
+        usual = log_density(own.mean.block(d, 0, d, 1), any_velocity)
+        for entry in self.entries:
+            spread = own.covariance.plus(entry.covariance, 1.0)
+            for i in range(d):
+                spread.add(i, i, CONSTANTS.door * CONSTANTS.door * 12 * variance)
+            fit = log_density(own.mean.plus(entry.mean, -1.0), spread)
+            density, count = density + entry.weight * bounded_exp(fit - usual), count + entry.weight
+        return rate * density / count
 
     def swerving(self) -> float:
         """The chance that a target which vanishes in view has only swerved. As many are taken to
@@ -79,6 +96,8 @@ class Habits:
         habits.returns = keep * self.returns + returns
         habits.places, habits.scatter = keep * self.places, keep * self.scatter
         habits.centre, habits.reach = self.centre, keep * self.reach
+        for entry in self.entries:
+            habits.entries.append(Gaussian(keep * entry.weight, entry.mean, entry.covariance))
         for arrival in arrivals:
             track, chance = arrival.track, arrival.probability
             # The targets that are there at the start have not arrived.
@@ -86,6 +105,9 @@ class Habits:
                 habits.arrivals += chance
             habits.reach = max(habits.reach, track.scale)
             habits._add_place(track.likeliest().mean, chance, parameters.d)
+            habits.entries = [*habits.entries, _entry_of(track, chance, parameters.d)][
+                -MAX_ENTRIES:
+            ]
         habits.usage, habits.steps, habits.scale = self.usage, self.steps, self.scale
         count = sum(shares.values()) if parameters.has_levels else 0.0
         if count > 0:
@@ -109,3 +131,13 @@ class Habits:
         excess = (shares.at[2] - shares.at[0]) / max(count, 1.0)
         change = bounded_exp(excess * log(CONSTANTS.level) / CONSTANTS.stay / 2)
         self.scale = min(max(self.scale * change, 1.0), _MOST_SCALE)
+
+
+def _entry_of(track: Track, weight: float, d: int) -> Gaussian:
+    """Where it began, and how it moves."""
+    state, mean, covariance = track.likeliest(), zeros(2 * d, 1), zeros(2 * d, 2 * d)
+    for i in range(d):
+        mean.at[i], mean.at[d + i] = track.start.get(i, 0), state.mean.get(d + i, 0)
+        covariance.set(i, i, track.resolution / d)
+        covariance.set(d + i, d + i, state.covariance.get(d + i, d + i))
+    return Gaussian(weight, mean, covariance)

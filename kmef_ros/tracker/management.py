@@ -89,9 +89,10 @@ class Manager:
             old.take_state_of(new)
         if new.claimed and not keeps_id(old, new):
             old.id, old.numbered, old.claimed = new.id, new.numbered, True
+        better, worse = (new, old) if new.hits > old.hits else (old, new)
+        old.extent, old.classes = better.extent or worse.extent, better.classes or worse.classes
         old.label, old.hits = old.label or new.label, old.hits + new.hits
         old.revisit, old.signal = max(old.revisit, new.revisit), max(old.signal, new.signal)
-        old.extent, old.classes = old.extent or new.extent, old.classes or new.classes
         if new.confirmed:  # Only then can a record name it.
             self.add_alias(new.key, old.key)
         if self.followed == new.key:

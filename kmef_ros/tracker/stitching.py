@@ -2,8 +2,8 @@
 
 A track that has just appeared is either an older one's target, or a newcomer. The older track says
 where its target would be. If that vanished in plain view, it has gone or else has swerved beyond
-the motion model. Newcomers are spread evenly over the scene, and come at the rate that has been
-learnt. So the longer the gap, the better the fit must be.
+the motion model. Newcomers come at the rate that has been learnt, and mostly where and as
+earlier ones did. So the longer the gap, the better the fit must be.
 """
 
 from math import log, sqrt
@@ -26,11 +26,12 @@ def log_odds_of_one_target(old: Track, new: Track, habits: Habits, context: Cont
         return 1e3 if old.label == new.label else -1e3
     parameters = context.parameters
     gap: float = max(max(context.step - old.last_hit, 1) * parameters.period, old.revisit)
-    newcomers: float = gap * habits.newcomers(new.scale, parameters)
+    newcomers: float = gap * habits.newcomers(
+        new, _any_velocity(old.likeliest(), new.likeliest(), context), parameters
+    )
     density = return_density(old, new, habits.swerving(), context)
-    for name in new.classes:  # The first is the likeliest.
-        density *= class_fit(old.classes, name)
-        break
+    if new.classes:  # The first is the likeliest.
+        density *= class_fit(old.classes, next(iter(new.classes)))
     return log(density / newcomers + 1e-300)
 
 

@@ -67,7 +67,8 @@ class Track:
     has_heading: bool
     classes: dict[str, float]  # each one's log-likelihood, beside that of a class never given
     signal: float  # log-odds that its detections are a target's and not clutter that persists
-    start: Matrix | None  # (d, 1): where it was first detected; None once it has moved from there
+    start: Matrix  # (d, 1): where it was first detected
+    has_moved: bool  # from there
 
     def copy(self) -> "Track":
         other: Track = Track.__new__(Track)
@@ -76,7 +77,7 @@ class Track:
         other.confirmed, other.first_odds, other.hits = self.confirmed, self.first_odds, self.hits
         other.scale, other.revisit, other.evidence = self.scale, self.revisit, 0.0
         other.extent, other.classes = self.extent, self.classes
-        other.signal, other.start = self.signal, self.start
+        other.signal, other.start, other.has_moved = self.signal, self.start, self.has_moved
         other.take_state_of(self)
         return other
 
@@ -145,7 +146,7 @@ def new_track(key: int, step: int, components: list[Component], log_odds: float,
     track.variance = track.resolution = track.position_variance(d)
     track.gain, track.persistence, track.evidence, track.sightings = 1.0, 0.0, 0.0, {}
     track.extent, track.heading, track.has_heading, track.classes = None, 0.0, False, {}
-    track.signal, track.start = 0.0, zeros(d, 1)
+    track.signal, track.start, track.has_moved = 0.0, zeros(d, 1), False
     return track
 
 

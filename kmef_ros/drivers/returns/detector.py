@@ -17,7 +17,7 @@ from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.settings.network import Network
 
 BEAM_GAP = 0.5  # m; the default between neighbouring beams
-BODY_GAP = 0.5  # of `target_size`; the default between the returns that a background leaves
+BODY_GAP = 0.4  # m; the same between the returns that a background leaves, which joins two legs
 MARGIN = 2.0  # standard deviations of the sensor's noise that a return keeps from the background
 
 _PERSON = 0.5  # m; the `target_size` if none is given
@@ -139,7 +139,7 @@ class Detector:
         if self._settings.cluster is not None:
             return self._settings.cluster
         if self._settings.background:
-            return BODY_GAP * self._size
+            return BODY_GAP
         return BEAM_GAP if BEAM in returns.columns else 0.0
 
     def _clustered(self, returns: Detections, gap: float) -> Detections:
@@ -158,7 +158,9 @@ class Detector:
         if not self._sees_surfaces(returns):
             return outlines.of_scatterers(found, returns, grouped, self._std["bearing"], self._size)
         # With no background, a cluster may be a wall, or a target and the wall behind it.
-        return outlines.of_surfaces(found, returns, grouped, gap) if has_background else found
+        return (
+            outlines.of_surfaces(found, returns, grouped, self._size) if has_background else found
+        )
 
 
 def _placed(returns: Detections) -> Detections:

@@ -12,21 +12,21 @@ _BESIDE = np.array([[1], [2]])  # rays past a cluster's end, of which the first 
 
 
 def of_surfaces(
-    found: Detections, returns: Detections, clusters: Clusters, gap: float
+    found: Detections, returns: Detections, clusters: Clusters, size: float
 ) -> Detections:
     """A lidar's returns crowd on the side that faces it. So a detection is not their mean, but the
-    middle of their extent across and along the line of sight."""
+    middle of their extent across and along the line of sight. A cluster with another within `size`
+    may be a part of a target, such as a leg."""
     off, across, along, level = _about_line_of_sight(found, returns, clusters)
     left, right = clusters.most(across), clusters.least(across)
     near, far = clusters.least(along), clusters.most(along)
     aside, ahead = (left + right) / 2, (near + far) / 2
     span = (left - right) * _unsampled(clusters.sizes)
+    is_truncated = _has_neighbour(found, np.maximum(span, size))
     if returns.rays is not None:
         span = left - right + ahead * abs(returns.rays.step)
         ends = [found.columns["bearing"] + each(off) for each in (clusters.least, clusters.most)]
-        is_truncated = _is_cut_off(returns.rays, ends, far)
-    else:
-        is_truncated = _has_neighbour(found, np.maximum(span, 2 * gap))
+        is_truncated |= _is_cut_off(returns.rays, ends, far)
     stretch = np.hypot(aside, ahead) / np.maximum(clusters.mean(level), 1e-9)
     return found.with_columns(
         range=found.columns["range"] * stretch,
@@ -41,7 +41,7 @@ def of_scatterers(
     found: Detections, returns: Detections, clusters: Clusters, bearing_std: float, size: float
 ) -> Detections:
     """A radar's returns come from all over a target. An even spread has a twelfth of the square of
-    its extent as its variance. A cluster with another within `size` may be a part of a target."""
+    its extent as its variance."""
     _, across, _, level = _about_line_of_sight(found, returns, clusters)
     count = np.maximum(clusters.sizes - 1, 1)
     variance = clusters.sum(across * across) / count - (bearing_std * clusters.mean(level)) ** 2

@@ -120,7 +120,8 @@ def bits(flags: list[bool]) -> int:
 
 def write_description(out: Writer, each: Description) -> None:
     has_box, has_span = each.length > 0 or each.width > 0 or each.has_heading, each.span > 0
-    out.whole(bits([has_box, has_span, each.has_heading, each.is_truncated, each.is_echo]))
+    flags = [each.has_heading, each.is_truncated, each.is_echo, each.may_be_scenery]
+    out.whole(bits([has_box, has_span, *flags]))
     out.text(each.class_name)
     out.real(each.signal)
     if has_box:
@@ -130,9 +131,9 @@ def write_description(out: Writer, each: Description) -> None:
 
 
 def read_description(source: Reader) -> Description:
-    has_box, has_span, has_heading, is_truncated, is_echo = source.flags(5)
+    has_box, has_span, *flags = source.flags(6)
     each = Description(source.text())
-    each.has_heading, each.is_truncated, each.is_echo = has_heading, is_truncated, is_echo
+    each.has_heading, each.is_truncated, each.is_echo, each.may_be_scenery = flags
     each.signal = source.real()
     if has_box:
         each.length, each.width, each.heading = source.numbers("3d")

@@ -141,7 +141,7 @@ def check_table(table: Table, oldest: int, latest: int, shape: Shape) -> None:
     require(sound, "its tracks hold NaN or absurd values")
     _check_covariance(biases.covariance[None], "its tracks hold an impossible covariance")
     _check_tracks(tracks, len(biases), shape)
-    _check_habits(table.habits, shape.modes)
+    _check_habits(table.habits, shape)
     ids, followed = [each.id for each in tracks if each.id], table.followed_track
     require(
         len(set(ids)) == len(ids)
@@ -253,9 +253,15 @@ def _check_command(command: Command, shape: Shape) -> None:
     require(all(each.confirmed for each in command.announced), "it announces a tentative track")
 
 
-def _check_habits(habits: Habits, modes: int) -> None:
+def _check_habits(habits: Habits, shape: Shape) -> None:
+    for entry in habits.entries:
+        sound = has_shape(entry.mean, 2 * shape.d, 1) and entry.mean.is_bounded(MAX_MAGNITUDE)
+        require(sound and 0 <= entry.weight <= 1, "its tracks hold NaN or absurd values")
+        _check_covariance(
+            entry.covariance.to_array()[None], "its tracks hold an impossible covariance"
+        )
     for usage in (habits.usage, habits.first_usage):
-        require(len(usage) == modes, "its tracks do not fit the motion model")
+        require(len(usage) == shape.modes, "its tracks do not fit the motion model")
         _check_weights(usage)
     figures = (
         habits.steps,
@@ -318,7 +324,7 @@ def _check_figures(track: Track) -> None:
 def _check_body(track: Track, d: int) -> None:
     start, extent, cause = track.start, track.extent, "its tracks hold NaN or absurd values"
     require(abs(track.heading) < 4 and abs(track.signal) < MAX_MAGNITUDE, cause)
-    require(start is None or (has_shape(start, d, 1) and start.is_bounded(MAX_MAGNITUDE)), cause)
+    require(has_shape(start, d, 1) and start.is_bounded(MAX_MAGNITUDE), cause)
     if extent is not None:
         require(all(0 < each < 10 * MAX_MAGNITUDE for each in extent.mean.values()), cause)
         _check_covariance(extent.covariance.to_array()[None], cause)

@@ -7,6 +7,7 @@ from kmef_ros.gaussian.mixture import Gaussian
 from kmef_ros.limits import (
     MAX_BIASES,
     MAX_DETECTIONS,
+    MAX_ENTRIES,
     MAX_HYPOTHESES,
     MAX_MODES,
     MAX_READINGS,
@@ -80,7 +81,7 @@ def write_tracks(out: Writer, tracks: Sequence[Track], step: int) -> None:
     out.count(len(tracks))
     for track in tracks:
         out.key(track.key)
-        out.flags(track.claimed, track.confirmed, track.has_heading)
+        out.flags(track.claimed, track.confirmed, track.has_heading, track.has_moved)
         out.count(track.id, track.hits, len(track.components), len(track.sightings))
         out.text(track.label)
         for name in _STEPS:
@@ -119,7 +120,7 @@ def read_by_class(source: Reader) -> dict[str, float]:
 
 def _read_track(source: Reader, step: int) -> Track:
     track = new_track(source.key(), step, [], 0.0, 0)
-    track.claimed, track.confirmed, track.has_heading = source.flags(3)
+    track.claimed, track.confirmed, track.has_heading, track.has_moved = source.flags(4)
     track.id, track.hits = source.whole(_NUMBER), source.whole(2**60)
     components, sightings = source.whole(MAX_HYPOTHESES), source.whole(MAX_SENSORS)
     track.label = source.text()
@@ -135,9 +136,8 @@ def _read_track(source: Reader, step: int) -> Track:
 
 def _write_appearance(out: Writer, track: Track) -> None:
     write_by_class(out, track.classes)
-    out.count(0 if track.start is None else track.start.rows, track.extent is not None)
-    if track.start is not None:
-        out.dense(track.start)
+    out.count(track.start.rows, track.extent is not None)
+    out.dense(track.start)
     if track.extent is not None:
         out.dense(track.extent.mean)
         out.symmetric(track.extent.covariance)
@@ -145,7 +145,7 @@ def _write_appearance(out: Writer, track: Track) -> None:
 
 def _read_appearance(source: Reader, track: Track) -> None:
     track.classes, d, has_extent = read_by_class(source), source.whole(3), source.whole(1)
-    track.start = source.dense(d, 1) if d else None
+    track.start = source.dense(d, 1)
     track.extent = Gaussian(1.0, source.dense(2, 1), source.symmetric(2)) if has_extent else None
 
 
@@ -193,6 +193,12 @@ def _write_habits(out: Writer, habits: Habits) -> None:
     out.numbers(f"{2 * len(habits.usage) + 4}d", *habits.first_usage, *habits.usage, *figures)
     out.numbers("4d", habits.returns, habits.places, habits.reach, habits.scatter)
     out.matrix(habits.centre)
+    out.count(len(habits.entries))
+    for entry in habits.entries:
+        out.count(entry.mean.rows)
+        out.real(entry.weight)
+        out.dense(entry.mean)
+        out.matrix(entry.covariance)
 
 
 def _read_habits(source: Reader) -> Habits:
@@ -202,6 +208,9 @@ def _read_habits(source: Reader) -> Habits:
     habits.steps, habits.scale, habits.arrivals, habits.seconds = source.numbers("4d")
     habits.returns, habits.places, habits.reach, habits.scatter = source.numbers("4d")
     habits.centre = source.matrix(3, 1)
+    for _ in range(source.whole(MAX_ENTRIES)):
+        n = source.whole(6)
+        habits.entries.append(Gaussian(source.real(), source.dense(n, 1), source.matrix(n, n)))
     return habits
 
 

@@ -18,7 +18,7 @@ from kmef_ros.tracker.reading import Quantities, Reading, new_reading
 from kmef_ros.tracker.sensor.buffer import Checked
 from kmef_ros.tracker.sensor.clutter import Clutter
 from kmef_ros.tracker.sensor.detection import Acquaintance, Detection
-from kmef_ros.tracker.sensor.features import Strengths, describe
+from kmef_ros.tracker.sensor.features import Describer
 from kmef_ros.tracker.sensor.noise import Noise
 from kmef_ros.tracker.sensor.streams import Stream, fresh_share
 from kmef_ros.tracker.site import Site
@@ -40,7 +40,7 @@ class Channel:
     noise: Noise
     clutter: Clutter
     detection: Detection
-    strengths: Any  # a `Strengths`
+    describer: Any  # a `Describer`, which is not compiled
     streams: dict[Any, Stream]
     known: dict[int, Acquaintance]  # by the key of each track
     outliers: int  # scans none of whose detections was a track's, since this was last read
@@ -66,7 +66,7 @@ class Channel:
         needed = (1.0 if self.quantities.fix_position(parameters.d) else parameters.d + 1) / sensors
         self.detection = Detection(declared, has_view, min(needed, CONSTANTS.visible))
         self.has_biases = origin in [node_id(each.sensor) for each in parameters.biases]
-        self.streams, self.known, self.strengths = {}, {}, Strengths()
+        self.streams, self.known, self.describer = {}, {}, Describer(parameters.target_size)
         self.outliers = self.run = self.misfits = self.repeats = self.most_repeats = 0
 
     def read(self, scan: Checked, reference: int, step: int) -> Reading:
@@ -78,7 +78,7 @@ class Channel:
         reading.labels, reading.reference, gap = list(scan.labels), reference, 1e300
         reading.pose_error, is_stuck = scan.pose_error, False
         if scan.features is not None:
-            self._describe(reading, scan)
+            reading.features, reading.descriptions = scan.features, self.describer.describe(scan)
         for label in reading.labels or [""]:
             stream = self._stream(reference, label)
             if label or gap == 1e300 or stream.t != reading.t:
@@ -177,15 +177,6 @@ class Channel:
         if len(self.known) > 2 * len(keys) + 16:
             self.known = {key: each for key, each in self.known.items() if key in keys}
 
-    def _describe(self, reading: Reading, scan: Checked) -> None:
-        signal = self.strengths.signal(scan.features, reading.values.rows)
-        values = dict(zip(scan.quantities, scan.values.to_array().T, strict=True))
-        noise = scan.std.at[max(self.quantities.range, 0)]
-        rotation, reading.features = scan.pose.to_array()[1:4], scan.features
-        reading.descriptions = describe(
-            scan.classes, scan.features, signal, values, rotation, noise
-        )
-
     def _learn_strengths(self, reading: Reading, association: Association, free: Matrix) -> None:
         """`free` (J, 1) is the probability that each detection was clutter that no track has."""
         target, clutter = zeros(free.rows, 1), free.copy()
@@ -197,7 +188,7 @@ class Channel:
                 clutter.add(candidate.detection, 0, false * trust * candidate.probability)
                 if belief.track.confirmed:
                     target.add(candidate.detection, 0, (1 - false) * trust * candidate.probability)
-        self.strengths.learn(reading.features, target.to_vector(), clutter.to_vector())
+        self.describer.learn(reading.features, target.to_vector(), clutter.to_vector())
 
     def _note_repeats(self, reading: Reading, association: Association) -> None:
         """A reading that repeats does no harm for as long as its target stands still."""

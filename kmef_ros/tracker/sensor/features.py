@@ -4,7 +4,7 @@ A detection's points, amplitude and score each have a density for targets and on
 sensor learns both from its association, so no unit or threshold has to be known.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from kmef_ros.arrays import Array
 from kmef_ros.models.scan import STRENGTHS
 from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.description import Description
+from kmef_ros.tracker.sensor.buffer import Checked
 
 _BINS = 16  # over three standard deviations to either side of the mean
 _SAME_RANGE = 3.0  # standard deviations
@@ -45,13 +46,43 @@ class Density:
         return np.interp(place(values), np.arange(_BINS), np.log(shares[0] / shares[1]))
 
 
-class Strengths:
-    """Of one kind of a sensor's scans."""
+class Describer:
+    """Of one kind of a sensor's scans. `size` is that of a new track."""
 
-    def __init__(self) -> None:
-        self._densities: dict[str, Density] = {}
+    def __init__(self, size: float) -> None:
+        self._size, self._densities, self._clutter = size, dict[str, Density](), 0.0
 
-    def signal(self, features: Mapping[str, Array], count: int) -> Array:
+    def describe(self, scan: Checked) -> list[Description]:
+        features, count = scan.features, scan.values.rows
+        values = dict(zip(scan.quantities, scan.values.to_array().T, strict=True))
+        columns = _sizes_of(features, values.get("bearing"), scan.pose.to_array()[1:4])
+        # Until the sensor has seen its own clutter, that is taken to be the usual kind.
+        is_surface, is_slight = "down_range_extent" in features, np.zeros(count, bool)
+        if is_surface and "span" in columns:
+            is_slight = (columns["span"] < CONSTANTS.echo**2 * self._size) & ~columns[
+                "is_truncated"
+            ]
+        elif "range" in values:
+            std = scan.std.get(scan.quantities.index("range"), 0)
+            shortfall = _beside_strongest(features, values["range"], std)
+            columns["is_echo"] = shortfall < 0
+            is_slight = (shortfall < np.log(CONSTANTS.echo)) & ("points" in features)
+        guess = np.log(CONSTANTS.echo) * np.exp(-self._clutter / CONSTANTS.trust)
+        columns["signal"] = self._signal(features, count) + guess * is_slight
+        columns["may_be_scenery"] = np.full(count, is_surface or "score" in features)
+        found = [Description(name) for name in scan.classes or [""] * count]
+        for name, column in columns.items():
+            for description, value in zip(found, column.tolist(), strict=True):
+                setattr(description, name, value)
+        return found
+
+    def learn(self, features: Mapping[str, Array], target: Array, clutter: Array) -> None:
+        """From the probability that each detection was a target's, and that it was clutter."""
+        self._clutter += float(clutter.sum())
+        for name, values in _strengths(features).items():
+            self._densities.setdefault(name, Density()).learn(values, target, clutter)
+
+    def _signal(self, features: Mapping[str, Array], count: int) -> Array:
         """Each detection's log-likelihood ratio. The features go together, so it is their mean."""
         total, known = np.zeros(count), np.zeros(count)
         for name, values in _strengths(features).items():
@@ -60,39 +91,23 @@ class Strengths:
                 known += np.isfinite(values)
         return total / np.maximum(known, 1)
 
-    def learn(self, features: Mapping[str, Array], target: Array, clutter: Array) -> None:
-        for name, values in _strengths(features).items():
-            self._densities.setdefault(name, Density()).learn(values, target, clutter)
 
-
-def describe(
-    classes: Sequence[str],
-    features: Mapping[str, Array],
-    signal: Array,
-    values: Mapping[str, Array],
-    rotation: Array,
-    range_std: float,
-) -> list[Description]:
-    """`values` are the detections' by quantity, and `rotation` is the sensor's."""
-    found = [Description(name) for name in classes or [""] * len(signal)]
-    columns = {"signal": signal, "is_echo": _are_echoes(features, values.get("range"), range_std)}
-    if "target_length" in features or "target_width" in features:
-        columns["length"] = _sizes(features.get("target_length", 0 * signal))
-        columns["width"] = _sizes(features.get("target_width", 0 * signal))
+def _sizes_of(
+    features: Mapping[str, Array], bearing: Array | None, rotation: Array
+) -> dict[str, Array]:
+    """By the names that a `Description` has for them. `rotation` is the sensor's."""
+    names = {"length": "target_length", "width": "target_width"}
+    columns = {own: _sizes(features[name]) for own, name in names.items() if name in features}
     if "target_heading" in features:
         columns["has_heading"] = np.isfinite(features["target_heading"])
         columns["heading"] = _in_world(np.nan_to_num(features["target_heading"]), rotation)
-    if "cross_range_extent" in features and "bearing" in values:
+    if "cross_range_extent" in features and bearing is not None:
+        unknown = np.full(len(bearing), np.nan)
         columns["span"] = _sizes(features["cross_range_extent"])
-        columns["direction"] = _in_world(values["bearing"], rotation)
-        columns["is_truncated"] = features.get("truncated", 0 * signal) > 0
-        columns["depth"] = np.nan_to_num(features.get("down_range_extent", np.nan * signal), nan=-1)
-    for name, column in columns.items():
-        for description, value in zip(
-            found, np.broadcast_to(column, len(found)).tolist(), strict=True
-        ):
-            setattr(description, name, value)
-    return found
+        columns["direction"] = _in_world(bearing, rotation)
+        columns["is_truncated"] = features.get("truncated", unknown) > 0
+        columns["depth"] = np.nan_to_num(features.get("down_range_extent", unknown), nan=-1)
+    return columns
 
 
 def _strengths(features: Mapping[str, Array]) -> dict[str, Array]:
@@ -103,16 +118,15 @@ def _strengths(features: Mapping[str, Array]) -> dict[str, Array]:
     return found
 
 
-def _are_echoes(features: Mapping[str, Array], distance: Array | None, std: float) -> Array:
-    """A sidelobe is at its target's range, and a reflection has come a longer way. Both are weaker
-    than the target. A sensor that sees surfaces has neither."""
-    strength = features.get("points", features.get("amplitude"))
-    if strength is None or distance is None or "down_range_extent" in features:
-        return np.array(False)
+def _beside_strongest(features: Mapping[str, Array], distance: Array, std: float) -> Array:
+    """Each one's strength, less that of the strongest that is no further off. A sidelobe is at its
+    target's range, a reflection has come a longer way, and both are weaker than the target."""
+    strengths = _strengths(features)
+    strength = strengths.get("points", strengths.get("amplitude", 0 * distance))
     order = np.argsort(distance)
     strongest = np.fmax.accumulate(strength[order])
     reach = np.searchsorted(distance[order], distance + _SAME_RANGE * std, side="right")
-    return np.asarray(strongest[reach - 1] > strength)
+    return np.asarray(strength - strongest[reach - 1])
 
 
 def _sizes(values: Array) -> Array:
