@@ -49,11 +49,13 @@ def run(args: argparse.Namespace) -> int:
     with whole_file(args.output) as file:
         file.write(network_template(survey))
     if args.output.is_file():
-        sensors = survey.sensors
+        sensors = [each for each in survey.sensors if each.is_active]
         found = f"{counted(len(sensors), 'sensor')}: {listed(each.name for each in sensors)}"
         print(f"Wrote {args.output} with {found if sensors else 'example sensors'}.")
         for guess in guesses(survey):
             print(f"Guessed {guess}.")
+        for caution in survey.cautions:
+            print(caution)
         print(f"Set what is marked EDIT, then run: kmef check {shlex.quote(str(args.output))}")
     return 0
 

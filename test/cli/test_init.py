@@ -132,3 +132,31 @@ def test_a_table_with_no_readings_is_refused_and_nothing_is_written(kmef):
     save("m.csv", "t,note", [(t, "fine") for t in T])
     assert "no column holds range" in kmef("init m.csv", 2)
     assert not Path("network.yaml").exists()
+
+
+@pytest.mark.parametrize("titles", ["x,y,range,azimuth", "x,y", "pos_x,pos_y"])
+def test_a_detections_x_and_y_are_not_taken_for_the_sensors(kmef, titles):
+    x, y = 1 + T, 5 + 0 * T
+    columns = [x, y, np.hypot(x, y), np.arctan2(y, x)][: titles.count(",") + 1]
+    save("m.csv", f"t,{titles}", zip(T, *columns, strict=True))
+    kmef("init m.csv")
+    file = load_network_file("network.yaml")
+    scans = read_recording("m.csv", file)
+    assert file.network.sensors["m"].position == (0, 0, 0)
+    assert all(scan.position is None for scan in scans)
+    assert series(scans, "m") == pytest.approx(np.c_[T, np.hypot(x, y), np.arctan2(y, x)])
+
+
+def test_x_and_y_beside_another_range_are_the_sensors(kmef):
+    save("m.csv", "t,x,y,range", zip(T, T, T, ranges(0), strict=True))
+    assert "sensor_x: x" in draft(kmef)[0]
+
+
+def test_a_class_is_not_taken_for_a_sensor_and_a_box_gives_the_size(kmef):
+    rows = [(t, 9 + k, 0.1, "van" if k else "car", 0.9, 4.5, 1.8, 1.5) for t in T for k in (0, 9)]
+    save("m.csv", "t,range,bearing,class,score,length,width,height", rows)
+    _, file = draft(kmef)
+    assert list(file.network.sensors) == ["m"] and file.network.track.target_size == 1.8
+    scan = read_recording("m.csv", file)[0]
+    assert scan.classes == ("car", "van")
+    assert scan.features.keys() == {"score", "target_length", "target_width"}

@@ -1,16 +1,31 @@
 """Finds the sensors in bags."""
 
+import dataclasses
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from kmef_ros.drivers.adapters import ADAPTERS
 from kmef_ros.drivers.drops import Dropped
-from kmef_ros.drivers.settings import CAMERA, FIX, MEASUREMENT, POSE_TYPES
+from kmef_ros.drivers.poses import IDENTITY
+from kmef_ros.drivers.settings import CAMERA, FIX, MEASUREMENT
 from kmef_ros.errors import InputError
-from kmef_ros.io.names import listed, topic_name
+from kmef_ros.io.names import listed, quoted, topic_name
+from kmef_ros.models.measurement import POLAR
 from kmef_ros.recordings.bags.bag import Bag, open_bag
+from kmef_ros.recordings.drafting.placement import Place, Placer, sibling
+from kmef_ros.recordings.drafting.returns import (
+    PERSON,
+    Returns,
+    allow_for_motion,
+    returns_of,
+    rounded,
+)
+from kmef_ros.recordings.drafting.sampling import Sample, points_of, sample_of
+from kmef_ros.recordings.drafting.scenery import unsteadiness
 from kmef_ros.recordings.drafting.survey import FoundSensor, Survey, distinct_names
 from kmef_ros.settings.sections import Origin
 
@@ -21,7 +36,17 @@ _SINGLE = (
     "geometry_msgs/msg/PointStamped",
     "geometry_msgs/msg/Vector3Stamped",
 )
-_LOOKED_AT = 500  # messages at the start of a topic
+_LOOKED_AT = 500  # fixes at the start of a topic
+_RESTLESS = 0.25  # the share of a dense scan that changes in a second, over which the sensor moves
+
+
+@dataclasses.dataclass
+class _Found:
+    name: str
+    sample: Sample
+    returns: Returns
+    place: Place
+    input: dict[str, Any]
 
 
 def survey_bags(paths: Sequence[Path], survey: Survey) -> None:
@@ -35,77 +60,139 @@ def survey_bags(paths: Sequence[Path], survey: Survey) -> None:
                 f"{listed(set(types.values()))}. Run `kmef init` with no input, and give each "
                 "sensor's `input` its `fields`"
             )
-        survey.spare_topics |= {topic: types[topic] for topic in types if topic not in readable}
-        names = distinct_names([topic.strip("/").split("/") for topic in readable])
-        for topic, name in zip(readable, names, strict=True):
-            kind, sources = types[topic], _sources(topic, types, readable)
-            pose = sources.get("pose", {})
-            if pose.get("type") == FIX:
-                survey.origin = survey.origin or _first_fix(bag, pose["topic"])
-                if survey.origin is None:
-                    del sources["pose"]
-            survey.spare_topics.pop(sources.get("pose", {}).get("topic", ""), None)
-            if kind not in _SINGLE:
-                survey.several_because = survey.several_because or f"{topic} is a {kind}"
-            # Range and bearing serve in 2D, and few sensors of these types measure more.
-            scatter = dict.fromkeys(
-                q for q in ADAPTERS[kind].quantities if q in ("range", "bearing")
+        samples = {topic: sample_of(bag, topic, types[topic]) for topic in readable}
+        returns = {topic: returns_of(sample) for topic, sample in samples.items()}
+        placer = Placer(bag, samples, returns)
+        found = list(_sensors(samples, returns, placer, types))
+        for each in found:
+            if types.get(each.place.pose_topic) == FIX:
+                survey.origin = survey.origin or _first_fix(bag, each.place.pose_topic)
+                each.place = each.place if survey.origin else Place()
+    used = {*readable, *(each.place.pose_topic for each in found)}
+    survey.spare_topics |= {topic: kind for topic, kind in types.items() if topic not in used}
+    survey.frame_id = placer.world
+    for topic in readable:
+        if "fields" in returns[topic].input.settings:
+            survey.several_because = survey.several_because or f"{topic} names several tags"
+        if types[topic] not in _SINGLE:
+            survey.several_because = survey.several_because or f"{topic} is a {types[topic]}"
+    active = _choose(found, survey)
+    _guess_targets(active, survey)
+    for each in found:
+        if "pose" in each.place.settings:
+            allow_for_motion(each.returns)
+        elif each.returns.shows_scenery and _is_restless(each):
+            survey.cautions.append(
+                f"The scene moves in the view of {quoted(each.name)}, and nothing in the bag says "
+                "how the sensor does. Give it a `pose`, or its scenery will be tracked."
             )
-            frames = _frames_on(bag, topic) if kind == _RANGE else []
-            own = {name: sources}
-            if frames[1:]:  # Anchors often share a topic.
-                own = {
-                    f"{name}_" * bool(readable[1:]) + topic_name(frame): sources
-                    | {"input": sources["input"] | {"where": {"header.frame_id": frame}}}
-                    for frame in frames
-                }
-            for each, settings in own.items():
-                survey.sensors.append(
-                    FoundSensor(each, scatter, "pose" in settings, None, settings)
+        survey.sensors.append(_drafted(each, any(each is other for other in active)))
+
+
+def _sensors(
+    samples: Mapping[str, Sample],
+    returns: Mapping[str, Returns],
+    placer: Placer,
+    types: Mapping[str, str],
+) -> Iterator[_Found]:
+    topics = list(samples)
+    names = distinct_names([topic.strip("/").split("/") for topic in topics])
+    for (topic, sample), name in zip(samples.items(), names, strict=True):
+        settings: dict[str, Any] = {"topic": topic, "type": sample.type}
+        if sample.type == CAMERA:
+            infos = [each for each in types if types[each] == "sensor_msgs/msg/CameraInfo"]
+            beside = f"{topic.rpartition('/')[0]}/camera_info"
+            settings["camera_info"] = sibling(topic, infos, topics) or beside
+        own = {name: (sample.frame, settings)}
+        # There are more anchors than tags as a rule, so the frames may be either.
+        alike = sum({*each.frames} == {*sample.frames} for each in samples.values())
+        if sample.type == _RANGE and 1 < len(sample.frames) < alike:
+            why = "the same frames are on more topics, so they seem to be tags"
+            returns[topic].input.guess("fields", {"id": "header.frame_id"}, why)
+            own = {name: ("", settings)}
+        elif sample.type == _RANGE and sample.frames[1:]:  # Anchors often share a topic.
+            own = {
+                f"{name}_" * bool(topics[1:]) + topic_name(frame): (
+                    frame,
+                    settings | {"where": {"header.frame_id": frame}},
                 )
+                for frame in sorted(sample.frames)
+            }
+        for each, (frame, settings) in own.items():
+            yield _Found(
+                each, sample, returns[topic], placer.place(sample, frame.lstrip("/")), settings
+            )
 
 
-def _sources(
-    topic: str, types: Mapping[str, str], readable: Sequence[str]
-) -> dict[str, dict[str, Any]]:
-    """A sensor's `input`, and a guess at its `pose`."""
-    kind = types[topic]
-    sources: dict[str, dict[str, Any]] = {"input": {"topic": topic, "type": kind}}
-    if kind == CAMERA:
-        infos = [each for each in types if types[each] == "sensor_msgs/msg/CameraInfo"]
-        beside = f"{topic.rpartition('/')[0]}/camera_info"
-        sources["input"]["camera_info"] = _sibling(topic, infos, readable) or beside
-    poses = [each for each in types if types[each] in POSE_TYPES]
-    whole = [each for each in poses if types[each] != FIX]
-    if pose := _sibling(topic, whole, readable) or _sibling(topic, poses, readable):
-        sources["pose"] = {"topic": pose, "type": types[pose]}
-    elif kind != MEASUREMENT and any(
-        each.endswith(("/tf", "/tf_static")) and topic.startswith(each.rpartition("tf")[0])
-        for each in types
-    ):
-        sources["pose"] = {"tf": True}
-    return sources
+def _choose(found: Sequence[_Found], survey: Survey) -> list[_Found]:
+    """The sensors that can track together. Those in the wrong place would spoil the others."""
+    placed = [each for each in found if each.place.is_known]
+    able = [each for each in placed or found if each.sample.is_located]
+    if not placed:
+        placed = [each for each in able if not each.place.settings][:1]
+        for first in placed:
+            why = "nothing in the bag places it"
+            first.place = Place({"position": [0, 0, 0]}, why, is_known=True, fixed=IDENTITY)
+    rest = listed(each.name for each in found if not each.place.is_known)
+    if able and placed:
+        if rest:
+            survey.cautions.append(
+                f"The bag does not place {rest} in {quoted(survey.frame_id)}. Such a sensor is "
+                "left as a comment: fill in its pose, and take the marks off."
+            )
+        return placed
+    if rest and found[1:]:
+        survey.cautions.append(f"The bag does not place {rest}. Tracks are wrong until you do.")
+    return list(found)
 
 
-def _sibling(topic: str, candidates: Sequence[str], rivals: Sequence[str]) -> str | None:
-    """The one candidate whose name has a part that, among the rivals, only this topic has."""
-    others = {part for rival in rivals if rival != topic for part in rival.split("/")}
-    own = set(topic.split("/")) - others - {""}
-    matching = [each for each in candidates if own & set(each.split("/"))]
-    return matching[0] if len(matching) == 1 else None
+def _guess_targets(active: Sequence[_Found], survey: Survey) -> None:
+    if sizes := [each.returns.size for each in active if each.returns.size > 0]:
+        survey.target_size = rounded(float(np.median(sizes)))
+        survey.sized_because = "by the width of the boxes"
+        if any(each.returns.is_raw for each in active):
+            is_least = survey.target_size <= PERSON
+            survey.sized_because = "a person's" if is_least else "by the spacing of the returns"
+    # In 2D a range is to the targets' height, which matters for a sensor that is mounted high.
+    heights = [
+        pose.position[2] + pose.rotation[2] @ each.returns.middle
+        for each in active
+        if (pose := each.place.fixed) and each.returns.middle is not None
+    ]
+    survey.height = round(float(np.median(heights)), 2) + 0.0 if heights else 0.0
 
 
-def _first_messages(bag: Bag, topic: str, kind: str) -> list[Any]:
-    found = itertools.islice(bag.messages([(topic, kind)]), _LOOKED_AT)
-    return [message for _, _, message, _ in found if not isinstance(message, Dropped)]
+def _is_restless(sensor: _Found) -> bool:
+    scans = [points_of(each) for each in sensor.sample.scans]
+    return unsteadiness(sensor.sample.t, scans, sensor.returns.size / 4) > _RESTLESS
 
 
-def _frames_on(bag: Bag, topic: str) -> list[str]:
-    return sorted({message.header.frame_id for message in _first_messages(bag, topic, _RANGE)})
+def _drafted(sensor: _Found, is_active: bool) -> FoundSensor:
+    sample, returns = sensor.sample, sensor.returns
+    # Range and bearing serve in 2D, and few sensors of these types measure more.
+    names = [q for q in ADAPTERS[sample.type].quantities if q in ("range", "bearing")]
+    if sample.type == MEASUREMENT:
+        names = [q for q in POLAR if sample.has(q)] or names
+    return FoundSensor(
+        sensor.name,
+        dict.fromkeys((*names, *returns.noise)),
+        sensor.place.is_known or bool(sensor.place.settings),
+        sample.interval,
+        sensor.input,
+        returns.extent,
+        noise=returns.noise,
+        is_raw=returns.is_raw,
+        guessed_input=returns.input,
+        place=sensor.place.settings,
+        placed_because=sensor.place.reason,
+        is_active=is_active,
+    )
 
 
 def _first_fix(bag: Bag, topic: str) -> Origin | None:
-    for fix in _first_messages(bag, topic, FIX):
+    for _, _, fix, _ in itertools.islice(bag.messages([(topic, FIX)]), _LOOKED_AT):
+        if isinstance(fix, Dropped):
+            continue
         if fix.status.status >= 0 and abs(fix.latitude) <= 90 and abs(fix.longitude) <= 180:
             altitude = fix.altitude if abs(fix.altitude) < 1e5 else 0.0
             return Origin(latitude=fix.latitude, longitude=fix.longitude, altitude=altitude)

@@ -16,6 +16,7 @@ from kmef_ros.io.names import listed, quoted
 from kmef_ros.io.units import MOST_RADIANS, QUANTITY_UNITS, size_of
 from kmef_ros.recordings.drafting.survey import Description
 from kmef_ros.recordings.tables.cells import CellError, is_absent, read_numbers, read_times
+from kmef_ros.recordings.tables.details import DETAIL_UNITS
 from kmef_ros.recordings.tables.grid import Grid
 from kmef_ros.recordings.tables.header import TIME_PARTS, Header, unit_in
 from kmef_ros.recordings.tables.measurements import MEASUREMENT_UNITS
@@ -25,7 +26,7 @@ from kmef_ros.recordings.tables.titles import MissingColumn
 _ROWS = 5_000
 _MOST_COLUMNS = 1_000  # that are looked at
 _MOST_NAMES = 200  # different cells in a column of sensors' names
-_UNITS = {"t": "s", **TIME_PARTS, **MEASUREMENT_UNITS}
+_UNITS = {"t": "s", **TIME_PARTS, **MEASUREMENT_UNITS, **DETAIL_UNITS}
 # Words of a title that hint at a meaning, but are too loose to be read so unasked.
 _HINTS = {
     "range_rate": r"doppler|radial|rangerate|rate|vr",
@@ -39,7 +40,10 @@ _HINTS = {
     "sensor_yaw": r"yaw|heading|hdg",
     **{f"sensor_{axis}": axis for axis in "xyz"},
 }
+_SENSOR_AXES = ("sensor_x", "sensor_y", "sensor_z")
+_PLACING = ("range", "bearing", "elevation", "range_difference")
 _NAMING = re.compile(r"id|name|node|src|source|addr\w*|mac|device|anchor|sensor|label|track|object")
+_SAME_POINT = 0.05  # the share by which a range may differ from that of the point beside it
 _NO_READING = (0, -1, 65_535)
 
 
@@ -83,8 +87,11 @@ class _Column:
         return any(_NAMING.fullmatch(word.lower()) for word in self.words)
 
 
-def describe(path: Path) -> Description:
-    """Raises `MissingColumn` for a table that shows no times or no readings."""
+def describe(path: Path, *, may_be_truth: bool = False) -> Description:
+    """Raises `MissingColumn` for a table that shows no times or no readings.
+
+    If it `may_be_truth`, points alone are not taken for readings.
+    """
     header = Header(_UNITS)
 
     def likeness(titles: Sequence[str]) -> float:
@@ -120,12 +127,31 @@ def describe(path: Path) -> Description:
     if "range_difference" in known or any(c.hint == "range_difference" for c in spare):
         take("reference", next((c for c in names if c in spare), None), "by its few values")
     hints = Counter(each.hint for each in spare)
+    point = {c.hint[-1]: c for c in spare if c.hint in _SENSOR_AXES and hints[c.hint] == 1}
+    meant = {**{c.hint: c for c in spare}, **known}
+    has_points = False
+    if {"x", "y"} <= point.keys() and "sensor_x" not in known and not is_wide:
+        if meant.keys().isdisjoint(_PLACING) and not any(map(_may_be_ranges, spare)):
+            has_points = not may_be_truth or "sensor" in known or "range_rate" in meant
+            for axis, column in point.items() if has_points else ():
+                take(axis, column, "of the detection")
+        elif "range" in meant and _is_at_range(list(point.values()), meant["range"]):
+            titles = [column.title for column in point.values()]
+            description.guess("ignore", titles, "they repeat the range and bearing")
+            spare[:] = [column for column in spare if column not in point.values()]
+    sides = {" ".join(c.words).lower(): c for c in spare if c.numbers is not None}
+    if {"length", "width"} <= sides.keys() and (has_points or {"range", "bearing"} <= meant.keys()):
+        for side in ("length", "width"):
+            take(f"target_{side}", sides[side], "by its title")
+        if "height" in sides:
+            titles = [*description.settings.get("ignore", ()), sides["height"].title]
+            description.guess("ignore", titles, "a track has no height")
     for column in list(spare):
         is_alone = hints[column.hint] == 1
         if column.hint and is_alone and not (is_wide and column.hint in QUANTITY_UNITS):
             take(column.hint, column, "by its title")
     readings = [(name, known[name]) for name in QUANTITY_UNITS if name in known]
-    if not readings:
+    if not (readings or has_points):
         own = [(c.hint, c) for c in spare if c.hint in QUANTITY_UNITS]
         readings = own or [("range", c) for c in spare if _may_be_ranges(c)]
         if not readings:
@@ -143,7 +169,7 @@ def describe(path: Path) -> Description:
             line = f"where: {{{column.title}: {column.cells[0]}}}"
             description.options[line] = "to keep one kind of row; or name it as the column target"
     stated = {known[name].title for name, claims in found.items() if claims[0].unit}
-    others = [(name, known[name]) for name in known if name not in QUANTITY_UNITS]
+    others = [(n, known[n]) for n in known if n in _UNITS and n not in QUANTITY_UNITS]
     if not grid.has_unit_row:
         _guess_units(
             description, [each for each in others + readings if each[1].title not in stated]
@@ -182,6 +208,16 @@ def _runs_forwards(column: _Column) -> bool:
         return False
     is_count = (steps == 1).all() and not re.search(r"time|stamp|zeit|sec", column.title.lower())
     return bool((steps > 0).any() and (steps >= 0).mean() > 0.95 and not is_count)
+
+
+def _is_at_range(point: Sequence[_Column], ranges: _Column) -> bool:
+    """Whether the columns x, y and perhaps z are a point at that distance, in any unit."""
+    distance, *axes = (np.asarray(each.numbers) for each in (ranges, *point))
+    if not distance.ndim or any(each.shape != distance.shape for each in axes):
+        return False
+    lengths = np.linalg.norm(axes, axis=0)[distance > 0] / distance[distance > 0]
+    errors = (np.abs(lengths / unit - 1) for unit in (1, 1e-2, 1e-3, 1e2, 1e3))
+    return bool(len(lengths)) and any(np.quantile(each, 0.9) < _SAME_POINT for each in errors)
 
 
 def _may_be_ranges(column: _Column) -> bool:

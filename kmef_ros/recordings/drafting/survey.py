@@ -4,22 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from kmef_ros.arrays import Array
+from kmef_ros.models.measurement import wrap
 from kmef_ros.settings.sections import Origin
-
-
-@dataclass(frozen=True)
-class FoundSensor:
-    name: str
-    scatter: dict[str, float | None]  # for each quantity that it has; None if unknown
-    has_pose: bool = False
-    interval: float | None = None  # s between scans
-    sources: dict[str, dict[str, Any]] = field(default_factory=dict)  # its `input` and `pose`
-    extent: dict[str, tuple[float, float]] = field(default_factory=dict)  # of its detections
 
 
 @dataclass
 class Description:
-    """A table's `measurements` section. All of `settings` is guessed, for the `reasons` given."""
+    """A section of the file. All of `settings` is guessed, for the `reasons` given."""
 
     settings: dict[str, Any] = field(default_factory=dict)
     reasons: dict[str, list[str]] = field(default_factory=dict)  # by key
@@ -34,6 +28,22 @@ class Description:
             self.reasons[key].append(reason)
 
 
+@dataclass(frozen=True)
+class FoundSensor:
+    name: str
+    scatter: dict[str, float | None]  # for each quantity that it has; None if unknown
+    has_pose: bool = False
+    interval: float | None = None  # s between scans
+    input: dict[str, Any] = field(default_factory=dict)
+    extent: dict[str, tuple[float, float]] = field(default_factory=dict)  # of its detections
+    noise: dict[str, float] = field(default_factory=dict)  # guessed without a scatter
+    is_raw: bool = False  # its returns fill its view, so `extent` is that
+    guessed_input: Description = field(default_factory=Description)
+    place: dict[str, Any] = field(default_factory=dict)  # its `position` and angles, or `pose`
+    placed_because: str = ""
+    is_active: bool = True  # or else it is written as a comment
+
+
 @dataclass
 class Survey:
     sensors: list[FoundSensor] = field(default_factory=list)
@@ -41,6 +51,18 @@ class Survey:
     several_because: str = ""  # why there seem to be several targets
     origin: Origin | None = None
     spare_topics: dict[str, str] = field(default_factory=dict)  # each one's type
+    frame_id: str = "map"
+    target_size: float = 0.0
+    sized_because: str = ""
+    height: float = 0.0
+    cautions: list[str] = field(default_factory=list)  # sentences on what the draft cannot do
+
+
+def extent_of(values: Array, wraps: bool) -> tuple[float, float]:
+    """The least and the most; for bearings, the ends of the narrowest sector that holds all."""
+    values = np.sort(wrap(values) if wraps else values)
+    start = int(np.diff(values, prepend=values[-1] - 2 * np.pi).argmax()) if wraps else 0
+    return float(values[start]), float(values[start - 1])
 
 
 def distinct_names(parts: Sequence[Sequence[str]]) -> list[str]:

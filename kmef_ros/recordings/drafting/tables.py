@@ -1,9 +1,11 @@
 """Finds the sensors in tables of measurements."""
 
+import contextlib
 import logging
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +13,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from kmef_ros.arrays import Array
 from kmef_ros.config.table_settings import MeasurementSettings
+from kmef_ros.errors import InputError
 from kmef_ros.io.limits import MAX_NAME_LENGTH
 from kmef_ros.io.names import listed, quoted
 from kmef_ros.io.units import QUANTITY_UNITS, squash
-from kmef_ros.limits import MAX_SENSORS
-from kmef_ros.models.measurement import ANGLES, DIFFERENCE, wrap
+from kmef_ros.limits import MAX_MAGNITUDE, MAX_SENSORS
+from kmef_ros.models.measurement import ANGLES, DIFFERENCE
 from kmef_ros.recordings.drafting.description import describe
-from kmef_ros.recordings.drafting.survey import FoundSensor, Survey, distinct_names
+from kmef_ros.recordings.drafting.survey import FoundSensor, Survey, distinct_names, extent_of
 from kmef_ros.recordings.tables.measurements import open_measurements
+from kmef_ros.recordings.tables.points import read_points
 from kmef_ros.recordings.tables.sensor_names import named_in
 from kmef_ros.recordings.tables.table import Table
 from kmef_ros.recordings.tables.titles import MissingColumn
@@ -33,7 +37,7 @@ def survey_tables(paths: Sequence[Path], survey: Survey, *, optional: bool = Fal
     descriptions, refusals = {}, []
     for path in paths:
         try:
-            descriptions[path] = describe(path)
+            descriptions[path] = describe(path, may_be_truth=optional)
         except MissingColumn as refusal:
             refusals.append(refusal)
     if refusals and not (optional and descriptions):
@@ -69,10 +73,25 @@ def survey_tables(paths: Sequence[Path], survey: Survey, *, optional: bool = Fal
                 is_placed = bool(has_pose[rows].any())
                 survey.sensors.append(_sensor(name, t[rows], columns, series[rows], is_placed))
         referred |= dict.fromkeys(filter(None, references))
+        if (widths := _widths(table)).any() and not survey.target_size:
+            survey.target_size = float(f"{np.median(widths):.2g}")
+            survey.sized_because = "by the width of the boxes"
+    first, *others = survey.sensors
+    if not (others or first.has_pose) and {"range", "bearing"} <= first.scatter.keys():
+        place = {"position": [0, 0, 0]}
+        survey.sensors[0] = replace(first, has_pose=True, place=place, placed_because="it is alone")
     # A reference that reads nothing itself still needs a position.
     for name in [name for name in referred if name not in known][:MAX_SENSORS]:
         if len(name) <= MAX_NAME_LENGTH and name.isprintable():
             survey.sensors.append(FoundSensor(name, {DIFFERENCE: None}))
+
+
+def _widths(table: Table) -> Array:
+    """Of the targets' boxes, if the table has a usable column of them."""
+    with contextlib.suppress(InputError):
+        widths = table.numbers("target_width")
+        return widths[(widths > 0) & (widths < MAX_MAGNITUDE)]
+    return np.empty(0)
 
 
 def _names_of(paths: Sequence[Path]) -> dict[Path, str]:
@@ -102,6 +121,8 @@ def _readings(
     if len(rows_of) > MAX_SENSORS:
         raise table.error(None, f"{len(rows_of):,} sensors are over the limit of {MAX_SENSORS:,}")
     common = {name: table.numbers(name, missing=True) for name in QUANTITY_UNITS}
+    if "x" in table.settings.columns:  # Range and bearing serve in 2D.
+        common |= {name: read_points(table)[name] for name in ("range", "bearing")}
     for name, rows in rows_of.items():
         if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable():
             raise table.error(rows[0], f"{quoted(name)} cannot be a sensor's name")
@@ -125,7 +146,7 @@ def _sensor(
         # With several detections in a scan, successive rows are not of one thing.
         is_single = one.sum() < 1.05 * len(np.unique(t[one]))
         scatter[quantity] = _scatter(t[one], values[one], quantity in ANGLES) if is_single else None
-        extent[quantity] = _extent(values[given], quantity == "bearing")
+        extent[quantity] = extent_of(values[given], quantity == "bearing")
     stamps = np.unique(t[np.isfinite(list(columns.values())).any(axis=0)])
     interval = float(np.median(np.diff(stamps))) if len(stamps) > 1 else None
     return FoundSensor(name, scatter, has_pose, interval, extent=extent)
@@ -142,13 +163,6 @@ def _scatter(t: Array, values: Array, is_angle: bool) -> float | None:
     left = np.abs((weights * (readings - readings[:, :1])).sum(axis=1))
     # 68 % of a Gaussian is within one σ. Outliers and turns stay beyond that.
     return float(np.quantile(left / np.linalg.norm(weights, axis=1), 0.683)) or None
-
-
-def _extent(values: Array, wraps: bool) -> tuple[float, float]:
-    """The least and the most; for bearings, the ends of the narrowest sector that holds all."""
-    values = np.sort(wrap(values) if wraps else values)
-    start = int(np.diff(values, prepend=values[-1] - 2 * np.pi).argmax()) if wraps else 0
-    return float(values[start]), float(values[start - 1])
 
 
 def _first_place(table: Table) -> Origin | None:

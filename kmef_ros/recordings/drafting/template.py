@@ -21,22 +21,22 @@ _OTHER_LEAST = 0.1  # m or m/s
 _LASTING = 2.0  # s; the correlation time of the errors that this allows for
 _SHORTEST_PERIOD = 0.1  # s; a step fuses all its readings, so faster sensors lose nothing
 _COMMENT_COLUMN = 30
+_SIZE = "metres across; a sensor may detect any part of a target"
 
 _HEAD = """\
 # A kmef_ros network. Set what is marked EDIT, then run `kmef check` on this file.
 # Metres, seconds and radians, or write the unit: `90 deg`, `15 cm`, `100 ms`.
 version: {version}
-frame_id: map                 # the frame of all positions
 {scene}
 
 motion:
   model: constant_velocity    # or manoeuvring, coordinated_turn, constant_acceleration
   noise_density: 1.0          # EDIT: m^2/s^3; in 1 s the speed wanders by its square root
   dimensions: {dimensions}               # 3 estimates the target's z
-  height: 0.0                 # the target's z in 2D
+{height}
 
 track:
-  target_size: 0.0            # metres across; a sensor may detect any part of a target
+{target_size}
 
 # Without a prior, a track starts from the first readings that fix a position.
 # prior: {{position: [0, 0], position_std: 10, velocity: [0, 0], velocity_std: 3}}
@@ -76,10 +76,18 @@ def network_template(survey: Survey) -> str:
         version=FORMAT_VERSION,
         scene="\n".join(_scene_lines(survey)),
         dimensions=3 if any("elevation" in sensor.scatter for sensor in sensors) else 2,
+        height=_commented(f"  height: {survey.height}", "the target's z in 2D"),
+        target_size=_commented(f"  target_size: {survey.target_size}", _SIZE),
         measurements="\n".join([*tables, "", ""]) if tables else "",
     )
     is_several = bool(survey.several_because)
-    lines = [line for each in sensors for line in _sensor_lines(each, is_several)]
+    lines = []
+    for each in sensors:
+        own = list(_sensor_lines(each, is_several))
+        if not each.is_active:
+            why = f"  # EDIT: to use this one too, place it in {one_line(survey.frame_id)}."
+            own = [why, *(f"  # {line[2:]}" for line in own)]
+        lines += own
     lines = lines or [_EXAMPLE_SENSORS]
     if spare := sorted(survey.spare_topics.items()):
         lines += ["", "# The bag's other topics:"]
@@ -93,6 +101,17 @@ def guesses(survey: Survey) -> Iterator[str]:
         yield one_line(f"targets: many, as {survey.several_because}")
     if survey.origin:
         yield "origin: the first place in the recording"
+    if survey.frame_id != Survey.frame_id:
+        yield one_line(f"frame_id: {survey.frame_id}, as the bag places its sensors in no map")
+    if survey.target_size:
+        yield f"target_size: {survey.target_size:g}, {survey.sized_because}"
+    if survey.height:
+        yield f"height: {survey.height:g}, where the returns of what moves lie"
+    active = [each for each in survey.sensors if each.is_active]
+    if any(each.input and each.interval for each in active):
+        yield f"period: {_period(active):g}, by the rate of the scans"
+    for each in active:
+        yield from (one_line(f"{each.name}: {line}") for line in _sensor_guesses(each))
     for name, description in _distinct(survey.descriptions).items():
         for key, value in description.settings.items():
             why = "; ".join(description.reasons[key])
@@ -101,12 +120,26 @@ def guesses(survey: Survey) -> Iterator[str]:
             )
 
 
+def _sensor_guesses(sensor: FoundSensor) -> Iterator[str]:
+    if sensor.place:
+        yield f"{to_yaml(sensor.place, inline=True)[1:-1]} ({sensor.placed_because})"
+    for key, value in sensor.guessed_input.settings.items():
+        why = "; ".join(sensor.guessed_input.reasons[key])
+        yield f"{key}: {to_yaml(value, inline=True)} ({why})"
+    if sensor.is_raw:
+        yield f"field_of_view: {{{_view(sensor)}}} (by its beams or its returns)"
+        yield f"noise_std: {to_yaml(_noise(sensor), inline=True)} (by the size of a target)"
+
+
 def _scene_lines(survey: Survey) -> Iterator[str]:
+    frame = f"frame_id: {to_yaml(survey.frame_id, inline=True)}"
+    yield _commented(frame, "the frame of all positions")
     if survey.origin:
         yield _commented(
             f"origin: {to_yaml(survey.origin, inline=True)}", "x is east of here, y north"
         )
-    yield _commented(f"period: {_period(survey.sensors):g}", "seconds per step")
+    active = [each for each in survey.sensors if each.is_active]
+    yield _commented(f"period: {_period(active):g}", "seconds per step")
     if survey.several_because:
         yield _commented("targets: many", f"EDIT: as {survey.several_because}; or one")
     else:
@@ -147,26 +180,49 @@ def _sensor_lines(sensor: FoundSensor, is_several: bool) -> Iterator[str]:
     if not sensor.has_pose:
         # A driver's topic needs a position for the file to load. Otherwise none is made up, so
         # that forgetting it is an error and not a wrong track.
-        mark = "" if sensor.sources else "# "
+        mark = "" if sensor.input else "# "
         yield _commented(f"    {mark}position: [0, 0, 0]", "EDIT: where the sensor is")
         if "bearing" in sensor.scatter:
             yield _commented("    yaw: 0 deg", "EDIT: bearings are anticlockwise from here")
+    for key, value in sensor.place.items():
+        line = f"    {key}: {to_yaml(value, inline=True)}"
+        is_main = key in ("position", "pose")
+        yield _commented(line, f"EDIT: a guess; {sensor.placed_because}") if is_main else line
     yield from _noise_lines(sensor)
-    if is_several and (view := _view(sensor)):
+    if sensor.is_raw:
+        yield _commented(
+            f"    field_of_view: {{{_view(sensor)}}}", "guessed; by its beams or its returns"
+        )
+    elif is_several and (view := _view(sensor)):
         yield _commented(f"    # field_of_view: {{{view}}}", "EDIT: learnt if left out")
-    for key, settings in sensor.sources.items():
-        line = f"    {key}: {to_yaml(settings, inline=True)}"
-        yield _commented(line, "EDIT: a guess") if key == "pose" else line
+    if guessed := sensor.guessed_input.settings:
+        yield "    input:"
+        yield from (f"      {key}: {to_yaml(v, inline=True)}" for key, v in sensor.input.items())
+        for key, value in guessed.items():
+            why = f"guessed; {'; '.join(sensor.guessed_input.reasons[key])}"
+            yield _commented(f"      {key}: {to_yaml(value, inline=True)}", why)
+    elif sensor.input:
+        yield f"    input: {to_yaml(sensor.input, inline=True)}"
+
+
+def _noise(sensor: FoundSensor) -> dict[str, float]:
+    noise = {}
+    for name, seen in sensor.scatter.items():
+        reach = sensor.extent.get(name, (0, 0))[1] * (name == "range")
+        usual = max(_USUAL_NOISE.get(name, _OTHER_NOISE), _RANGE_SHARE * reach)
+        std = max(seen or sensor.noise.get(name, usual), _LEAST_NOISE.get(name, _OTHER_LEAST))
+        noise[name] = float(f"{std:.2g}")
+    return noise
 
 
 def _noise_lines(sensor: FoundSensor) -> Iterator[str]:
-    scatter, noise = sensor.scatter, {}
-    for name, seen in scatter.items():
-        reach = sensor.extent.get(name, (0, 0))[1] * (name == "range")
-        usual = max(_USUAL_NOISE.get(name, _OTHER_NOISE), _RANGE_SHARE * reach)
-        noise[name] = max(seen or usual, _LEAST_NOISE.get(name, _OTHER_LEAST))
-    written = to_yaml({"noise_std": {name: float(f"{std:.2g}") for name, std in noise.items()}})
-    raised = {name: seen for name, seen in scatter.items() if seen and seen < noise[name]}
+    scatter, noise = sensor.scatter, _noise(sensor)
+    written = to_yaml({"noise_std": noise})
+    raised = {
+        name: seen
+        for name, seen in scatter.items()
+        if seen and seen < _LEAST_NOISE.get(name, _OTHER_LEAST)
+    }
     why = "the readings' scatter; real errors are larger" if all(scatter.values()) else "a guess"
     if raised:
         shown = ", ".join(f"{name} {each:.2g}" for name, each in raised.items())

@@ -1,0 +1,103 @@
+"""A few scans from the start of a topic, as its adapter reads them."""
+
+import contextlib
+import itertools
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kmef_ros.arrays import Array
+from kmef_ros.drivers.adapters import ADAPTERS
+from kmef_ros.drivers.detections import Detections, angles
+from kmef_ros.drivers.drops import Dropped
+from kmef_ros.drivers.header import stamp_of
+from kmef_ros.drivers.settings import CAMERA, InputSettings
+from kmef_ros.errors import InputError
+from kmef_ros.limits import MAX_MAGNITUDE
+from kmef_ros.recordings.bags.bag import Bag
+
+_SPACING = 0.5  # s between the scans that are kept; closer ones would show the same
+_MOST_SCANS, _MOST_MESSAGES = 120, 5_000
+_MOST_RETURNS = 10_000  # of a scan
+
+
+@dataclass
+class Sample:
+    """The scans hold only valid rows. Where a row is a point, it has a range and angles too."""
+
+    topic: str
+    type: str
+    frames: list[str] = field(default_factory=list)  # as the messages' headers spell them
+    interval: float | None = None  # s between messages
+    lacks_stamps: bool = False
+    t: list[float] = field(default_factory=list)  # of each scan
+    scans: list[Detections] = field(default_factory=list)
+    first: Any = None  # the message of the first scan
+
+    @property
+    def frame(self) -> str:
+        return self.frames[0].lstrip("/") if self.frames else ""
+
+    @property
+    def is_located(self) -> bool:
+        """Whether a row says where something is, with no help from other sensors."""
+        return self.has("range") and self.has("bearing")
+
+    def has(self, name: str) -> bool:
+        return bool(np.isfinite(self.column(name)).any())
+
+    def column(self, name: str) -> Array:
+        """Of all scans, with NaN where they lack it."""
+        parts = [each.columns.get(name, np.full(len(each), np.nan)) for each in self.scans]
+        return np.concatenate([np.empty(0), *parts])
+
+
+def sample_of(bag: Bag, topic: str, kind: str) -> Sample:
+    """Messages that cannot be read are passed over. `kmef track` will say why."""
+    sample, settings = Sample(topic, kind), InputSettings(topic="topic", type=kind, **_needs(kind))
+    stamps, frames, due = [], dict[str, None](), -math.inf
+    for _, _, message, arrival in itertools.islice(bag.messages([(topic, kind)]), _MOST_MESSAGES):
+        if isinstance(message, Dropped):
+            continue
+        try:
+            stamps.append(stamp_of(message, arrival, settings))
+        except Dropped:
+            sample.lacks_stamps = True
+            stamps.append(arrival)
+        frames[message.header.frame_id] = None
+        if arrival >= due:
+            with contextlib.suppress(Dropped, InputError), np.errstate(all="ignore"):
+                sample.scans.append(_tidy(ADAPTERS[kind].decode(message, settings)))
+                sample.t.append(stamps[-1])
+                sample.first, due = sample.first or message, arrival + 0.99 * _SPACING
+        if len(sample.scans) == _MOST_SCANS:
+            break
+    steps = np.diff(np.unique(stamps))
+    sample.frames, sample.interval = list(frames), float(np.median(steps)) if len(steps) else None
+    return sample
+
+
+def points_of(scan: Detections) -> Array:
+    """(n, 3) in the sensor's axes."""
+    distance, bearing, elevation = np.nan_to_num(scan.stacked("range", "bearing", "elevation")).T
+    level = distance * np.cos(elevation) * np.exp(1j * bearing)
+    return np.column_stack((level.real, level.imag, distance * np.sin(elevation)))
+
+
+def _needs(kind: str) -> dict[str, Any]:
+    return {"camera_info": "camera_info"} if kind == CAMERA else {}
+
+
+def _tidy(found: Detections) -> Detections:
+    if found.has_points:
+        points = found.stacked("x", "y", "z")
+        placed = {"range": np.linalg.norm(points, axis=1), **angles(*points.T)}
+        found = found.with_columns(**(placed | dict(found.columns)))
+    found = found.only(True)
+    if (rate := found.columns.get("range_rate")) is not None:
+        found = found.with_columns(range_rate=np.where(np.abs(rate) < MAX_MAGNITUDE, rate, np.nan))
+    if "range" in found.columns:
+        found = found.only((found.columns["range"] > 0) & (found.columns["range"] < MAX_MAGNITUDE))
+    return found.only(np.arange(len(found)) % (len(found) // _MOST_RETURNS + 1) == 0)
