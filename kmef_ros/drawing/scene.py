@@ -7,7 +7,17 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.drawing.shapes import BLUE, CIRCLE, GREEN, RED, WHITE, YELLOW, Shape, as_segments
+from kmef_ros.drawing.shapes import (
+    BLUE,
+    CIRCLE,
+    GREEN,
+    GREY,
+    RED,
+    WHITE,
+    YELLOW,
+    Shape,
+    as_segments,
+)
 from kmef_ros.drawing.targets import Pen, Target
 from kmef_ros.drawing.views import outline
 from kmef_ros.models.measurement import rotation_matrix
@@ -33,6 +43,12 @@ class Scene:
             name: sensor.pose[0]
             for name, sensor in network.sensors.items()
             if sensor.position is not None
+        }
+        self._outlines = {
+            name: np.array(
+                [(*xy, network.motion.height) for xy in (*zone.polygon, zone.polygon[0])]
+            )
+            for name, zone in network.zones.items()
         }
         self._scans: dict[str, Scan] = {}
         self._targets: list[Target] = []
@@ -71,7 +87,8 @@ class Scene:
         """The centre (3,) and the width of all that there is to see."""
         trails = [*self._trails.values(), *self._truths.values()]
         along = [trail[i] for trail in trails for i in range(len(trail) - 1, -1, -10)]
-        points = np.array([*self._places.values(), *along, *extra] or [np.zeros(3)])
+        corners = [corner for each in self._outlines.values() for corner in each]
+        points = np.array([*self._places.values(), *corners, *along, *extra] or [np.zeros(3)])
         low, high = points.min(axis=0), points.max(axis=0)
         return (low + high) / 2, max(float((high - low).max()), 1.0)
 
@@ -86,7 +103,7 @@ class Scene:
         middle, width = self.bounds()
         unit = width / 100
         shapes = [*self._sensors(hearing, middle, unit), *self._links(hearing, unit)]
-        shapes += self._views(width)
+        shapes += [*self._views(width), *self._zones(unit)]
         for scan in self._scans.values():
             if abs(t - scan.t) <= max(1.0, 2 * network.period):
                 shapes += self._readings(scan, width)
@@ -117,6 +134,12 @@ class Scene:
             if (view := self._network.sensors[name].field_of_view) is not None:
                 points = place + outline(view, _REACH * width) @ self._rotation(name).T
                 yield Shape("views", "segments", points, 0.001 * width, (*BLUE, 0.45))
+
+    def _zones(self, unit: float) -> Iterator[Shape]:
+        for name, corners in self._outlines.items():
+            colour = (*(GREY if self._network.zones[name].ignore else GREEN), 0.8)
+            yield Shape("zones", "line", corners, 0.2 * unit, colour)
+            yield Shape("zones", "text", corners[1:].mean(axis=0)[None], 2 * unit, colour, name)
 
     def _sensors(
         self, hearing: Mapping[str, set[str]], middle: Array, unit: float

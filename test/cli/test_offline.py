@@ -324,3 +324,16 @@ def test_help_and_version_need_neither_numpy_nor_ros():
     assert all(f"\n    {name}" in overview.stdout for name in COMMANDS)
     assert not re.search("numpy|rclpy", overview.stderr)
     assert python("--version").stdout.startswith("kmef ")
+
+
+def test_a_class_and_a_size_reach_the_estimates_and_the_summary_counts_the_classes(kmef):
+    sensors = "sensors: {s: {position: [0, 0], noise_std: {range: 0.1, bearing: 0.01}}}"
+    saved(Path("network.yaml"), f"period: 0.1\ntargets: many\n{sensors}")
+    targets = "-1,van,4,2", "-0.3,van,4,2", "0.4,person,,", "1.1,,,"
+    rows = [f"{k / 10},s,{10 + k / 10},{each}" for k in range(1, 21) for each in targets]
+    header = "t,sensor,range,bearing,class,target_length,target_width"
+    saved(Path("measurements.csv"), "\n".join([header, *rows]))
+    assert "by class: 2 van, 1 person, and 1 with none." in kmef(TRACK)
+    table = read_estimates("e.csv")
+    van = table[(table.class_name == "van") & (table.position[:, 1] < -5)]
+    assert (van.length[-1], van.width[-1], van.heading[-1]) == pytest.approx((4, 2, -1), abs=0.2)

@@ -12,6 +12,7 @@ from kmef_ros.models.scan import Scan
 from kmef_ros.outputs.poses import drawable, header, heading
 from kmef_ros.settings.network import Network
 from kmef_ros.settings.sections import FieldOfView, Sensor
+from kmef_ros.settings.zones import Zone
 from kmef_ros.tracker.estimate import Hypothesis, TrackStatus
 
 NETWORK = Network(
@@ -104,6 +105,16 @@ def test_a_truth_is_drawn_for_each_target_until_it_leaves():
         scene.add_truths({name: np.array([ord(name) - 96, y, 0]) for name in names})
         assert sum(shape.kind == "spheres" for shape in group(scene, "truth")) == len(names)
     assert sorted(group(scene, "truth")[0].points[:, 1]) == [0, 0.5, 1]
+
+
+def test_zones_are_closed_outlines_with_their_names_and_an_ignored_one_has_its_own_colour():
+    corners = ((0, 0), (30, 0), (0, 3))
+    zones = {"door": Zone(polygon=corners), "shelf": Zone(polygon=corners, ignore=True)}
+    scene = Scene(replace(NETWORK, zones=zones))
+    door, name, shelf, _ = group(scene, "zones")
+    assert door.points[:, :2].tolist() == [[0, 0], [30, 0], [0, 3], [0, 0]]
+    assert (name.text, name.points.tolist()) == ("door", [[10, 1, 0]])
+    assert door.colour != shelf.colour and scene.bounds()[1] == 30
 
 
 def view_of(**limits):

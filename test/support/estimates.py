@@ -10,7 +10,7 @@ from kmef_ros.gaussian.matrix import from_array, identity, zeros
 from kmef_ros.gaussian.mixture import Gaussian
 from kmef_ros.tracker.estimate import Estimate, TrackSet, TrackStatus
 from kmef_ros.tracker.step import Engine
-from kmef_ros.tracker.track import Component, Extent, new_track
+from kmef_ros.tracker.track import Component, new_track
 
 SENSORS = {"a": Sensor(position=(0, 0), noise_std={"range": 1})}
 ENGINE = Engine(Network(period=1, sensors=SENSORS))
@@ -30,7 +30,7 @@ def estimate(track, status="confirmed", label="", ambiguous=False, t=1.0, node="
 def described(estimate, size=None, heading=None, **classes):
     """A copy with that length and width, that heading, and those odds of each class."""
     track = estimate._track.copy()
-    track.extent = size and Extent(*size, identity(2))
+    track.extent = size and Gaussian(1.0, from_array(np.array(size)), identity(2))
     track.heading, track.has_heading = heading or 0.0, heading is not None
     track.classes = {name: math.log(odds) for name, odds in classes.items()}
     return replace(estimate, _track=track)

@@ -95,6 +95,7 @@ def _frames(
         fixed = {name: path for name, path in paths.items() if len(path) == 1}
         track_map.draw_network(axes, network, fixed)
         track_map.draw_views(axes, network, fixed)
+        track_map.draw_zones(axes, network)
         axes.set_title(literal(title, 30) or f"Track{'s' * is_several}")
         axes.grid(not any(network.sensors[name].field_of_view for name in fixed))
         player = _Player(axes, table, truths, _TRAIL * network.period if is_several else None)

@@ -101,6 +101,7 @@ def _draw_map(
     if network:
         track_map.draw_network(axes, network, paths)
         track_map.draw_views(axes, network, paths)
+        track_map.draw_zones(axes, network)
     kind = literal(track.class_name[-1])
     axes.set_title(f"Track ({kind})" if kind else "Track")
     axes.set_anchor("N")

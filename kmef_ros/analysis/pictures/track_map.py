@@ -99,6 +99,22 @@ def draw_views(axes: "Axes", network: Network, paths: Mapping[str, Array]) -> No
         axes.fill([], [], color=READING, alpha=3 * VIEW_OPACITY, lw=0, label="field of view")
 
 
+def draw_zones(axes: "Axes", network: Network) -> None:
+    """Those in which no track starts are filled. Call `frame` first."""
+    for name, zone in network.zones.items():
+        corners = np.array(zone.polygon)
+        look: dict[str, Any] = {"fc": "none", "ls": "--", "label": "zone"}
+        if zone.ignore:
+            look = {"fc": PALE, "label": "ignored zone"}
+        axes.fill(*corners.T, ec=GREY, lw=0.7, zorder=1.2, **look)
+        if len(network.zones) <= _MOST_LABELS:
+            x, y = corners.mean(axis=0)
+            place: dict[str, Any] = {"ha": "center", "va": "center", "clip_on": True}
+            axes.text(x, y, literal(name), color=GREY, size=8, zorder=1.3, **place).set_in_layout(
+                False
+            )
+
+
 def name_of(track: EstimateTable, row: int) -> str:
     """The id, and the label and the class if it has them."""
     name = f"{track.track[row]} {literal(track.label[row], 12)}".strip()

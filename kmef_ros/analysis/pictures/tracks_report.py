@@ -112,6 +112,7 @@ def _draw_map(
     if network:
         track_map.draw_network(axes, network, paths)
         track_map.draw_views(axes, network, paths)
+        track_map.draw_zones(axes, network)
     axes.set_title("Tracks")
     axes.set_anchor("N")
     track_map.legend_below(axes, 5, 0.085).set_in_layout(False)

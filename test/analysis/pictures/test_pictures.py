@@ -12,6 +12,7 @@ from kmef_ros.analysis.pictures.style import ESTIMATE, RIVAL, TRACKS
 from kmef_ros.analysis.pictures.track_map import name_of
 from kmef_ros.analysis.pictures.tracks_report import write_tracks_report
 from kmef_ros.recordings.tables.estimates import EstimateTable, read_estimates
+from kmef_ros.settings.zones import Zone
 from kmef_ros.sim.scenarios import simulate
 from kmef_ros.tracker.central import CentralFilter
 
@@ -93,18 +94,24 @@ def test_each_track_has_its_own_colour_and_name_and_the_views_are_drawn(tmp_path
         assert [pixels_of(gif, colour) > 30 for colour in TRACKS[:5]] == [True] * 4 + [False]
 
 
-def test_boxes_and_classes_are_drawn_only_where_there_are_any(tmp_path):
+def test_boxes_classes_and_zones_are_drawn_only_where_there_are_any(tmp_path):
     boats = simulate("boats")
     plain = [row for row in perfect_rows(boats) if 4 < row.t < 5]
     boxed = [row._replace(class_name="tug", length=20.0, width=8.0, heading=1.0) for row in plain]
     pages, pixels = [], []
-    for rows in (plain, boxed):
-        scene = EstimateTable.of(rows), boats.truths, boats.network
+    reef = {"reef": Zone(polygon=((0, 0), (30, 0), (0, 30)), ignore=True)}
+    for rows, zones in ((plain, {}), (boxed, reef)):
+        scene = (
+            EstimateTable.of(rows),
+            boats.truths,
+            dataclasses.replace(boats.network, zones=zones),
+        )
         write_tracks_report(tmp_path / "r.svg", *scene)
         pages.append((tmp_path / "r.svg").read_text(encoding="utf-8"))
         write_animation(tmp_path / "a.gif", *scene)
         with Image.open(tmp_path / "a.gif") as gif:
             pixels.append(pixels_of(gif, TRACKS[1]))
-    assert ["last box" in page for page in pages] == [False, True]
+    for text in ("last box", "ignored zone", "<!-- reef -->"):
+        assert [text in page for page in pages] == [False, True]
     assert name_of(EstimateTable.of(boxed), 0) == f"1 {boxed[0].label} (tug)"
     assert pixels[1] > pixels[0] + 100
