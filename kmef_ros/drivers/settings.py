@@ -138,7 +138,7 @@ class InputSettings:
     cluster: float | None = setting(
         None,
         "Returns this close are one detection. Default: 0.5 between neighbouring beams, a half of "
-        "`target_size` or else 0.25 with a `background`, and otherwise 0.",
+        "`target_size` or else 0.25 with a `background` or in a sonar's image, and otherwise 0.",
         unit="m",
         least=0,
         most=MAX_MAGNITUDE,

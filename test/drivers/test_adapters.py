@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from support import messages as m
 
+from kmef_ros.limits import MAX_POINTS
+
 INF, NAN = math.inf, math.nan
 PLACE = "position: [0, 0]\n"
 POLAR = PLACE + "noise_std: {range: 0.1, bearing: 0.01}\n"
@@ -286,3 +288,13 @@ def test_no_numbers_make_a_feed_raise_or_pass_on_a_stamp_that_is_not_finite(rig,
         scans = sensor.send(message)
         assert scans or sensor.feed.dropped
         assert all(math.isfinite(scan.t) for scan in scans)
+
+
+def test_a_cloud_past_the_limit_is_refused_and_counted(rig):
+    sensor, width = cloud_sensor(rig), MAX_POINTS + 1
+    data = np.zeros(2 * width, np.uint8)
+    assert not sensor.send(
+        dataclasses.replace(m.cloud(100, "x:b y:b", [{}]), width=width, data=data)
+    )
+    assert sensor.feed.dropped == {"too_large": 1}
+    assert f"{width:,} points, over the limit of {MAX_POINTS:,}" in sensor.feed.problems()[0]

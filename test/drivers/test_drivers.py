@@ -39,21 +39,24 @@ EXPECTED = {
     "nooploop": {"by_id": [5], "by_index": [5], "with_angle": [7, 0]},
     # 3.6223 m along the lens, 2.2648 m below it, and 2 m right or 8 m left.
     "cameras": {"left": [-0.5045, -0.5008], "right": [1.1456, -0.2524]},
+    "detector_3d": {"detector": [5.3141, 0.6435, -0.3456]},  # 1.8 m below it
     "plain_messages": {
         "two_topics": [5, 0.6435],
         "point": [6.7082, -0.4636],  # 6 m ahead, 3 m right
         "people": [8.0623, 1.6952],  # 1 m behind, 8 m left
     },
 }
+# These learn their background first, so one message alone gives no reading.
+RAW = ("rplidar", "velodyne", "oculus")
 # Seconds from the echo to its message: half a turn, and 69 beams of 40 ms.
 DELAYS = {"navtech": 0.125, "ping360": 2.76}
 
 
 def test_every_example_config_is_tested():
-    assert {path.stem for path in CONFIGS.iterdir()} == {*EXPECTED, "tiers_uwb"}
+    assert {path.stem for path in CONFIGS.iterdir()} == {*EXPECTED, *RAW, "tiers_uwb"}
 
 
-@pytest.mark.parametrize("driver", EXPECTED)
+@pytest.mark.parametrize("driver", [*EXPECTED, *RAW])
 def test_an_example_names_its_drivers_repository_and_branch(driver):
     lines = (CONFIGS / f"{driver}.yaml").read_text(encoding="utf-8").splitlines()
     named = [line for line in lines if line.startswith("# Driver: ")]
@@ -91,3 +94,17 @@ def test_a_bag_of_a_drivers_messages_is_tracked(driver, tmp_path, caplog):
     assert np.linalg.norm(last.position - drivers.target(last.t)) < 0.25
     assert last.velocity == pytest.approx([0.5, 0, 0], abs=0.15)
     assert "Doppler" not in caplog.text
+
+
+@pytest.mark.parametrize("driver", RAW)
+def test_a_raw_sensors_example_tracks_the_target_and_not_the_room(driver, tmp_path, caplog):
+    network_file = load_network_file(CONFIGS / f"{driver}.yaml")
+    times = (START + 0.1 * np.arange(-20, 25)).tolist()
+    sent = [(t, *each) for t in times for each in getattr(drivers, driver)(t).items()]
+    scans = read_bag(record(tmp_path / "bag", sent), network_file)
+    confirmed = [each for each in track(network_file.network, scans) if each.status == "confirmed"]
+    assert len({each.track for each in confirmed}) == 1
+    last = confirmed[-1]
+    assert last.t > times[-3]
+    assert np.linalg.norm(last.position[:2] - drivers.target(last.t)[:2]) < 0.25
+    assert not caplog.text

@@ -103,3 +103,18 @@ def test_a_boat_that_circles_a_buoy_gives_its_place_in_degrees(load, tmp_path):
     drafted = load_network_file(draft)
     assert drafted.poses["boat_range"].is_geodetic
     assert drafted.network.origin.longitude == messages[0][2].longitude
+
+
+@pytest.mark.parametrize(("kind", "east", "north"), [(2, 4, 9), (0, 0, 0)])
+def test_the_variances_of_a_fix_and_of_a_compass_add_up_at_the_sensor(load, kind, east, north):
+    rig = m.Rig(load(FIXES + ", orientation_topic: /imu, offset: [10, 0]"))
+    place = fix(100, 10, 20)
+    place.position_covariance, place.position_covariance_type = np.diag([4.0, 9, 99]).ravel(), kind
+    spread = np.diag([1, 1, 0.01]).ravel()
+    rig.send(place)
+    rig.send(
+        m.stamped("sensor_msgs/Imu", 100, orientation=m.turn(0), orientation_covariance=spread)
+    )
+    (scan,) = rig.send(m.single_range(100, 5.0))
+    expected = [[east, 0, 0], [0, north + 1, 0.1], [0, 0.1, 0.01]]
+    assert scan.pose_covariance == pytest.approx(np.array(expected), abs=1e-4)

@@ -6,6 +6,8 @@ The geometry here is plain trigonometry, and shares no code with the package.
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from support import messages as m
 
 TI = "x:f y:f z:f 4x intensity:f velocity:f 8x"
@@ -26,6 +28,7 @@ BOSCH = (
     "radial_distance_variance:f radial_velocity_variance:f"
 )
 NAVTECH = "x:f y:f z:f intensity:f"
+VELODYNE = "x:f y:f z:f intensity:f ring:H time:f"
 
 START = 1_700_000_000.0
 
@@ -206,3 +209,50 @@ def plain_messages(t):
         ),
         "/people": m.stamped("geometry_msgs/PoseArray", t, "map", poses=people),
     }
+
+
+def detector_3d(t):
+    seen = View(t, (0, 0, 1.8))
+    person = m.box((seen.x, seen.y, seen.z), (0.6, 0.5, 1.7), 0.0, ("person", 0.8), ("post", 0.1))
+    return {"/detections": m.boxes_3d(t, person, m.box((9, -2, 0), (4, 2, 1), 1.0, ("car", 0.1)))}
+
+
+def _in_a_room(t, bearings):
+    """The level distance to the walls of a room 16 m square round the origin, and to the target
+    as an upright cylinder of 0.2 m radius, which is infinite for a ray that misses it."""
+    walls = 8 / np.maximum(np.abs(np.cos(bearings)), np.abs(np.sin(bearings)))
+    seen = View(t)
+    along, aside = (seen.range * each(bearings - seen.bearing) for each in (np.cos, np.sin))
+    depth = np.sqrt(np.maximum(0.2**2 - aside**2, 0))
+    return walls, np.where((depth > 0) & (along > 0), along - depth, np.inf)
+
+
+def rplidar(t):
+    step = 2 * math.pi / 719
+    ranges = np.minimum(*_in_a_room(t, -math.pi + step * np.arange(720)))
+    fan = {"angle_min": -math.pi, "angle_increment": step, "range_min": 0.05, "range_max": 12}
+    return {"/scan": m.stamped("sensor_msgs/LaserScan", t, "laser", ranges=ranges, **fan)}
+
+
+def velodyne(t):
+    """It is 1.2 m above the floor, and stamps a turn of 0.1 s at its end. The target is 1.7 m tall,
+    and only a sector round it is kept here."""
+    bearings, points = np.radians(np.arange(25, 55, 0.4)), []
+    walls, body = _in_a_room(t - 0.05, bearings)
+    for slope in np.tan(np.radians(np.arange(-15, 16, 2))):
+        level = np.minimum(walls, np.where(body * slope < 0.5, body, np.inf))
+        level = np.minimum(level, -1.2 / slope) if slope < 0 else level
+        places = zip(level * np.cos(bearings), level * np.sin(bearings), level * slope, strict=True)
+        points += [dict(zip("xyz", place, strict=True)) for place in places]
+    return {"/velodyne_points": m.cloud(t, VELODYNE, points, frame="velodyne")}
+
+
+def oculus(t):
+    """Speckle that fades with the range, a pile at 7 m, and the target."""
+    ranges, bearings = (np.arange(100) + 0.5) * 0.1, np.radians(np.linspace(-65, 65, 128))
+    places = ranges[:, None] * np.exp(1j * bearings)
+    random = np.random.default_rng(round(10 * (t - START)) % 2**32)
+    image = random.rayleigh(12 - 0.7 * ranges[:, None], places.shape)
+    for place in (complex(*target(t)[:2]), 7.0):
+        image[np.abs(places - place) < 0.25] += 120
+    return {"/sonar_image": m.sonar_image(t, image.astype(np.uint8), ranges, bearings)}

@@ -138,6 +138,39 @@ def boxes(t, *found, frame="optical"):
     return stamped("vision_msgs/Detection2DArray", t, frame, detections=items)
 
 
+def box(position, size=(0, 0, 0), heading=0.0, *guesses):
+    """A Detection3D. Each guess is a class and its score."""
+    results = [
+        make(
+            "vision_msgs/msg/ObjectHypothesisWithPose",
+            hypothesis=make("vision_msgs/msg/ObjectHypothesis", class_id=name, score=score),
+        )
+        for name, score in guesses
+    ]
+    centre = pose(position, turn(heading))
+    bbox = make("vision_msgs/msg/BoundingBox3D", center=centre, size=vector(*size))
+    return make("vision_msgs/msg/Detection3D", bbox=bbox, results=results)
+
+
+def boxes_3d(t, *found, frame="lidar"):
+    return stamped("vision_msgs/Detection3DArray", t, frame, detections=list(found))
+
+
+def sonar_image(t, image, ranges, bearings):
+    """A ProjectedSonarImage of an array (ranges, beams), whose z is forward and y to starboard."""
+    codes = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")
+    data = make(
+        "marine_acoustic_msgs/msg/SonarImageData",
+        is_bigendian=image.dtype.byteorder == ">",
+        dtype=codes.index(image.dtype.str[1:]),
+        beam_count=len(bearings),
+        data=np.frombuffer(image.tobytes(), np.uint8),
+    )
+    beams = [vector(0.0, -math.sin(each), math.cos(each)) for each in bearings]
+    fields = {"beam_directions": beams, "ranges": ranges, "image": data}
+    return stamped("marine_acoustic_msgs/ProjectedSonarImage", t, "sonar", **fields)
+
+
 def camera_info(**fields):
     """640 by 480 pixels. The focal length is 400 raw, and 500 once rectified."""
     k, p = [400, 0, 320, 0, 400, 240, 0, 0, 1], [500, 0, 320, 0, 0, 500, 240, 0, 0, 0, 1, 0]

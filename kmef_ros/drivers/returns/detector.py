@@ -138,8 +138,8 @@ class Detector:
     def _gap(self, returns: Detections) -> float:
         if self._settings.cluster is not None:
             return self._settings.cluster
-        if self._settings.background:
-            return BODY_GAP
+        if self._settings.background or returns.spacing:
+            return max(BODY_GAP, 2 * returns.spacing)  # Speckle leaves an image's cells dark.
         return BEAM_GAP if BEAM in returns.columns else 0.0
 
     def _clustered(self, returns: Detections, gap: float) -> Detections:

@@ -73,6 +73,7 @@ def open_measurements(
         (),
         known.words,
         marks=[*units, *POINT_UNITS],
+        optional=further.keys() - taken,
         settings=settings,
         section="measurements",
         guess=lambda rows: guess_titles(rows, Path(path).stem, known),

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ from kmef_ros.settings.network import Network
 
 # Scans that need no detector go through one only to have their Doppler checked, which is slower
 # than reading them. So only the first are: this many of a table, or at least so many of a sensor.
-_CHECKED, _LEAST_CHECKED = 1_200, 200
+_CHECKED, _LEAST_CHECKED = 400, 100
+_APART = 0.25  # s between them, in which a change of range shows
 
 
 class Scans:
@@ -103,9 +104,8 @@ class Scans:
         if stated := next((scan.max_doppler for scan in scans if scan.max_doppler), None):
             settings = dataclasses.replace(settings, max_doppler=settings.max_doppler or stated)
         detector = TableDetector(settings, self._network, name, "points" in rows.details)
-        detected = [
-            detector.detect(each) for each in (scans if is_changed else scans[: self._checked])
-        ]
+        taken = scans if is_changed else itertools.islice(_spaced(scans), self._checked)
+        detected = [detector.detect(each) for each in taken]
         detector.warn(self._table.path)
         for scan in detected:
             if len(scan.values) > MAX_DETECTIONS:
@@ -116,6 +116,14 @@ class Scans:
                     "or keep fewer with `input.cluster`, `min` and `max`",
                 )
         return detected if is_changed else scans
+
+
+def _spaced(scans: Iterable[Scan]) -> Iterator[Scan]:
+    last = -np.inf
+    for scan in scans:
+        if scan.t >= last + _APART and len(scan.values):
+            last = scan.t
+            yield scan
 
 
 def _read_max_doppler(table: Table) -> Array | None:

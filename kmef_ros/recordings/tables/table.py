@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -34,7 +34,8 @@ class Table:
     `units` gives each wanted column's SI unit, and `required` those that must be there. `marks`
     are others of which one marks the header, and `words` names that the file should hold.
     `guess` gives titles, if it can, to the first rows of a file that has none. `section` is the
-    key of `settings` in a network file.
+    key of `settings` in a network file. A column of an `optional` name may mean something else, so
+    it has no say in whether a row is one of units.
     """
 
     def __init__(
@@ -45,11 +46,12 @@ class Table:
         words: frozenset[str] = frozenset(),
         *,
         marks: Sequence[str] = (),
+        optional: Collection[str] = (),
         settings: TableSettings | None = None,
         section: str = "",
         guess: Callable[[Sequence[Row]], Sequence[str] | None] = lambda rows: None,
     ) -> None:
-        self.path = Path(path)
+        self.path, self._optional = Path(path), optional
         self.settings = settings or TableSettings()
         self._units = {"t": "s", **TIME_PARTS, **units}
         self._grid = Grid(self.path, self.settings, self._likeness(required, marks, words), words)
@@ -211,7 +213,8 @@ class Table:
         first = [cell.strip("()[] -") for cell in self._rows[0]] if self._rows else []
         if not first or re.search(r"\d", first[self.titles.claims("t")[0].place]):
             return []
-        found = {name: first[c.place] for name in self._units for c in self.titles.claims(name)[:1]}
+        names = [name for name in self._units if name not in self._optional]
+        found = {name: first[c.place] for name in names for c in self.titles.claims(name)[:1]}
         stated = {name: unit for name, unit in found.items() if unit and self._units[name]}
         if all(size_of(unit, self._units[name]) for name, unit in stated.items()) and (
             stated or not (any(found.values()) or any(map(reading.is_numeric, first)))
