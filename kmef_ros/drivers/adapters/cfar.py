@@ -42,7 +42,7 @@ def threshold(image: Array) -> Array:
 def _extrapolated(low: Array, high: Array, shares: Array, cells: int, is_decibels: bool) -> Array:
     """From the noise's quantiles at those `shares`, to the level that one of the `cells` passes."""
     # The same three levels of an exponential, of which Weibull noise is a power.
-    first, second, wanted = *-np.log(1 - shares), np.log(max(cells, 8))
+    (first, second), wanted = -np.log(1 - shares), np.log(max(cells, 8))
     steps = np.log(wanted / first) / np.log(second / first)
     if is_decibels:
         return np.asarray(low + steps * (high - low))

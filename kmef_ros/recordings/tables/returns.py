@@ -13,34 +13,40 @@ from kmef_ros.drivers.settings import InputSettings
 from kmef_ros.io.names import quoted
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.scan import Scan
+from kmef_ros.recordings.tables.conventions import Rows
 from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 
 
-def changes_scans(settings: InputSettings) -> bool:
-    return bool(settings.min or settings.max or joins_returns(settings) or settings.max_doppler)
+def within_own_limits(
+    rows: Rows, sensor: Sensor, settings: InputSettings
+) -> tuple[Rows, InputSettings]:
+    """Empty the rows that a limit on one of their own columns leaves out, which is far quicker for
+    the whole table than scan by scan. The other limits are left in the settings."""
+    found = Detections({**rows.details, **dict(zip(sensor.quantities, rows.values.T, strict=True))})
+    names = {*settings.min, *settings.max} & found.columns.keys()
+    if not names or settings.background:  # What is left out still shows a background's free space.
+        return rows, settings
+    is_empty = rows.is_empty | ~within_limits(found, settings, names)
+    least, most = (
+        {name: limit for name, limit in limits.items() if name not in names}
+        for limits in (settings.min, settings.max)
+    )
+    rest = dataclasses.replace(settings, min=least, max=most)
+    return dataclasses.replace(rows, is_empty=is_empty), rest
 
 
-def joins_returns(settings: InputSettings) -> bool:
-    return bool(settings.cluster or settings.background)
+def needs_detector(settings: InputSettings) -> bool:
+    return bool(settings.min or settings.max or settings.cluster or settings.background)
 
 
 class TableDetector:
     """For one sensor's scans, in the order of their times. Their `features` may hold any further
-    column that a limit needs. With `are_detections`, they have their `points` counted already."""
+    column that a limit needs."""
 
-    def __init__(
-        self, settings: InputSettings, network: Network, name: str, are_detections: bool
-    ) -> None:
+    def __init__(self, settings: InputSettings, network: Network, name: str) -> None:
         self._settings, self._name, self._sensor = settings, name, network.sensors[name]
-        self._own_limits = ["points"] * (
-            are_detections and "points" in {*settings.min, *settings.max}
-        )
-        least, most = (
-            {key: limit for key, limit in limits.items() if key not in self._own_limits}
-            for limits in (settings.min, settings.max)
-        )
-        rest = dataclasses.replace(settings, min=least, max=most)
-        self._detector = Detector(rest, network, name, self._sensor.quantities)
+        self._detector = Detector(settings, network, name, self._sensor.quantities)
 
     def detect(self, scan: Scan) -> Scan:
         returns, pose = self._returns_of(scan), self._pose_of(scan)
@@ -54,7 +60,7 @@ class TableDetector:
             position=scan.position,
             rotation=scan.rotation,
             velocity=scan.velocity,
-            max_doppler=made.max_doppler or scan.max_doppler,
+            max_doppler=scan.max_doppler,
         )
 
     def warn(self, path: object) -> None:
@@ -72,10 +78,9 @@ class TableDetector:
             if names:
                 columns[key] = np.array(names, object)
         found = Detections(columns, first_return="range_rate" not in columns)
-        if self._own_limits:
-            found = found.only(within_limits(found, self._settings, self._own_limits))
-        if joins_returns(self._settings):
-            found = found.only((np.abs(found.stacked("range", "bearing")) < MAX_MAGNITUDE).all(1))
+        if self._settings.cluster or self._settings.background:
+            is_finite = np.abs(found.stacked("range", "bearing")) < MAX_MAGNITUDE
+            found = found.only(is_finite[:, 0] & is_finite[:, 1])
         return found
 
     def _pose_of(self, scan: Scan) -> SensorPose | None:

@@ -12,11 +12,11 @@ from kmef_ros.drivers.detections import CLASS
 from kmef_ros.drivers.settings import InputSettings
 from kmef_ros.io.names import quoted
 from kmef_ros.limits import MAX_DETECTIONS, MAX_MAGNITUDE, MAX_POINTS
-from kmef_ros.models.scan import Scan
+from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.recordings.tables.conventions import Rows
 from kmef_ros.recordings.tables.pose_columns import Pose, poses_of, read_covariances
 from kmef_ros.recordings.tables.references import by_reference
-from kmef_ros.recordings.tables.returns import TableDetector, changes_scans, joins_returns
+from kmef_ros.recordings.tables.returns import TableDetector, needs_detector, within_own_limits
 from kmef_ros.recordings.tables.table import Table
 from kmef_ros.settings.network import Network
 
@@ -37,23 +37,28 @@ class Scans:
 
     def of(self, name: str, rows: Rows, settings: InputSettings) -> list[Scan]:
         """That sensor's, with what holds of its input's `settings`."""
+        rows, settings = within_own_limits(rows, self._network.sensors[name], settings)
+        if not needs_detector(settings):  # The other columns were there only for the limits.
+            kept = {key: each for key, each in rows.details.items() if key in (CLASS, *FEATURES)}
+            rows = dataclasses.replace(rows, details=kept)
         scans: list[Scan] = []
         for reference, part in by_reference(rows):
-            is_thinned = joins_returns(settings) or settings.min or settings.max
-            most = MAX_POINTS if is_thinned else MAX_DETECTIONS
-            scans += self._detected(
-                name, part, self._grouped(name, part, reference, most), settings
-            )
+            grouped = self._grouped(name, part, reference, settings)
+            scans += self._detected(name, part, grouped, settings)
         return scans
 
-    def _grouped(self, name: str, rows: Rows, reference: str | None, most: int) -> list[Scan]:
+    def _grouped(
+        self, name: str, rows: Rows, reference: str | None, settings: InputSettings
+    ) -> list[Scan]:
         sensor = self._network.sensors[name]
         keys = [*rows.details.values(), *rows.values.T[::-1]]
         keys += [] if rows.labels is None else [rows.labels]
         ranks = [np.unique(k, return_inverse=True)[1] if k.dtype == object else k for k in keys]
         rows = rows[np.lexsort((*ranks, rows.t))]
         stamps, starts, counts = np.unique(rows.t, return_index=True, return_counts=True)
-        if counts.max() > most:
+        ends = np.cumsum(~rows.is_empty)[starts + counts - 1]
+        counts = np.diff(ends, prepend=0)
+        if counts.max() > (most := MAX_POINTS if needs_detector(settings) else MAX_DETECTIONS):
             raise self._table.error(
                 int(rows.index[starts[counts.argmax()]]),
                 f"sensor {quoted(name)} has {counts.max():,} rows at this time, over the limit of "
@@ -61,13 +66,13 @@ class Scans:
                 "join raw returns with `input.cluster`",
             )
         values = rows.values[~rows.is_empty]
-        ends = np.cumsum(~rows.is_empty)[starts + counts - 1].tolist()
+        ends = ends.tolist()
         named = [] if rows.labels is None else rows.labels[~rows.is_empty].tolist()
         poses: Iterable[Pose] = itertools.repeat((None, None, None))
         if rows.poses is not None:
             # A scan's pose may be on any of its rows. fmax skips empty cells, whatever their order.
             poses = poses_of(sensor, stamps, np.fmax.reduceat(rows.poses, starts))
-        rest = self._rest_of(rows, starts, ends)
+        rest = self._rest_of(rows, starts, ends, settings.max_doppler)
         scans, quantities = [], sensor.quantities
         for t, start, end, pose, more in zip(stamps.tolist(), [0, *ends], ends, poses, rest):  # noqa: B905
             tags = tuple(named[start:end]) if named and any(named[start:end]) else None
@@ -75,13 +80,15 @@ class Scans:
             scans.append(Scan(t, name, quantities, found, *pose, None, tags, reference, *more))
         return scans
 
-    def _rest_of(self, rows: Rows, starts: Array, ends: list[int]) -> Iterable[tuple[Any, ...]]:
+    def _rest_of(
+        self, rows: Rows, starts: Array, ends: list[int], max_doppler: float | None
+    ) -> Iterable[tuple[Any, ...]]:
         """Each scan's classes, features, pose covariance and `max_doppler`."""
         if not rows.details and self._covariances is None and self._max_doppler is None:
-            return itertools.repeat(())
+            return itertools.repeat((None, None, None, max_doppler))
         columns = {name: column[~rows.is_empty] for name, column in rows.details.items()}
         spans = list(itertools.starmap(slice, itertools.pairwise([0, *ends])))
-        parts: list[Iterable[Any]] = [itertools.repeat(None)] * 4
+        parts: list[Iterable[Any]] = [*[itertools.repeat(None)] * 3, itertools.repeat(max_doppler)]
         if CLASS in columns:
             names = columns.pop(CLASS).tolist()
             parts[0] = (tuple(names[span]) if any(names[span]) else None for span in spans)
@@ -90,7 +97,7 @@ class Scans:
         if self._covariances is not None:
             stated = np.fmax.reduceat(self._covariances[rows.index], starts)
             parts[2] = (None if np.isnan(each).all() else np.nan_to_num(each) for each in stated)
-        if self._max_doppler is not None:
+        if self._max_doppler is not None and max_doppler is None:
             limits = np.fmax.reduceat(self._max_doppler[rows.index], starts).tolist()
             parts[3] = (limit if limit > 0 else None for limit in limits)
         return zip(*parts, strict=False)
@@ -98,12 +105,12 @@ class Scans:
     def _detected(
         self, name: str, rows: Rows, scans: list[Scan], settings: InputSettings
     ) -> list[Scan]:
-        is_changed = changes_scans(settings)
+        is_changed = needs_detector(settings)
         if not is_changed and "range_rate" not in self._network.sensors[name].quantities:
             return scans
         if stated := next((scan.max_doppler for scan in scans if scan.max_doppler), None):
-            settings = dataclasses.replace(settings, max_doppler=settings.max_doppler or stated)
-        detector = TableDetector(settings, self._network, name, "points" in rows.details)
+            settings = dataclasses.replace(settings, max_doppler=stated)
+        detector = TableDetector(settings, self._network, name)
         taken = scans if is_changed else itertools.islice(_spaced(scans), self._checked)
         detected = [detector.detect(each) for each in taken]
         detector.warn(self._table.path)
