@@ -137,8 +137,8 @@ class InputSettings:
     )
     cluster: float | None = setting(
         None,
-        "Returns this close are one detection. Default: 0.5 between neighbouring beams, a half of "
-        "`target_size` or else 0.25 with a `background` or in a sonar's image, and otherwise 0.",
+        "Returns this close are one detection. Default: 0.5 between neighbouring beams, 0.4 with a "
+        "`background`, the greater of 0.4 and two cells in a sonar's image, and otherwise 0.",
         unit="m",
         least=0,
         most=MAX_MAGNITUDE,
