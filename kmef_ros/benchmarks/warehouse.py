@@ -58,7 +58,7 @@ def measure(simulation: Simulation, scans: Sequence[Scan] | None = None) -> Resu
             right.append(estimate.class_name == truth.class_name)
             if truth.class_name == FORKLIFT and truth.length:
                 ratios.append((estimate.length or 0.0) / truth.length)
-    share, ratio = np.mean(right or [0.0]), np.median(ratios or [0.0])
+    share, ratio = np.mean(right or [False]), np.median(ratios or [0.0])
     return Result(score_matching(matching), float(share), float(ratio))
 
 

@@ -21,6 +21,7 @@ BENCHMARKS = {
     "recordings": ("benchmarks.recordings", "real data, from the folder in KMEF_DATA"),
     "several": ("benchmarks.several", "several targets, real and simulated, beside GNN and JPDA"),
     "warehouse": ("benchmarks.warehouse", "raw lidars, a camera and UWB in simulated warehouses"),
+    "detection": ("benchmarks.detection", "time and memory from raw returns to detections"),
     "constants": ("benchmarks.constants", "each of the tracker's constants, halved and doubled"),
     "field": ("benchmarks.field", "clutter, manoeuvres and ambiguous geometry"),
     "diagnosis": ("benchmarks.diagnosis", "how often a mistake in the set-up is named"),
@@ -58,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--quick",
         action="store_true",
-        help="leave out the slowest part of `several` (the JPDA), `speed` or `smoothing`",
+        help="leave out the slowest part of `several`, `speed`, `smoothing` or `detection`",
     )
     parser.add_argument(
         "--against",

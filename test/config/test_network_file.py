@@ -164,7 +164,8 @@ def test_files_past_the_limits_are_refused(load, tmp_path):
     assert "limit of 16 MiB" in refusal(load_network_file, tmp_path / "big.yaml")
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+# The warehouse takes seconds to make, and its own tests load its file.
+@pytest.mark.parametrize("name", [name for name in SCENARIOS if name != "warehouse"])
 def test_a_dumped_network_loads_as_the_same(load, name):
     network = simulate(name).network
     assert load(dump_network(network)).network == network

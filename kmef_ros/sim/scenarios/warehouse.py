@@ -44,9 +44,7 @@ _DELAYS = {LASER_SCAN: 0.01, CAMERA: 0.04, RANGE: 0.005}  # s from a stamp until
 def warehouse(rng: np.random.Generator, seconds: float = 60.0) -> Simulation:
     """The network file is what an installer would write: it knows nothing of who is there."""
     network, inputs = _installation()
-    forklift = Vehicle(FORKLIFT, Box(0, 0, 2.4, 1.1, height=2.1), _forklift_route(rng), rng)
-    crowd = Crowd(int(rng.integers(5, 7)), PLAN, _spots(), forklift, rng)
-    bodies = traffic(crowd, forklift, seconds, rng)
+    bodies = workers(rng, seconds)
     messages = [
         Published(round(t + _DELAYS[inputs[name].type], 6), topic, message)
         for name, sensor in network.sensors.items()
@@ -60,7 +58,15 @@ def warehouse(rng: np.random.Generator, seconds: float = 60.0) -> Simulation:
     return Simulation(network, raw.scans(network), first, states, truths, raw, PLAN)
 
 
+def workers(rng: np.random.Generator, seconds: float) -> dict[str, Body]:
+    """The forklift, and five or six people."""
+    forklift = Vehicle(FORKLIFT, Box(0, 0, 2.4, 1.1, height=2.1), _forklift_route(rng), rng)
+    crowd = Crowd(int(rng.integers(5, 7)), PLAN, _spots(), forklift, rng)
+    return traffic(crowd, forklift, seconds, rng)
+
+
 def _installation() -> tuple[Network, dict[str, InputSettings]]:
+    """The topics are relative, so that two demos in different namespaces keep apart."""
     sensors, inputs = {}, {}
     for name, (x, y, yaw) in LIDARS.items():
         sensors[name] = Sensor(
@@ -69,7 +75,9 @@ def _installation() -> tuple[Network, dict[str, InputSettings]]:
             noise_std={"range": 0.08, "bearing": 0.01},
             field_of_view=FieldOfView(range=30.0, bearing=(-2.35, 2.35)),
         )
-        inputs[name] = InputSettings(topic=f"/{name}/scan", type=LASER_SCAN, background=LEARN)
+        inputs[name] = InputSettings(
+            topic=f"drivers/{name}/scan", type=LASER_SCAN, background=LEARN
+        )
     sensors["camera"] = Sensor(
         position=(0.3, 7.0, 7.0),
         pitch=0.79,
@@ -77,12 +85,12 @@ def _installation() -> tuple[Network, dict[str, InputSettings]]:
         field_of_view=FieldOfView(bearing=(-0.94, 0.94), elevation=(-0.65, 0.65)),
     )
     inputs["camera"] = InputSettings(
-        topic="/camera/detections", type=CAMERA, camera_info="/camera/camera_info"
+        topic="drivers/camera/detections", type=CAMERA, camera_info="drivers/camera/camera_info"
     )
     fields: dict[str, str | FieldSettings] = {"id": "header.frame_id"}
     for name, position in ANCHORS.items():
         sensors[name] = Sensor(position=position, noise_std={"range": 0.15})
-        inputs[name] = InputSettings(topic=f"/{name}/range", type=RANGE, fields=fields)
+        inputs[name] = InputSettings(topic=f"drivers/{name}/range", type=RANGE, fields=fields)
     network = Network(
         period=_PERIOD,
         targets="many",
@@ -128,7 +136,7 @@ def _lidar(
     for t in _stamps(_PERIOD, seconds, rng):
         moving = outline(*(each for body in bodies.values() for each in body.polygons(t)))
         segments = np.concatenate((room, moving))
-        yield t, f"/{name}/scan", Lidar().scan(t, LIDARS[name], segments, rng, name)
+        yield t, f"drivers/{name}/scan", Lidar().scan(t, LIDARS[name], segments, rng, name)
 
 
 def _camera(
@@ -137,8 +145,8 @@ def _camera(
     camera, frame = Camera((PERSON, FORKLIFT)), f"{name}_optical"
     for t in _stamps(_PERIOD, seconds, rng):
         things = [(body.class_name, body.box(t)) for body in bodies.values()]
-        yield t, f"/{name}/camera_info", camera.info(t, frame)
-        yield t, f"/{name}/detections", camera.detect(t, sensor, things, PLAN, rng, frame)
+        yield t, f"drivers/{name}/camera_info", camera.info(t, frame)
+        yield t, f"drivers/{name}/detections", camera.detect(t, sensor, things, PLAN, rng, frame)
 
 
 def _anchor(
@@ -150,7 +158,7 @@ def _anchor(
             things = [*PLAN, bodies[FORKLIFT].box(t)]
             message = Anchor().measure(t, sensor.pose[0], badge, things, rng, tag)
             if message is not None:
-                yield t, f"/{name}/range", message
+                yield t, f"drivers/{name}/range", message
 
 
 _DRIVERS = {LASER_SCAN: _lidar, CAMERA: _camera, RANGE: _anchor}
