@@ -1,4 +1,4 @@
-"""`kmef simulate`: a scenario as the three files of a recording."""
+"""`kmef simulate`: a scenario as the files of a recording."""
 
 import argparse
 import shlex
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         required=True,
         metavar="DIR",
-        help="the folder for network.yaml, measurements.csv and truth.csv",
+        help="the folder for network.yaml, truth.csv, and measurements.csv or a bag",
     )
     scenarios = aligned([(f"  {name}", each.summary) for name, each in SCENARIOS.items()])
     examples = ["  kmef simulate harbour -o sim", "  kmef simulate a1 --seed 7 -o a1"]

@@ -42,6 +42,7 @@ def write_animation(
     network: Network,
     scans: Sequence[Scan] = (),
     title: str = "",
+    plan: Sequence[Array] = (),
 ) -> None:
     """`scans` are in time order. A long recording is sped up to last about twelve seconds."""
     from PIL import Image  # It comes with matplotlib.
@@ -52,7 +53,7 @@ def write_animation(
     table = table.one_per_step()
     times = np.unique(table.t)
     times = times[np.unique(np.linspace(0, len(times) - 1, _MOST_FRAMES).round().astype(int))]
-    frames = _frames(table, times, list(as_truths(truth).values()), network, scans, title)
+    frames = _frames(table, times, list(as_truths(truth).values()), network, scans, title, plan)
     # With one palette, a frame stores only what changed, and colours do not flicker.
     palette = Image.new("P", (1, 1))
     palette.putpalette(_palette())
@@ -82,6 +83,7 @@ def _frames(
     network: Network,
     scans: Sequence[Scan],
     title: str,
+    plan: Sequence[Array],
 ) -> Iterator[Array]:
     paths = track_map.sensor_paths(network, scans)
     is_several = len(truths) > 1 or table.has_several_tracks
@@ -93,8 +95,10 @@ def _frames(
         axes = page.add_subplot()
         track_map.frame(axes, track_map.extent_of(table, np.concatenate(true), paths), 0.75)
         fixed = {name: path for name, path in paths.items() if len(path) == 1}
+        track_map.draw_plan(axes, plan)
         track_map.draw_network(axes, network, fixed)
-        track_map.draw_views(axes, network, fixed)
+        if not plan:  # The views would run through its walls.
+            track_map.draw_views(axes, network, fixed)
         track_map.draw_zones(axes, network)
         axes.set_title(literal(title, 30) or f"Track{'s' * is_several}")
         axes.grid(not any(network.sensors[name].field_of_view for name in fixed))

@@ -58,6 +58,13 @@ def frame(axes: "Axes", points: Array, shape: float = 1.0) -> None:
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
 
+def draw_plan(axes: "Axes", plan: Iterable[Array]) -> None:
+    """Walls and furniture, each by its corners (n, 2). Call `frame` first."""
+    for number, corners in enumerate(plan):
+        label = None if number else "wall, shelf"
+        axes.fill(*corners.T, color=GREY, alpha=0.6, lw=0, zorder=1.4, label=label)
+
+
 def draw_network(
     axes: "Axes", network: Network, paths: Mapping[str, Array], link_colour: str = PALE
 ) -> None:

@@ -46,8 +46,10 @@ def write_tracks_report(
     title: str = "",
     rules: ScoringRules | None = None,
     score: TracksScore | None = None,
+    plan: Sequence[Array] = (),
 ) -> None:
-    """The panels show the first node, and the heading has the score of all."""
+    """The panels show the first node, and the heading has the score of all. `plan` has the corners
+    of each wall or shelf."""
     score = score or score_tracks(table, truths, rules)
     table = table[np.isin(table.node, table.nodes[:1])]
     matching = match(table, truths, rules or ScoringRules())
@@ -62,7 +64,8 @@ def write_tracks_report(
     heights = [1 + min(score.targets, _MOST_TARGETS) / 12, 1, *[1] * (has_nees + bool(errors))]
     with new_figure(12, 7) as page:
         grid = page.add_gridspec(len(heights), 2, wspace=0.0, hspace=0.0, height_ratios=heights)
-        _draw_map(page.add_subplot(grid[:, 0]), table, truths, matching, colours, network, scans)
+        above = page.add_subplot(grid[:, 0])
+        _draw_map(above, table, truths, matching, colours, network, scans, plan)
         panels = [page.add_subplot(grid[row, 1]) for row in range(2 + has_nees)]
         _draw_identities(panels[0], t, matching, colours)
         _draw_gospa(panels[1], t, matching)
@@ -89,10 +92,12 @@ def _draw_map(
     colours: Mapping[int, str],
     network: Network | None,
     scans: Sequence[Scan],
+    plan: Sequence[Array],
 ) -> None:
     true = track_map.true_paths(truths.values(), matching.t[0], matching.t[-1] + 1e-6)
     paths = track_map.sensor_paths(network, scans) if network else {}
     track_map.frame(axes, track_map.extent_of(table, matching.true[matching.visible], paths), 1.0)
+    track_map.draw_plan(axes, plan)
     track_map.draw_truth(axes, *true, beneath=True)
     tracks = sorted((table[table.track == each] for each in colours), key=len, reverse=True)
     for rank, track in enumerate(tracks):
@@ -111,7 +116,8 @@ def _draw_map(
             ).set_in_layout(False)
     if network:
         track_map.draw_network(axes, network, paths)
-        track_map.draw_views(axes, network, paths)
+        if not plan:  # The views would run through its walls.
+            track_map.draw_views(axes, network, paths)
         track_map.draw_zones(axes, network)
     axes.set_title("Tracks")
     axes.set_anchor("N")

@@ -52,11 +52,15 @@ def write_bag(
     """
     check_bag_output(path)
     path, make = Path(path), _maker()
+    write_messages(path, make, _messages(path, make, network, estimates, scans))
+
+
+def write_messages(path: Path, make: Any, messages: Iterable[tuple[str, float, Any]]) -> None:
+    """As `write_bag`, of any messages that `make` knows, each after its topic and its time."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".kmef-", dir=path.parent) as scratch:
             draft = Path(scratch, path.stem if path.suffix in _FILES else path.name)
-            messages = _messages(path, make, network, estimates, scans)
             _write(draft, path.suffix == ".db3", make, messages)
             (next(draft.glob(f"*{path.suffix}")) if path.suffix in _FILES else draft).rename(path)
     except OSError as error:

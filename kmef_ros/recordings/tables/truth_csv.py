@@ -22,6 +22,7 @@ _COMPASS = {"east": (0, 1), "north": (1, 1), "up": (2, 1), "down": (2, -1)}  # a
 TRUTH_UNITS = (
     STATE_UNITS | dict.fromkeys(_COMPASS, "m") | GEODETIC_UNITS | {"target": "", "visible": ""}
 )
+_BODY = ("class", "length", "width")
 _TUM = ["t", "x", "y", "z", "qx", "qy", "qz", "qw"]
 
 
@@ -75,7 +76,7 @@ def write_truth(path: str | Path, truth: Truth) -> None:
 
 
 def write_truths(path: str | Path, truths: Mapping[str, Truth]) -> None:
-    """Write what `read_truths` reads, in time order."""
+    """Write what `read_truths` reads, in time order, and last the class and size if known."""
     rows = []
     for name, truth in truths.items():
         states = truth.position
@@ -87,10 +88,11 @@ def write_truths(path: str | Path, truths: Mapping[str, Truth]) -> None:
                 row["target"] = to_cell(name)
             if truth.visible is not None:
                 row["visible"] = int(truth.visible[index])
-            rows.append(row)
+            body = zip(_BODY, (to_cell(truth.class_name), truth.length, truth.width), strict=True)
+            rows.append(row | {name: value for name, value in body if value})
     rows.sort(key=lambda row: row["t"])
     used = {"t", "x", "y", "z"}.union(*rows)
-    header = [name for name in ("t", "target", *STATE_UNITS, "visible") if name in used]
+    header = [name for name in ("t", "target", *STATE_UNITS, "visible", *_BODY) if name in used]
     write_csv(path, header, ([row.get(name, "") for name in header] for row in rows))
 
 
