@@ -8,6 +8,7 @@ from kmef_ros.ros.launching import (
     common_arguments,
     is_on,
     node_action,
+    raw_sensors,
     replay_action,
     rviz_actions,
     scratch_folder,
@@ -23,17 +24,19 @@ def start(context):
     _, simulation = demonstration(given["scenario"], int(given["seed"]), is_on(given, "paper"))
     paths = save_simulation(simulation, scratch_folder())
     file = load_network_file(paths.network)
+    raw = simulation.raw is not None
     processes = network_processes(
         file,
         [given["only"]],
         namespace=given["namespace"],
         viewer=True,
+        use_drivers=raw_sensors(file, paths.measurements, given) if raw else True,
         use_sim_time=is_on(given, "use_sim_time") or None,
     )
     return [
         *rviz_actions(file.network, given, [simulation.truth, *simulation.truths.values()]),
         *(node_action(each, given) for each in processes),
-        replay_action(file, paths.measurements, paths.truth, given),
+        replay_action(file, paths.measurements, paths.truth, given, raw),
     ]
 
 

@@ -12,6 +12,7 @@ from kmef_ros.ros.launching import (
     common_arguments,
     is_on,
     node_action,
+    raw_sensors,
     replay_action,
     rviz_actions,
 )
@@ -22,8 +23,9 @@ from launch import LaunchDescription
 def start(context):
     given = context.launch_configurations
     file = load_network_file(given["config"])
-    if given["truth"] and not given["replay"]:
-        raise InputError("truth:= needs replay:=")
+    replay, raw = Path(given["replay"]) if given["replay"] else None, is_on(given, "raw")
+    if (given["truth"] or raw) and not replay:
+        raise InputError(f"{'raw' if raw else 'truth'}:= needs replay:=")
     truth = Path(given["truth"]) if given["truth"] else None
     truths = read_truths(truth, file.network.motion.height).values() if truth else ()
     usual = is_on(given, "rviz") or not given["only"]
@@ -32,13 +34,13 @@ def start(context):
         [given["only"]],
         namespace=given["namespace"],
         viewer=usual if given["viewer"] == "auto" else is_on(given, "viewer"),
-        use_drivers=not given["replay"],
+        use_drivers=raw_sensors(file, replay, given) if raw else not replay,
         use_sim_time=is_on(given, "use_sim_time") or None,
     )
     return [
         *rviz_actions(file.network, given, truths),
         *(node_action(each, given) for each in processes),
-        *([replay_action(file, Path(given["replay"]), truth, given)] if given["replay"] else []),
+        *([replay_action(file, replay, truth, given, raw)] if replay else []),
     ]
 
 
@@ -49,6 +51,7 @@ def generate_launch_description():
             *common_arguments(),
             argument("viewer", "auto", "Publish markers. `auto`: with rviz, or without only."),
             argument("replay", "", "Play this CSV or bag in place of the drivers, and then end."),
+            argument("raw", "false", "Publish the bag's own messages on the drivers' topics."),
             argument("truth", "", "A truth CSV to draw beside the replay."),
             OpaqueFunction(function=start),
         ]

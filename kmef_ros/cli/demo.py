@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from kmef_ros.analysis.metrics import score
@@ -16,7 +17,7 @@ from kmef_ros.ros.domain import private_environment
 from kmef_ros.ros.installation import missing_ros
 from kmef_ros.ros.topics import NAMESPACE, sensor_topic
 from kmef_ros.sim.network import track
-from kmef_ros.sim.saving import save_simulation
+from kmef_ros.sim.saving import RecordingPaths, save_simulation
 from kmef_ros.sim.scenarios import SCENARIOS, Simulation, demonstration
 from kmef_ros.tracker.central import CentralFilter
 
@@ -25,6 +26,7 @@ examples:
   kmef demo
   kmef demo mirror --animate
   kmef demo ring
+  kmef demo warehouse
   kmef demo --paper
   kmef demo a1 --speed 4 --seed 3 -o a1_demo"""
 
@@ -54,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     args.scenario, simulation = demonstration(args.scenario, args.seed, args.paper)
     command = f"kmef demo {args.scenario} --seed {args.seed}{' --paper' * args.paper}"
-    config = save_simulation(simulation, args.output, command).network
+    paths = save_simulation(simulation, args.output, command)
     print(f"{args.scenario}: {SCENARIOS[args.scenario].summary}.")
     if args.paper:
         print("The filter is the paper's DNF-RKHS as printed, with average consensus.")
@@ -62,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
         print(f"{reason[0].upper()}{reason[1:]}: all nodes run in one process, without ROS.")
         rows = [EstimateRow.of(each) for each in track(simulation.network, simulation.scans)]
     else:
-        rows = _run_live(simulation, config, args.speed)
+        rows = _run_live(simulation, paths, args.speed)
     if not rows:
         print("kmef: no node had an estimate; `kmef demo --no-ros` needs no DDS", file=sys.stderr)
         return 1
@@ -70,10 +72,14 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _run_live(simulation: Simulation, config: Path, speed: float) -> list[EstimateRow]:
+def _run_live(simulation: Simulation, paths: RecordingPaths, speed: float) -> list[EstimateRow]:
+    from kmef_ros.ros.raw_player import RawReplay
     from kmef_ros.ros.session import Plan, run_session
 
-    sensors = simulation.network.sensors
+    file, sensors = load_network_file(paths.network), simulation.network.sensors
+    raw = RawReplay.of(paths.measurements, file, list(sensors)) if simulation.raw else None
+    for note in raw.notes if raw else ():
+        print(f"The {note}.")
     result, topic = ("tracks", "tracks") if simulation.truths else ("estimate", "pose")
     with private_environment(os.environ.get("ROS_DOMAIN_ID")) as domain:
         print(
@@ -85,10 +91,11 @@ def _run_live(simulation: Simulation, config: Path, speed: float) -> list[Estima
         )
         outcome = run_session(
             Plan(
-                file=load_network_file(config),
+                file=file,
                 # The scenarios have outliers and silent sensors on purpose.
                 ros_arguments=["--log-level", "error"],
                 scans=simulation.scans,
+                raw=raw,
                 truth=simulation.truths or simulation.truth,
                 speed=speed,
                 record=True,
@@ -112,11 +119,12 @@ def _present(rows: Sequence[EstimateRow], simulation: Simulation, args: argparse
     print(f"\n{counted(len(table.nodes), 'node')} published {percent(delivered)} of their steps.")
     print(*result.lines(), sep="\n", end="\n\n", flush=True)
     write_estimates(args.output / "estimates.csv", table)
+    plan = [box.corners for box in simulation.plan]
     pictures: dict[str, Callable[..., None]] = {
-        "report.png": write_tracks_report if truths else write_report
+        "report.png": partial(write_tracks_report, plan=plan) if truths else write_report
     }
     if args.animate:
-        pictures["animation.gif"] = write_animation
+        pictures["animation.gif"] = partial(write_animation, plan=plan)
     truth = truths or simulation.truth
     for name, write in pictures.items():
         write(args.output / name, table, truth, simulation.network, simulation.scans, args.scenario)

@@ -1,6 +1,7 @@
 """`kmef run`: the live nodes, without `ros2 launch`."""
 
 import argparse
+import logging
 import sys
 from pathlib import Path
 
@@ -21,6 +22,7 @@ examples:
   kmef run network.yaml
   kmef run network.yaml --only north
   kmef run network.yaml --replay measurements.csv -o estimates.csv
+  kmef run network.yaml --replay bag --raw -o estimates.csv
   kmef run network.yaml --ros-args -p use_sim_time:=true -p publish_odometry:=true"""
 
 
@@ -36,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="start only this sensor's node; repeat it, or use commas, for several",
     )
     add("--replay", type=Path, metavar="INPUT", help="play a CSV or a bag, and end when it does")
+    add("--raw", action="store_true", help="publish the bag's own messages on the drivers' topics")
     options.add_speed(parser)
     add("-o", "--output", type=Path, metavar="CSV", help="write the estimates here at the end")
     add("--all-nodes", action="store_true", help="write every node's estimates, not one per step")
@@ -52,16 +55,20 @@ def run(args: argparse.Namespace) -> int:
     file = load_network_file(args.network)
     sensors = choose_sensors(file.network, args.only)
     namespace = absolute_namespace(args.namespace)
-    if args.speed != 1 and not args.replay:
-        raise InputError("--speed needs --replay")
+    if (args.speed != 1 or args.raw) and not args.replay:
+        raise InputError(f"{'--raw' if args.raw else '--speed'} needs --replay")
     if args.output:
         check_output(args.output, args.network, args.replay)
     scans = read_recording(args.replay, file) if args.replay else []
     if args.replay and not any(scan.sensor in sensors for scan in scans):
         raise InputError(f"{args.replay}: has no reading of {listed(sensors)}")
     require_ros()
+    from kmef_ros.ros.raw_player import RawReplay
     from kmef_ros.ros.session import Plan, run_session
 
+    raw = RawReplay.of(args.replay, file, sensors) if args.raw else None
+    for note in raw.notes if raw else ():
+        logging.getLogger(__name__).warning("%s", note)
     until = "the replay ends" if scans else "Ctrl-C"
     print(f"Running {counted(len(sensors), 'node')} under {namespace} until {until}.", flush=True)
     outcome = run_session(
@@ -72,6 +79,7 @@ def run(args: argparse.Namespace) -> int:
             viewer=not args.only if args.viewer is None else args.viewer,
             ros_arguments=args.ros_args,
             scans=scans,
+            raw=raw,
             speed=args.speed,
             record=bool(args.output),
             all_nodes=args.all_nodes,

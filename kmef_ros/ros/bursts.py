@@ -1,10 +1,11 @@
 """Scans of one sensor just as they are, several to a message, from a replay to its nodes.
 
 A message costs rclpy about a millisecond however small it is, so eight sensors at 100 Hz would fill
-a core. And a Measurement has room for one label only, which must be a number. A burst is JSON in a
-String. It is no public interface.
+a core. And a Measurement has room for one label only, which must be a number, and for no class or
+feature. A burst is JSON in a String. It is no public interface.
 """
 
+import dataclasses
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -17,7 +18,7 @@ from kmef_ros.models.scan import Scan
 
 QOS = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
 
-_OPTIONAL = ("position", "rotation", "velocity", "noise_std")
+_OPTIONAL = ("position", "rotation", "velocity", "noise_std", "pose_covariance")
 
 
 def pack(scans: Sequence[Scan], offset: float) -> String:
@@ -26,8 +27,10 @@ def pack(scans: Sequence[Scan], offset: float) -> String:
     for scan in scans:
         arrays = {name: getattr(scan, name) for name in _OPTIONAL}
         given = {name: each.tolist() for name, each in arrays.items() if each is not None}
-        if scan.reference is not None:
-            given["reference"] = scan.reference
+        features = scan.features and {name: x.tolist() for name, x in scan.features.items()}
+        others: dict[str, Any] = {"reference": scan.reference, "max_doppler": scan.max_doppler}
+        others |= {"classes": scan.classes, "features": features}
+        given |= {name: each for name, each in others.items() if each is not None}
         values = scan.values.ravel().tolist()
         packed.append([scan.t + offset, scan.quantities, values, scan.labels, given])
     return String(data=json.dumps(packed))
@@ -49,4 +52,8 @@ def _scan(sensor: str, t: Any, quantities: Any, values: Any, labels: Any, given:
     }
     scan = Scan(float(t), sensor, names, rows, **arrays)
     scan = scan.against(given["reference"]) if "reference" in given else scan
+    scan = scan.classified(*given["classes"]) if "classes" in given else scan
+    scan = scan.with_features(**given["features"]) if "features" in given else scan
+    if "max_doppler" in given:
+        scan = dataclasses.replace(scan, max_doppler=float(given["max_doppler"]))
     return scan if labels is None else scan.labelled(*labels)

@@ -16,7 +16,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.errors import InputError
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.ros.processes import Process, replay_process
+from kmef_ros.ros.processes import Process, choose_sensors, replay_process
+from kmef_ros.ros.raw_player import RawReplay
 from kmef_ros.ros.rviz import write_rviz_config
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
 from kmef_ros.settings.network import Network
@@ -61,8 +62,17 @@ def node_action(process: Process, given: Mapping[str, str], **options: Any) -> A
     )
 
 
+def raw_sensors(file: NetworkFile, bag: Path, given: Mapping[str, str]) -> list[str]:
+    """Those whose drivers' messages a raw replay of the bag will publish."""
+    return list(RawReplay.of(bag, file, choose_sensors(file.network, [given["only"]])).routes)
+
+
 def replay_action(
-    file: NetworkFile, recording: Path, truth: Path | None, given: Mapping[str, str]
+    file: NetworkFile,
+    recording: Path,
+    truth: Path | None,
+    given: Mapping[str, str],
+    raw: bool = False,
 ) -> Any:
     """The launch ends with it."""
     process = replay_process(
@@ -72,6 +82,7 @@ def replay_action(
         [given["only"]],
         namespace=given["namespace"],
         loop=is_on(given, "loop"),
+        raw=raw,
         use_sim_time=is_on(given, "use_sim_time") or None,
     )
     return node_action(process, given, on_exit=Shutdown())

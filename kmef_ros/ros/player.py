@@ -21,6 +21,7 @@ from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros import bursts, wire
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.node.diagnostics import link_states
+from kmef_ros.ros.raw_player import RawPlayer, RawReplay
 from kmef_ros.ros.topics import BURST, CLOCK, DIAGNOSTICS, TRUTH, TRUTHS, sensor_topic
 from kmef_ros.settings.network import Network
 
@@ -35,7 +36,8 @@ class Player:
     """Waits until the nodes are linked, then publishes each scan once its stamp has passed.
 
     Stamps are moved to the present by a whole number of steps, `shift`, so each stays in its step.
-    At a `speed` other than 1 the nodes must follow this player's clock topic.
+    At a `speed` other than 1 the nodes must follow this player's clock topic. The sensors of a
+    `raw` replay get their drivers' messages in place of their scans.
     """
 
     def __init__(
@@ -46,19 +48,23 @@ class Player:
         scans: Sequence[Scan],
         truth: Truth | Mapping[str, Truth] | None = None,
         speed: float = 1.0,
+        raw: RawReplay | None = None,
     ) -> None:
         self.shift: int | None = None  # until it has started
         self.steps = range(network.step_of(scans[0].t), network.step_of(scans[-1].t) + 1)
         self._node, self._network, self._speed = node, network, speed
         self._truths = {"": truth} if isinstance(truth, Truth) else truth or {}
-        self._scans = [scan for scan in scans if scan.sensor in sensors]
+        self._sensors, self._first = set(sensors), scans[0].t
+        self._raw = RawPlayer(node, raw) if raw and raw.routes else None
+        decoded = [name for name in sensors if not (raw and name in raw.routes)]
+        self._scans = [scan for scan in scans if scan.sensor in decoded]
         self._publishers = {
             name: node.create_publisher(Measurement, sensor_topic(name, "measurement"), 256)
-            for name in sensors
+            for name in decoded
         }
         self._bursts = {
             name: node.create_publisher(String, sensor_topic(name, BURST), bursts.QOS)
-            for name in sensors
+            for name in decoded
         }
         kind, topic = (Tracks, TRUTHS) if len(self._truths) > 1 else (PointStamped, TRUTH)
         self._truth = node.create_publisher(kind, topic, 10) if truth else None
@@ -86,6 +92,8 @@ class Player:
 
     def start(self) -> None:
         """From the beginning, after a step's pause."""
+        if self._raw is not None:
+            self._raw.rewind(self._first)
         self.shift = self._network.step_of(self.now()) + 2 - self.steps[0]
         self._next_scan, self._next_truth = 0, self.steps[0]
 
@@ -103,12 +111,17 @@ class Player:
             grain = period / parts
             grain = max(grain, _SHORTEST_TICK * self._speed)
             self._due = (math.floor(now / grain + 1e-4) + 1) * grain + 2e-6
-        return (self._due - self.now()) / self._speed
+        due = self._due
+        if self._raw is not None and self.shift is not None:
+            # Each at its own time, since a node may stamp it on arrival.
+            due = min(due, self._raw.play(now, self.shift * period))
+        return (due - self.now()) / self._speed
 
     def _start_when_ready(self) -> None:
         unmatched = {
             name for name, to in self._publishers.items() if not to.get_subscription_count()
         }
+        unmatched |= self._raw.unmatched() if self._raw else set()
         if waiting := self._unlinked | unmatched:
             if time.monotonic() < self._give_up:
                 return
@@ -118,16 +131,17 @@ class Player:
 
     def _report(self, message: DiagnosticArray) -> None:
         for name, links in link_states(message, self._node.get_namespace()).items():
-            if all(state == "up" for other, state in links.items() if other in self._publishers):
+            if all(state == "up" for other, state in links.items() if other in self._sensors):
                 self._unlinked.discard(name)
 
     def _send(self, name: str, scans: list[Scan], offset: float) -> None:
-        labels_fit = all(wire.track_id_of(scan) is not None for scan in scans)
-        if (len(scans) > 1 or not labels_fit) and self._bursts[name].get_subscription_count():
+        extras = {each for scan in scans for each in wire.beyond_measurement(scan)}
+        if (len(scans) > 1 or extras) and self._bursts[name].get_subscription_count():
             self._bursts[name].publish(bursts.pack(scans, offset))
             return
-        if not labels_fit:
-            lost = f"labels of {name} are left out; start its node with `use_drivers:=false`"
+        if extras:
+            cure = "start its node with `use_drivers:=false`"
+            lost = f"{listed(sorted(extras))} of {name} are left out; {cure}"
             self._node.get_logger().warning(lost, once=True)
         for scan in scans:
             moved = dataclasses.replace(scan, t=scan.t + offset)

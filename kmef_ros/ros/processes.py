@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,20 +68,21 @@ def network_processes(
     *,
     namespace: str = NAMESPACE,
     viewer: bool = False,
-    use_drivers: bool = True,
+    use_drivers: bool | Container[str] = True,
     use_sim_time: bool | None = None,
 ) -> list[Process]:
     """A node for each chosen sensor, then perhaps the viewer.
 
     Parameters at their defaults are left out, so that a parameter file can set them.
+    `use_drivers` is for all sensors, or names those that do.
     """
     namespace = absolute_namespace(namespace)
     shared = _shared_parameters(network_file, use_sim_time)
-    own = shared if use_drivers else {**shared, "use_drivers": False}
-    processes = [
-        Process("sensor_node", topic_name(name), namespace, own)
-        for name in choose_sensors(network_file.network, only)
-    ]
+    processes = []
+    for name in choose_sensors(network_file.network, only):
+        uses = use_drivers if isinstance(use_drivers, bool) else name in use_drivers
+        own = shared if uses else {**shared, "use_drivers": False}
+        processes.append(Process("sensor_node", topic_name(name), namespace, own))
     return processes + [Process("viewer_node", VIEWER, namespace, shared)] * viewer
 
 
@@ -93,6 +94,7 @@ def replay_process(
     *,
     namespace: str = NAMESPACE,
     loop: bool = False,
+    raw: bool = False,
     use_sim_time: bool | None = None,
 ) -> Process:
     parameters = {
@@ -101,6 +103,7 @@ def replay_process(
         "truth": str(truth.resolve()) if truth else "",
         "only": ",".join(map(topic_name, choose_sensors(network_file.network, only))),
         "loop": loop,
+        "raw": raw,
     }
     return Process("replay_node", "kmef_replay", absolute_namespace(namespace), parameters)
 

@@ -1,5 +1,6 @@
 """Plays a recording into a running network, and ends with it."""
 
+from pathlib import Path
 from typing import Any
 
 from rclpy.node import Node
@@ -12,6 +13,7 @@ from kmef_ros.recordings.tables.truth_csv import read_truths
 from kmef_ros.ros.parameters import read_parameters
 from kmef_ros.ros.player import Player
 from kmef_ros.ros.processes import choose_sensors
+from kmef_ros.ros.raw_player import RawReplay
 from kmef_ros.ros.settings import ReplaySettings
 from kmef_ros.ros.topics import NAMESPACE, sensor_topic
 
@@ -28,7 +30,10 @@ class ReplayNode(Node):
             raise InputError(f"{settings.input}: has no reading to play")
         truth = read_truths(settings.truth, network.motion.height) if settings.truth else None
         sensors = choose_sensors(network, [settings.only])
-        self._player = Player(self, network, sensors, scans, truth)
+        raw = RawReplay.of(Path(settings.input), file, sensors) if settings.raw else None
+        for note in raw.notes if raw else ():
+            self.get_logger().warning(note)
+        self._player = Player(self, network, sensors, scans, truth, raw=raw)
         self._loop = settings.loop
         self._resets: list[Any] = [
             self.create_client(Trigger, sensor_topic(name, "reset"))

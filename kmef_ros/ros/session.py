@@ -19,6 +19,7 @@ from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros.loop import ros_loop
 from kmef_ros.ros.player import Player
 from kmef_ros.ros.processes import RUNNER, VIEWER, choose_sensors, network_processes
+from kmef_ros.ros.raw_player import RawReplay
 from kmef_ros.ros.recorder import Recorder
 from kmef_ros.ros.signals import stop_on_signals
 from kmef_ros.ros.supervisor import Supervisor
@@ -40,6 +41,7 @@ class Plan:
     viewer: bool = True
     ros_arguments: Sequence[str] = ()
     scans: Sequence[Scan] = ()
+    raw: RawReplay | None = None  # of the bag that the scans are from
     truth: Truth | Mapping[str, Truth] | None = None
     speed: float = 1.0
     record: bool = False
@@ -60,7 +62,7 @@ def run_session(plan: Plan) -> Outcome:
         plan.only,
         namespace=plan.namespace,
         viewer=plan.viewer,
-        use_drivers=not plan.scans,
+        use_drivers=plan.raw.routes if plan.raw else not plan.scans,
         use_sim_time=fast if plan.scans else None,
     )
     namespace = absolute_namespace(plan.namespace)
@@ -99,7 +101,9 @@ class _Session:
         self._bar: Iterator[int] | None = None
         self._player = self._recorder = None
         if plan.scans:
-            self._player = Player(node, network, sensors, plan.scans, plan.truth, plan.speed)
+            self._player = Player(
+                node, network, sensors, plan.scans, plan.truth, plan.speed, plan.raw
+            )
         if plan.record:
             self._recorder = Recorder(node, network, sensors, plan.all_nodes)
 

@@ -43,3 +43,6 @@ class ReplaySettings(NodeSettings):
     truth: str = setting("", "The path of a truth CSV, to publish on `truth` or `truths`.")
     only: str = setting("", "Play only these sensors, with commas between them.")
     loop: bool = setting(False, "At the end, reset the track and play again.")
+    raw: bool = setting(
+        False, "Publish a bag's own messages on the drivers' topics, not its scans."
+    )

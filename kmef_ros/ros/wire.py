@@ -54,6 +54,18 @@ def track_id_of(scan: Scan) -> int | None:
     return int(label or 0)
 
 
+def beyond_measurement(scan: Scan) -> list[str]:
+    """What the scan has that a `Measurement` cannot hold."""
+    extras = {
+        "labels": track_id_of(scan) is None,
+        "classes": any(scan.classes or ()),
+        "features": bool(scan.features),
+        "pose covariances": scan.pose_covariance is not None,
+        "Doppler limits": scan.max_doppler is not None,
+    }
+    return [name for name, is_there in extras.items() if is_there]
+
+
 def measurement_message(scan: Scan, network: Network) -> Measurement:
     """What the scan lacks of a pose comes from the network. Labels are kept if they fit."""
     sensor, pose = network.sensors[scan.sensor], {}

@@ -44,3 +44,19 @@ def test_the_network_launch_file_plays_a_recording_and_ends_with_it(live, tmp_pa
     assert live.finish(live.start("ros2", "launch", "kmef_ros", *words, cwd=tmp_path)) == 0
     position = poses[-1].pose.pose.position
     assert (position.x, position.y) == pytest.approx(TARGET, abs=0.2)
+
+
+def test_the_network_launch_file_plays_a_bags_own_messages(live, tmp_path):
+    pytest.importorskip("rosbags")
+    from sensor_msgs.msg import Range
+    from support import messages as m
+
+    source = "input: {topic: /range, type: sensor_msgs/Range}"
+    m.one_sensor(tmp_path, f"position: [0, 0]\nnoise_std: {{range: 0.1}}\n{source}")
+    m.record(tmp_path / "bag", [(t, "/range", m.single_range(t, 4.5)) for t in (10, 10.5, 11)])
+    ranges = live.collect(Range, "/range")
+    words = ["network.launch.py", "config:=network.yaml", "replay:=bag", "raw:=true"]
+    launch = live.start("ros2", "launch", "kmef_ros", *words, cwd=tmp_path)
+    assert live.finish(launch) == 0
+    assert ranges[-1].range == 4.5
+    assert "first reading: range 4.5" in live.output(launch)

@@ -1,6 +1,6 @@
 import math
 import re
-from dataclasses import astuple, replace
+from dataclasses import astuple, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -154,7 +154,16 @@ def test_a_burst_gives_back_its_scans():
         Scan.of(1.0, "a", range=[1, 2, 3], bearing=[3, math.nan, 0.1]).labelled('é,"', "", 0),
         replace(Scan.of(1.0, "a", range=[]), **pose),
         replace(Scan.of(1.5, "a", bearing=6), noise_std=np.array([math.nan])),
+        replace(Scan.of(2.0, "a", range=[1, 2]), pose_covariance=np.eye(3), max_doppler=4.0)
+        .classified("person", "")
+        .with_features(points=[12, 3], score=[math.nan, 0.5]),
     ]
+    assert all(
+        any(getattr(s, each.name) is not None for s in scans)
+        for each in fields(Scan)
+        if each.name != "reference"
+    )
+    assert [len(wire.beyond_measurement(scan)) for scan in scans] == [1, 0, 0, 4]
     for got, scan in zip(bursts.unpack(sent(bursts.pack(scans, 100.0)), "a"), scans, strict=True):
         np.testing.assert_equal(astuple(got), astuple(replace(scan, t=scan.t + 100)))
 
