@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,6 +53,7 @@ class Scene:
         }
         self._scans: dict[str, Scan] = {}
         self._targets: list[Target] = []
+        self._described: dict[int, Target] = {}
         self._trails: dict[int, deque[Array]] = {}
         self._truths: dict[str, deque[Array]] = {}
         self.t = -math.inf  # of the tracks
@@ -67,6 +69,10 @@ class Scene:
             if each.status in ESTABLISHED or not self._many:
                 trail = self._trails[each.track] = before.get(each.track, deque(maxlen=_TRAIL))
                 trail.append(each.position)
+
+    def describe(self, targets: Iterable[Target]) -> None:
+        """Take only their classes and boxes, for tracks that are added without."""
+        self._described = {each.track: each for each in targets}
 
     def add_scan(self, scan: Scan) -> None:
         self._scans[scan.sensor] = scan
@@ -115,6 +121,8 @@ class Scene:
         pen = Pen(unit, network.period, network.motion.dimensions, stride)
         draw = pen.among_others if self._many else pen.alone
         for target in self._targets:
+            if other := self._described.get(target.track):
+                target = replace(target, class_name=other.class_name, box=other.box)
             shapes += draw(target, np.array(self._trails.get(target.track, ())))
         return [s for s in shapes if len(s.points) > (s.kind == "line")]
 

@@ -10,7 +10,8 @@ from kmef_ros.io.names import topic_name
 from kmef_ros.ros.processes import RUNNER, VIEWER
 from kmef_ros.ros.topics import BURST, DIAGNOSTICS, MARKERS, TRUTH, TRUTHS, sensor_topic
 
-_OUTPUTS = ("evidence", "consensus", "tracks", "poses", "track", "pose", "odometry", "fix", "scan")
+_TRACKS = ("tracks", "objects", "poses", "track", "pose", "odometry", "fix")
+_OUTPUTS = ("evidence", "consensus", *_TRACKS, "scan")
 _LABELS = "target_*/pose"
 _SERVICES = ("reset", "set_prior", "follow")
 # What rclpy makes for every node.
@@ -49,7 +50,7 @@ def policy_text(file: NetworkFile, namespace: str, broadcasters: Collection[str]
 
     viewer = _profile(enclave(VIEWER), namespace, VIEWER)
     _allow(viewer, "publish", [MARKERS, DIAGNOSTICS])
-    _allow(viewer, "subscribe", [DIAGNOSTICS, TRUTH, TRUTHS, *of_all("scan", "track", "tracks")])
+    _allow(viewer, "subscribe", [DIAGNOSTICS, TRUTH, TRUTHS, *of_all("scan", "track", "objects")])
 
     operator = _profile(enclave(OPERATOR), namespace, OPERATOR)
     shared = [DIAGNOSTICS, "/tf", "/tf_static", "/rosout", "/parameter_events"]

@@ -9,7 +9,7 @@ from rclpy.node import Node
 
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import topic_name
-from kmef_ros.msg import Tracks
+from kmef_ros.msg import TrackedObjects
 from kmef_ros.recordings.tables.estimates import EstimateRow
 from kmef_ros.ros import wire
 from kmef_ros.ros.loop import seconds
@@ -69,9 +69,9 @@ class Recorder:
         name = self._sensors[rank]
         self.latest[name] = 0
         receive = functools.partial(self._receive, rank)
-        self._node.create_subscription(Tracks, sensor_topic(name, "tracks"), receive, 100)
+        self._node.create_subscription(TrackedObjects, sensor_topic(name, "objects"), receive, 100)
 
-    def _receive(self, rank: int, message: Tracks) -> None:
+    def _receive(self, rank: int, message: TrackedObjects) -> None:
         step = self.latest[self._sensors[rank]] = round(wire.stamp_of(message) / self._period)
         self._heard_at = seconds(self._node)
         by_rank = self._steps.setdefault(step, {})

@@ -19,7 +19,7 @@ from kmef_ros.drawing.markers import marker_array
 from kmef_ros.drawing.scene import Scene
 from kmef_ros.errors import InputError
 from kmef_ros.limits import MAX_MAGNITUDE
-from kmef_ros.msg import Track, Tracks
+from kmef_ros.msg import Track, TrackedObjects, Tracks
 from kmef_ros.ros import wire
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.node.diagnostics import INTERVAL, link_states
@@ -73,11 +73,16 @@ class ViewerNode(Node):
             self.create_subscription(PointStamped, TRUTH, self._truth, _QOS),
             self.create_subscription(Tracks, TRUTHS, self._several_truths, _QOS),
         ]
-        kind, ending = (Tracks, "tracks") if self._network.targets == "many" else (Track, "track")
+        kinds = {"objects": (TrackedObjects, self._tracks)}
+        if self._network.targets == "one":  # Only `track` has the samples.
+            kinds = {"track": (Track, self._tracks), "objects": (TrackedObjects, self._describe)}
         for name in self._network.sensors:
             self._sources += [
                 subscribe_to_scans(self, self._network, name, self._scene.add_scan, _QOS),
-                self.create_subscription(kind, sensor_topic(name, ending), self._tracks, _QOS),
+                *(
+                    self.create_subscription(kind, sensor_topic(name, ending), receive, _QOS)
+                    for ending, (kind, receive) in kinds.items()
+                ),
             ]
 
     def _draw(self, now: float) -> None:
@@ -91,7 +96,7 @@ class ViewerNode(Node):
         shapes = self._scene.shapes(t, hearing)
         self._markers.publish(marker_array(wire.make, shapes, t, self._network.frame_id))
 
-    def _tracks(self, message: Track | Tracks) -> None:
+    def _tracks(self, message: Track | TrackedObjects) -> None:
         t, period = wire.stamp_of(message), self._network.period
         if -_STRAGGLING * period < t - self._scene.t < period / 2:
             return
@@ -100,6 +105,10 @@ class ViewerNode(Node):
             self._scene.add_targets(
                 t, [wire.target_of(message)] if alone else wire.targets_of(message)
             )
+
+    def _describe(self, message: TrackedObjects) -> None:
+        with contextlib.suppress(InputError):
+            self._scene.describe(wire.targets_of(message))
 
     def _truth(self, message: PointStamped) -> None:
         position = np.array([message.point.x, message.point.y, message.point.z])

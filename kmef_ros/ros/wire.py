@@ -16,7 +16,7 @@ from kmef_ros.geometry.quaternions import from_matrix
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import rotation_matrix
 from kmef_ros.models.scan import Scan
-from kmef_ros.msg import Measurement, Track, Tracks, TrackState
+from kmef_ros.msg import Measurement, Track, TrackedObject, TrackedObjects, Tracks, TrackState
 from kmef_ros.outputs.poses import drawable, header, heading, pose_with_covariance, xyz
 from kmef_ros.outputs.tracks import STATUS_CODES
 from kmef_ros.recordings.tables.estimates import EstimateRow
@@ -136,16 +136,19 @@ def _bias_message(name: str, mean: float, stddev: float) -> Any:
 def target_of(message: Track) -> Target:
     """Raises `InputError` for a message that no node of this version would send."""
     _check_version(message)
-    return _target(stamp_of(message), message, np.array(message.sample_positions), "")
+    return _target(stamp_of(message), message, _moments(message), message.sample_positions)
 
 
-def targets_of(message: Tracks) -> list[Target]:
+def targets_of(message: Tracks | TrackedObjects) -> list[Target]:
     """Raises `InputError` as `target_of` does."""
     _check_version(message)
-    return [_target(stamp_of(message), each, np.empty(0), each.label) for each in message.tracks]
+    t = stamp_of(message)
+    if isinstance(message, Tracks):
+        return [_target(t, each, _moments(each), label=each.label) for each in message.tracks]
+    return [_object_target(t, each) for each in message.objects]
 
 
-def rows_of(message: Tracks) -> list[EstimateRow]:
+def rows_of(message: TrackedObjects) -> list[EstimateRow]:
     """Raises `InputError` as `target_of` does."""
     biases = {f"{bias.sensor}/{bias.kind}": (bias.mean, bias.stddev) for bias in message.biases}
     return [
@@ -156,14 +159,16 @@ def rows_of(message: Tracks) -> list[EstimateRow]:
             target.status.value,
             target.position,
             target.velocity,
-            np.reshape(state.covariance, (6, 6)),
+            _joint_covariance(state),
             message.sensors_fused,
             tuple((e.probability, *e.position) for e in target.hypotheses if state.hypotheses),
             biases,
             state.label,
             state.existence,
+            target.class_name,
+            *target.box,
         )
-        for target, state in zip(targets_of(message), message.tracks, strict=True)
+        for target, state in zip(targets_of(message), message.objects, strict=True)
     ]
 
 
@@ -177,25 +182,49 @@ def truths_message(t: float, positions: Mapping[str, Array], frame_id: str) -> T
     return Tracks(header=header(make, t, frame_id), tracks=tracks)
 
 
-def _check_version(message: Track | Tracks) -> None:
+def _check_version(message: Track | Tracks | TrackedObjects) -> None:
     if message.version != message.VERSION:
         raise InputError(f"a track has version {message.version}")
 
 
-def _target(t: float, state: Track | TrackState, samples: Array, label: str) -> Target:
+def _moments(state: Track | TrackState) -> tuple[Any, Any, Array]:
+    return state.position, state.velocity, state.covariance
+
+
+def _joint_covariance(state: TrackedObject) -> Array:
+    """(6, 6) over position and velocity."""
+    covariance, cross = state.pose.covariance.reshape(6, 6).copy(), state.cross_covariance
+    covariance[3:, 3:] = state.twist.covariance.reshape(6, 6)[:3, :3]
+    covariance[:3, 3:], covariance[3:, :3] = cross.reshape(3, 3), cross.reshape(3, 3).T
+    return covariance
+
+
+def _object_target(t: float, state: TrackedObject) -> Target:
+    box = state.length, state.width, state.heading
+    if any(abs(each) > MAX_MAGNITUDE for each in box):
+        raise InputError("a track's size or heading is not finite")
+    moments = state.pose.pose.position, state.twist.twist.linear, state.pose.covariance
+    name = state.classes[0].name if state.classes else ""
+    return _target(t, state, moments, label=state.label, class_name=name, box=box)
+
+
+def _target(
+    t: float, state: Any, moments: tuple[Any, Any, Array], samples: Any = (), **described: Any
+) -> Target:
+    """`moments` are the position, the velocity and a covariance (36,) that starts with x, y, z."""
     if state.status not in _STATUSES:
         raise InputError(f"a track has status {state.status}")
-    position, velocity = _vector(state.position), _vector(state.velocity)
+    position, velocity, samples = _vector(moments[0]), _vector(moments[1]), np.array(samples)
     hypotheses = tuple(
         Hypothesis(each.probability, _vector(each.position), np.reshape(each.covariance, (3, 3)))
         for each in state.hypotheses
-    ) or (Hypothesis(1.0, position, np.reshape(state.covariance, (6, 6))[:3, :3]),)
+    ) or (Hypothesis(1.0, position, np.reshape(moments[2], (6, 6))[:3, :3]),)
     numbers = [position, velocity, samples]
     numbers += [part for each in hypotheses for part in (each.position, each.covariance.ravel())]
     if len(samples) % 3 or not (np.abs(np.concatenate(numbers)) < MAX_MAGNITUDE**2).all():
         raise InputError("a track's numbers are not finite, or do not fit its shape")
     status, samples = _STATUSES[state.status], samples.reshape(-1, 3)
-    return Target(t, state.track_id, status, position, velocity, hypotheses, samples, label)
+    return Target(t, state.track_id, status, position, velocity, hypotheses, samples, **described)
 
 
 def odometry_message(estimate: Estimate, frame_id: str, target_frame: str) -> Any:

@@ -4,11 +4,14 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from support.estimates import described, estimate, step
 from support.rig import TARGET, Rig, write_network
 from visualization_msgs.msg import MarkerArray
 
 from kmef_ros.config.network_file import load_network_file
+from kmef_ros.ros.node.outputs import Outputs
 from kmef_ros.ros.processes import network_processes
+from kmef_ros.ros.settings import SensorNodeSettings
 
 
 def test_markers_cost_nothing_unwatched_and_outlive_the_first_sensor(live, tmp_path):
@@ -36,6 +39,23 @@ def test_markers_cost_nothing_unwatched_and_outlive_the_first_sensor(live, tmp_p
 
     live.node.destroy_subscription(watcher)
     rig.wait_for(lambda: not live.node.count_subscribers("/kmef/b/scan"))
+
+
+@pytest.mark.parametrize("targets", ["one", "many"])
+def test_a_track_is_drawn_as_a_box_with_its_class(live, tmp_path, targets):
+    rig = Rig(live, write_network(tmp_path / "network.yaml", "a", targets=targets))
+    rig.run(*network_processes(rig.file, namespace="/", viewer=True)[-1].command())
+    outputs = Outputs(live.node, rig.file.network, "a", SensorNodeSettings(config="-"))
+    pictures = live.collect(MarkerArray, "markers")
+
+    def is_drawn():
+        markers = [marker for each in pictures[-1:] for marker in each.markers]
+        return any(m.ns == "boxes" for m in markers) and any("van" in m.text for m in markers)
+
+    van = step(described(estimate(1), (4.0, 2.0), 0.0, van=9))
+    live.wait_for(is_drawn, lambda: outputs.publish_step(van))
+    (box,) = (marker for marker in pictures[-1].markers if marker.ns == "boxes")
+    assert {point.y for point in box.points} == {-1, 0, 1}
 
 
 def test_a_wrong_yaw_is_named_on_diagnostics_with_its_line(live, tmp_path):

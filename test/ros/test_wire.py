@@ -8,7 +8,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from kmef_ros.msg import Track, TrackState
+from kmef_ros.msg import Track, TrackedObject, TrackState
 from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import String
 
@@ -19,7 +19,7 @@ from kmef_ros.drivers.feed import SensorFeed
 from kmef_ros.errors import InputError
 from kmef_ros.models.measurement import rotation_matrix
 from kmef_ros.models.scan import Scan
-from kmef_ros.outputs.packed import packed_pose, packed_poses, packed_tracks
+from kmef_ros.outputs.packed import packed_objects, packed_pose, packed_poses, packed_tracks
 from kmef_ros.outputs.poses import pose_with_covariance
 from kmef_ros.outputs.tracks import STATUS_CODES
 from kmef_ros.recordings.tables.estimates import EstimateRow
@@ -58,19 +58,18 @@ def estimate():
 
 def rows_sent(estimate):
     step = TrackSet(estimate.t, estimate.node, estimate.sensors_fused, (estimate,), estimate)
-    return wire.rows_of(unpacked(packed_tracks(step, "map")))
+    return wire.rows_of(unpacked(packed_objects(step, "map")))
 
 
 def test_the_status_codes_are_those_of_the_messages():
-    for kind in (Track, TrackState):
+    for kind in (Track, TrackState, TrackedObject):
         assert {status: getattr(kind, status.name) for status in STATUS_CODES} == STATUS_CODES
 
 
 def test_a_track_carries_the_whole_estimate(estimate):
     track = sent(wire.track_message(estimate, "map"))
     (row,), expected = rows_sent(estimate), EstimateRow.of(estimate)
-    for ours, theirs in zip(row, expected, strict=True):
-        assert np.array_equal(ours, theirs)
+    np.testing.assert_equal(tuple(row), tuple(expected))
     assert list(row.biases) == ["a/b/range"]
     assert (track.biases[0].sensor, track.biases[0].kind) == ("a/b", "range")
     assert list(track.state_names) == ["x", "y", "vx", "vy", "turn_rate"]
@@ -88,10 +87,18 @@ def test_packed_messages_hold_every_track_whatever_the_lengths_of_their_names(sc
     central = CentralFilter(simulation.network)
     *_, last = central.run(scan for scan in simulation.scans if scan.t < 3)
     step = TrackSet(last.t, frame, last.sensors_fused, central.tracks, last)
-    tracks = unpacked(packed_tracks(step, frame))
-    assert (tracks.header.frame_id, tracks.node, tracks.followed) == (frame, frame, last.track)
-    for row, each in zip(wire.rows_of(tracks), central.tracks, strict=True):
+    tracks, objects = (unpacked(pack(step, frame)) for pack in (packed_tracks, packed_objects))
+    for each in (tracks, objects):
+        assert (each.header.frame_id, each.node, each.followed) == (frame, frame, last.track)
+    assert tracks.biases == objects.biases
+    for row, each in zip(wire.rows_of(objects), central.tracks, strict=True):
         np.testing.assert_equal(row[2:], EstimateRow.of(each)[2:])
+    for ours, theirs, each in zip(tracks.tracks, objects.objects, central.tracks, strict=True):
+        for name in ("track_id", "label", "status", "existence", "hypotheses"):
+            assert getattr(ours, name) == getattr(theirs, name)
+        assert ours.position == theirs.pose.pose.position
+        assert ours.velocity == theirs.twist.twist.linear
+        assert np.array_equal(ours.covariance, each.covariance.ravel())
     poses = [sent(pose_with_covariance(wire.make, each)) for each in central.tracks]
     assert [unpacked(packed_pose(each, frame)).pose for each in central.tracks] == poses
     assert unpacked(packed_poses(last.t, central.tracks, frame)).poses == [x.pose for x in poses]
@@ -121,6 +128,13 @@ def test_a_spoiled_track_is_refused(estimate, fields):
         setattr(track, name, value)
     with pytest.raises(InputError):
         wire.target_of(track)
+
+
+def test_an_object_of_infinite_size_is_refused(estimate):
+    message = unpacked(packed_objects(TrackSet(1.0, "a", 1, (estimate,), None), "map"))
+    message.objects[0].length = math.inf
+    with pytest.raises(InputError):
+        wire.targets_of(message)
 
 
 def test_a_scan_of_integers_with_half_a_pose_arrives_whole():

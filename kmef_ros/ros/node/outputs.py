@@ -10,8 +10,8 @@ from kmef_ros.drivers.feed import TRANSFORMS
 from kmef_ros.drivers.settings import FIX
 from kmef_ros.io.names import listed
 from kmef_ros.models.scan import Scan
-from kmef_ros.msg import Measurement, Track, Tracks
-from kmef_ros.outputs.packed import Packed, packed_pose, packed_poses, packed_tracks
+from kmef_ros.msg import Measurement, Track, TrackedObjects, Tracks
+from kmef_ros.outputs.packed import Packed, packed_objects, packed_pose, packed_poses, packed_tracks
 from kmef_ros.outputs.poses import fix_message
 from kmef_ros.outputs.tracks import by_label, label_token, label_topic
 from kmef_ros.ros import wire
@@ -37,6 +37,7 @@ class Outputs:
 
         self._scan = topic(Measurement, "scan")
         self._tracks, self._poses = topic(Tracks, "tracks"), topic(PoseArray, "poses")
+        self._objects = topic(TrackedObjects, "objects")
         self._track, self._pose = topic(Track, "track"), topic(PoseWithCovarianceStamped, "pose")
         self._odometry = self._tf = self._fix = None
         if network.origin is not None:
@@ -60,6 +61,7 @@ class Outputs:
             _send(self._fix, fix_message, wire.make, followed, self._network.origin, own)
             frames[own] = followed
         _send(self._tracks, packed_tracks, step, frame)
+        _send(self._objects, packed_objects, step, frame)
         _send(self._poses, packed_poses, step.t, self._shown(step), frame)
         for label, estimate in self._with_a_topic(by_label(step.tracks)):
             if self._is_shown(estimate):

@@ -1,16 +1,19 @@
 """A node's outputs over real DDS, of steps with chosen tracks."""
 
+import math
+
 import pytest
 
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
-from kmef_ros.msg import Tracks
+from kmef_ros.msg import TrackedObjects, Tracks
 from sensor_msgs.msg import NavSatFix
-from support.estimates import estimate, step
+from support.estimates import described, estimate, step
 from support.rig import write_network
 
 from kmef_ros.ros.node.outputs import Outputs
+from kmef_ros.ros.recorder import Recorder
 from kmef_ros.ros.settings import SensorNodeSettings
 from kmef_ros.tracker.estimate import TrackSet
 
@@ -64,6 +67,25 @@ def test_all_tracks_go_on_tracks_the_established_on_poses_and_a_label_on_its_own
     made.publish_step(step(t=2.0))
     live.wait_for(lambda: tracks[-1].header.stamp.sec == poses[-1].header.stamp.sec == 2)
     assert (len(tracks[-1].tracks), tracks[-1].followed, len(poses[-1].poses)) == (0, 0, 0)
+
+
+def test_class_size_and_heading_go_on_objects_and_into_the_recorders_rows(live, outputs, tmp_path):
+    made, heard = outputs(), live.collect(TrackedObjects, "a/objects")
+    network = write_network(tmp_path / "many.yaml", "a", targets="many").network
+    recorder = Recorder(live.node, network, ["a"], all_nodes=False)
+    one = step(described(estimate(1), (2.4, 1.2), math.pi, Förderer=6, x=1), estimate(2))
+    live.wait_for(lambda: heard and recorder.rows(), lambda: made.publish_step(one))
+
+    known, bare = heard[0].objects
+    assert [each.name for each in known.classes] == ["Förderer", "x"]
+    assert [each.probability for each in known.classes] == pytest.approx([0.75, 0.125])
+    # The first points along its heading, and the second along its velocity.
+    turns = [each.pose.pose.orientation.z for each in (known, bare)]
+    assert turns == pytest.approx([1, math.sqrt(0.5)])
+    assert (bare.twist.twist.linear.y, bare.twist.covariance[7]) == (3, 1)
+    first, second = recorder.rows()
+    assert first[-4:] == ("Förderer", 2.4, 1.2, math.pi)
+    assert second.class_name == "" and all(map(math.isnan, second[-3:]))
 
 
 @pytest.mark.parametrize(
