@@ -329,9 +329,9 @@ def test_help_and_version_need_neither_numpy_nor_ros():
 def test_a_class_and_a_size_reach_the_estimates_and_the_summary_counts_the_classes(kmef):
     sensors = "sensors: {s: {position: [0, 0], noise_std: {range: 0.1, bearing: 0.01}}}"
     saved(Path("network.yaml"), f"period: 0.1\ntargets: many\n{sensors}")
-    targets = "-1,van,4,2", "-0.3,van,4,2", "0.4,person,,", "1.1,,,"
+    targets = "-1,van,4,2,-1", "-0.3,van,4,2,", "0.4,person,,,", "1.1,,,,"
     rows = [f"{k / 10},s,{10 + k / 10},{each}" for k in range(1, 21) for each in targets]
-    header = "t,sensor,range,bearing,class,target_length,target_width"
+    header = "t,sensor,range,bearing,class,target_length,target_width,target_heading"
     saved(Path("measurements.csv"), "\n".join([header, *rows]))
     assert "by class: 2 van, 1 person, and 1 with none." in kmef(TRACK)
     table = read_estimates("e.csv")
