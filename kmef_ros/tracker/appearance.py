@@ -39,11 +39,11 @@ class Appearance:
         if description.class_name:
             name = description.class_name
             self.votes[name] = self.votes.get(name, 0.0) + weight
-        # Clutter that persists is an echo, or stands still. What does neither is a target.
-        if description.is_echo or (description.may_be_scenery and not track.has_moved):
-            self.signal += weight * description.signal
-        else:
-            self.signal += weight * max(description.signal, 1.0 if track.has_moved else 0.0)
+        # Clutter that persists is an echo, or is scenery, which seldom seems to move.
+        signal = description.signal
+        if not description.is_echo:
+            signal = (signal if description.may_be_scenery else max(signal, 0.0)) + track.has_moved
+        self.signal += weight * signal
         self.count += weight
 
     def accumulate(self, other: "Appearance") -> None:

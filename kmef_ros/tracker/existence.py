@@ -149,25 +149,27 @@ def _exclude(earlier: Track, later: Track, parameters: Parameters) -> None:
     d, a, b = parameters.d, earlier.likeliest(), later.likeliest()
     offset = a.mean.plus(b.mean, -1.0).block(0, 0, d, 1)
     size = size_along(earlier, offset.at[0], offset.at[1], parameters)
-    if earlier.confirmed and not later.confirmed and later.evidence > 0:
-        _discount_as_part(later, offset, size / 2)
+    _discount_as_part(later, earlier, sqrt(offset.dot(offset)), 2 * size / CONSTANTS.solid)
     size = (size + size_along(later, offset.at[0], offset.at[1], parameters)) / 2 / CONSTANTS.solid
     spread = zeros(2 * d, 2 * d)
     spread.accumulate(a.covariance.block(0, 0, 2 * d, 2 * d), 0.25)
     spread.accumulate(b.covariance.block(0, 0, 2 * d, 2 * d), 0.25)
+    # A body's parts swing about as fast as it moves.
+    velocity = a.mean.block(d, 0, d, 1)
+    swing = max(parameters.speed_std * parameters.speed_std / 4, velocity.dot(velocity) * (size > 0))
     for i in range(d):
         spread.add(i, i, size * size)
-        spread.add(d + i, d + i, parameters.speed_std * parameters.speed_std / 4)
+        spread.add(d + i, d + i, swing)
     distance = squared_distance(a.mean.plus(b.mean, -1.0).block(0, 0, 2 * d, 1), spread)
     later.log_odds += log(1 - 0.999 * sigmoid(earlier.log_odds) * bounded_exp(-distance / 2))
 
 
-def _discount_as_part(track: Track, offset: Matrix, half: float) -> None:
-    """All sensors may see one part of another's hull, as likely as not. So there a new track has to
-    prove itself over many steps, however many sensors agree in one."""
-    if offset.dot(offset) < 4 * half * half:
-        part = 0.5 * bounded_exp(-offset.dot(offset) / (2 * half * half))
-        evidence: float = min(-log(part), track.evidence)
+def _discount_as_part(track: Track, other: Track, distance: float, reach: float) -> None:
+    """A leg or a bow is detected as steadily as a whole target, and by every sensor. So detections
+    that lie well within `reach` of the other's centre say nothing for a second target."""
+    if distance < 2 * reach:
+        ratio = distance * distance / (reach * reach)
+        evidence: float = min(ratio * ratio + log_sum(0.0, -other.log_odds), track.evidence)
         track.log_odds, track.evidence = track.log_odds + evidence - track.evidence, evidence
 
 
