@@ -9,7 +9,7 @@ from kmef_ros.gaussian.matrix import Matrix, zeros
 from kmef_ros.tracker.classes import class_fit, classes_after
 from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.description import Description
-from kmef_ros.tracker.extent import add_size, extent_after, follow_boxes, size_fit
+from kmef_ros.tracker.extent import add_sizes, extent_after, follow_boxes, size_fit
 from kmef_ros.tracker.track import Track
 
 _LEAST: float = 0.05  # the probability for which a detection is worth counting
@@ -32,7 +32,7 @@ class Appearance:
         """`guess` is the size of a new track."""
         if weight < _LEAST:
             return
-        add_size(self.gamma, self.xi, track, description, weight, guess)
+        add_sizes(self.gamma, self.xi, track, description, weight, guess)
         if description.has_heading:
             self.along += weight * cos(2 * description.heading)
             self.across += weight * sin(2 * description.heading)

@@ -31,6 +31,7 @@ class Constants:
     young: float
     door: float
     echo: float
+    partial: float
     visible: float
     run: float
     shadow: float
@@ -79,6 +80,7 @@ class Constants:
         self.echo = 1 / 3  # the most points of a sidelobe or a reflection, beside its target's
         self.confusion = 0.1  # the chance that a detection has a given wrong class, beside its own
         self.size_noise = 0.25  # the error of a measured size, beside that size
+        self.partial = 0.25  # the weight of returns that span less than expected, beside the rest
         # What a sensor learns
         self.visible = 0.9  # the share of the targets in its view that it sees, at first
         self.run = 10.0  # scans for which a target stays hidden, or visible

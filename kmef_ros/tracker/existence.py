@@ -147,29 +147,31 @@ def _exclude(earlier: Track, later: Track, parameters: Parameters) -> None:
     if later.label or later.last_sought != max(later.last_hit, earlier.last_hit):
         return
     d, a, b = parameters.d, earlier.likeliest(), later.likeliest()
-    offset = a.mean.plus(b.mean, -1.0).block(0, 0, d, 1)
-    size = size_along(earlier, offset.at[0], offset.at[1], parameters)
-    _discount_as_part(later, earlier, sqrt(offset.dot(offset)), 2 * size / CONSTANTS.solid)
-    size = (size + size_along(later, offset.at[0], offset.at[1], parameters)) / 2 / CONSTANTS.solid
+    offset = a.mean.plus(b.mean, -1.0).block(0, 0, 2 * d, 1)
+    first = size_along(earlier, offset.at[0], offset.at[1], parameters) / CONSTANTS.solid
+    second = size_along(later, offset.at[0], offset.at[1], parameters) / CONSTANTS.solid
     spread = zeros(2 * d, 2 * d)
     spread.accumulate(a.covariance.block(0, 0, 2 * d, 2 * d), 0.25)
     spread.accumulate(b.covariance.block(0, 0, 2 * d, 2 * d), 0.25)
-    # A body's parts swing about as fast as it moves.
-    velocity = a.mean.block(d, 0, d, 1)
-    swing = max(parameters.speed_std * parameters.speed_std / 4, velocity.dot(velocity) * (size > 0))
+    apart = offset.block(0, 0, d, 1)
+    _discount_as_part(
+        later, earlier, apart.dot(apart) + 4 * spread.trace(0, d), 2 * max(first, second)
+    )
     for i in range(d):
-        spread.add(i, i, size * size)
-        spread.add(d + i, d + i, swing)
-    distance = squared_distance(a.mean.plus(b.mean, -1.0).block(0, 0, 2 * d, 1), spread)
+        spread.add(i, i, (first + second) * (first + second) / 4)
+        spread.add(d + i, d + i, parameters.speed_std * parameters.speed_std / 4)
+    distance = squared_distance(offset, spread)
     later.log_odds += log(1 - 0.999 * sigmoid(earlier.log_odds) * bounded_exp(-distance / 2))
 
 
-def _discount_as_part(track: Track, other: Track, distance: float, reach: float) -> None:
-    """A leg or a bow is detected as steadily as a whole target, and by every sensor. So detections
-    that lie well within `reach` of the other's centre say nothing for a second target."""
-    if distance < 2 * reach:
-        ratio = distance * distance / (reach * reach)
-        evidence: float = min(ratio * ratio + log_sum(0.0, -other.log_odds), track.evidence)
+def _discount_as_part(track: Track, other: Track, square: float, reach: float) -> None:
+    """A leg or a bow is detected as steadily as a whole target, and by every sensor. So a step adds
+    no more to a track's log-odds than those of its lying outside the other's body, which has that
+    `reach`. `square` is the mean square of their distance."""
+    if square < 4 * reach * reach:
+        ratio = square / (reach * reach)
+        part = 0.95 * sigmoid(other.log_odds) * bounded_exp(-ratio * ratio)
+        evidence: float = min(log((1 - part) / part), track.evidence)
         track.log_odds, track.evidence = track.log_odds + evidence - track.evidence, evidence
 
 

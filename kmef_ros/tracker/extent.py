@@ -57,28 +57,47 @@ def size_fit(track: Track, description: Description) -> float:
     return CONSTANTS.confusion + (1 - CONSTANTS.confusion) * bounded_exp(-error * error / 2)
 
 
-def add_size(
+def add_sizes(
     gamma: Matrix, xi: Matrix, track: Track, description: Description, weight: float, guess: float
 ) -> None:
     """To Γ (2, 2) and ξ (2, 1), which is taken about 0. `guess` is the size of a new track."""
-    for axis in range(3):
-        seen, slopes = description.length if axis == 0 else description.width, zeros(2, 1)
-        if axis == 2:
-            seen, slopes = description.span, _slopes(track, description.direction)
-        else:
-            slopes.at[axis] = 1.0
-        extent, expected = track.extent, max(seen, guess) if axis == 2 else seen
-        if extent is not None:
-            expected = slopes.dot(extent.mean)
-        if seen == 0 or (axis == 2 and description.is_truncated and seen < expected):
-            continue
-        # Clusters split and merge, so a size that is far off counts for little: a Student's t.
-        noise, error = CONSTANTS.size_noise * max(seen, expected), seen - expected
-        precision = weight / (noise * noise + error * error * (extent is not None))
-        for i in range(2):
-            xi.at[i] += precision * slopes.at[i] * seen
-            for j in range(2):
-                gamma.at[2 * i + j] += precision * slopes.at[i] * slopes.at[j]
+    for axis in range(2):
+        slopes, seen = zeros(2, 1), description.width if axis else description.length
+        slopes.at[axis] = 1.0
+        _add_size(gamma, xi, track, slopes, seen, weight, weight, 0.0)
+    if description.span > 0:
+        # Returns often show less than the whole target, and seldom more.
+        across, short = _slopes(track, description.direction), weight * CONSTANTS.partial
+        short = 0.0 if description.is_truncated else short
+        _add_size(gamma, xi, track, across, description.span, weight, short, guess)
+        along = _slopes(track, description.direction + _RIGHT_ANGLE)
+        _add_size(gamma, xi, track, along, description.depth, weight, 0.0, description.span)
+
+
+def _add_size(
+    gamma: Matrix,
+    xi: Matrix,
+    track: Track,
+    slopes: Matrix,
+    seen: float,
+    if_longer: float,
+    if_shorter: float,
+    guess: float,
+) -> None:
+    """With one weight if it is longer than expected, and another if it is not."""
+    if seen <= 0:
+        return
+    extent, expected, error = track.extent, max(seen, guess), 0.0
+    if extent is not None:
+        expected = slopes.dot(extent.mean)
+        error = seen - expected
+    # Clusters split and merge, so a size that is far off counts for little: a Student's t.
+    noise = CONSTANTS.size_noise * max(seen, expected)
+    precision = (if_shorter if seen < expected else if_longer) / (noise * noise + error * error)
+    for i in range(2):
+        xi.at[i] += precision * slopes.at[i] * seen
+        for j in range(2):
+            gamma.at[2 * i + j] += precision * slopes.at[i] * slopes.at[j]
 
 
 def extent_after(extent: Gaussian | None, gamma: Matrix, xi: Matrix) -> Gaussian | None:

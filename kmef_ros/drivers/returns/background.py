@@ -43,7 +43,7 @@ class LearntBackground:
         self._age(t)
         if self._open is None:
             self._open = Keyframe(t, pose, self._kind.sense(returns, points, None))
-        elif max(_moves(pose, [self._open])[2:]) < _STILL:
+        elif np.max(_moves(pose, [self._open])[2:]) < _STILL:
             self._open.seen = self._kind.sense(returns, points, self._open.seen)
 
     def _age(self, t: float) -> None:
@@ -64,11 +64,13 @@ class LearntBackground:
     def _votes(self, points: Array, pose: SensorPose) -> Votes:
         rotations, shifts, way, angle = _moves(pose, self._keyframes)
         points = points.astype(np.float32)
-        if max(way.max(), angle.max()) < _STILL:
-            return self._kind.votes(self._keyframes, points[None], np.zeros((1, 1), np.float32))
         distance = np.sqrt((points * points).sum(axis=0))
+        if max(way.max(), angle.max()) < _STILL:
+            return self._kind.votes(self._keyframes, points[None], np.zeros((1, 1)), distance)
         slack = DRIFT * (way[:, None] + angle[:, None] * distance)
-        return self._kind.votes(self._keyframes, rotations @ points + shifts[..., None], slack)
+        return self._kind.votes(
+            self._keyframes, rotations @ points + shifts[..., None], slack, distance
+        )
 
 
 def _moves(pose: SensorPose, keyframes: list[Keyframe]) -> tuple[Array, Array, Array, Array]:

@@ -42,9 +42,11 @@ class Kind(Protocol):
     def finish(self, seen: Any) -> Any:
         """The same in the form for `votes`."""
 
-    def votes(self, keyframes: Sequence[Keyframe], points: Array, slack: Array) -> Votes:
+    def votes(
+        self, keyframes: Sequence[Keyframe], points: Array, slack: Array, now: Array
+    ) -> Votes:
         """`points` (keyframes or 1, 3, n) are in each keyframe's axes, and may be off by `slack`
-        (keyframes or 1, n) metres beyond the sensor's noise."""
+        (keyframes or 1, n) metres beyond the sensor's noise. `now` (n,) are their present ranges."""
 
 
 class RangeImages:
@@ -58,7 +60,7 @@ class RangeImages:
         self._rows = round(np.pi / _CELL) + 1 if "elevation" in first.columns else 1
         self._step, self._margin = 2 * np.pi / self._columns, margin
         self._is_fixed, self._view = sensor.position is not None, sensor.field_of_view
-        self._is_fan = first.rays is not None
+        self._is_fan, self._reach = first.rays is not None, 0.0
 
     def sense(self, returns: Detections, points: Array, earlier: Array | None) -> Array:
         """NaN where no ray is known to have gone."""
@@ -68,6 +70,7 @@ class RangeImages:
             cells, clear = self._cells(bearings, 0 * bearings), rays.clear
         else:
             clear, cells = self._polar(points)
+        self._reach = max(self._reach, float(np.max(clear, where=clear < np.inf, initial=0.0)))
         np.fmin.at(image, cells, clear.astype(np.float32))
         return image if earlier is None else np.fmin(image, earlier)
 
@@ -86,7 +89,8 @@ class RangeImages:
         image = seen.reshape(self._rows, self._columns)
         is_unknown, image = np.isnan(image), np.nan_to_num(image, nan=np.inf, posinf=np.inf)
         if not (self._is_fan and self._is_fixed):
-            image = np.where(np.isinf(image), least(image, round(_GAP / self._step)), image)
+            for cells in (1, round(_GAP / self._step)):  # The nearest echoes come first.
+                image = np.where(np.isinf(image), least(image, cells), image)
         if self._is_fan:
             image[least(is_unknown, 1)] = 0.0
         elif not self._is_fixed:
@@ -97,7 +101,9 @@ class RangeImages:
             windows.append(np.minimum(np.roll(last, shift, 1), np.roll(last, -shift, 1)))
         return np.reshape(windows, (len(windows), -1))
 
-    def votes(self, keyframes: Sequence[Keyframe], points: Array, slack: Array) -> Votes:
+    def votes(
+        self, keyframes: Sequence[Keyframe], points: Array, slack: Array, now: Array
+    ) -> Votes:
         distance, cells = self._polar(points)
         if not self._is_fixed:
             wanted = np.log2(1 + slack / (distance * self._step + 1e-9))
@@ -106,7 +112,10 @@ class RangeImages:
         cells = np.broadcast_to(cells, (len(keyframes), cells.shape[1]))
         clear = np.array([x.seen.take(own) for x, own in zip(keyframes, cells, strict=True)])
         beyond, margin = clear - distance, self._margin + slack
-        return Votes(beyond > margin, np.abs(beyond) <= margin)
+        through = beyond > margin
+        if not self._is_fixed:  # A surface that gives an echo now may have been too far for one.
+            through &= (clear < np.inf) | (distance <= np.maximum(now + margin, self._reach / 2))
+        return Votes(through, np.abs(beyond) <= margin)
 
     def _polar(self, points: Array) -> tuple[Array, Array]:
         """The range and the cell of points (..., 3, n)."""
@@ -153,7 +162,9 @@ class PointSets:
         turned = np.array((0.0, 2 * np.pi / self._turn))
         return KDTree(np.concatenate((scaled - turned, scaled, scaled + turned)))
 
-    def votes(self, keyframes: Sequence[Keyframe], points: Array, slack: Array) -> Votes:
+    def votes(
+        self, keyframes: Sequence[Keyframe], points: Array, slack: Array, now: Array
+    ) -> Votes:
         shape = len(keyframes), points.shape[2]
         through, hit = np.empty(shape, bool), np.empty(shape, bool)
         slack = np.broadcast_to(slack, shape)

@@ -66,7 +66,8 @@ class Channel:
         needed = (1.0 if self.quantities.fix_position(parameters.d) else parameters.d + 1) / sensors
         self.detection = Detection(declared, has_view, min(needed, CONSTANTS.visible))
         self.has_biases = origin in [node_id(each.sensor) for each in parameters.biases]
-        self.streams, self.known, self.describer = {}, {}, Describer(parameters.target_size)
+        self.describer = Describer(parameters.target_size, sensor.position is None)
+        self.streams, self.known = {}, {}
         self.outliers = self.run = self.misfits = self.repeats = self.most_repeats = 0
 
     def read(self, scan: Checked, reference: int, step: int) -> Reading:

@@ -49,7 +49,8 @@ class Density:
 class Describer:
     """Of one kind of a sensor's scans. `size` is that of a new track."""
 
-    def __init__(self, size: float) -> None:
+    def __init__(self, size: float, is_moving: bool) -> None:
+        self._is_moving = is_moving
         self._size, self._densities, self._clutter = size, dict[str, Density](), 0.0
 
     def describe(self, scan: Checked) -> list[Description]:
@@ -57,11 +58,11 @@ class Describer:
         values = dict(zip(scan.quantities, scan.values.to_array().T, strict=True))
         columns = _sizes_of(features, values.get("bearing"), scan.pose.to_array()[1:4])
         # Until the sensor has seen its own clutter, that is taken to be the usual kind.
-        is_surface, is_slight = "down_range_extent" in features, np.zeros(count, bool)
-        if is_surface and "span" in columns:
-            is_slight = (columns["span"] < CONSTANTS.echo**2 * self._size) & ~columns[
-                "is_truncated"
-            ]
+        is_slight, may_be_scenery = np.zeros(count, bool), np.full(count, "score" in features)
+        if "down_range_extent" in features and "span" in columns:
+            is_slight = columns["span"] < CONSTANTS.echo**2 * self._size
+            # A background that is seen from one place leaves only slivers of the room.
+            may_be_scenery |= is_slight | self._is_moving
         elif "range" in values:
             std = scan.std.get(scan.quantities.index("range"), 0)
             shortfall = _beside_strongest(features, values["range"], std)
@@ -69,7 +70,7 @@ class Describer:
             is_slight = (shortfall < np.log(CONSTANTS.echo)) & ("points" in features)
         guess = np.log(CONSTANTS.echo) * np.exp(-self._clutter / CONSTANTS.trust)
         columns["signal"] = self._signal(features, count) + guess * is_slight
-        columns["may_be_scenery"] = np.full(count, is_surface or "score" in features)
+        columns["may_be_scenery"] = may_be_scenery
         found = [Description(name) for name in scan.classes or [""] * count]
         for name, column in columns.items():
             for description, value in zip(found, column.tolist(), strict=True):
