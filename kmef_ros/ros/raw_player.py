@@ -1,5 +1,6 @@
 """Publishes the drivers' own messages from a bag, for nodes that read them as they would live."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -82,7 +83,12 @@ class RawPlayer:
 
     def rewind(self, first: float) -> None:
         """To the first scan, whose time is given. This reads ahead, and may take a while."""
-        self._messages = self._read(first - _LEAD)
+        messages, early = self._read(first - _LEAD), []
+        for each in messages:
+            early.append(each)
+            if each[0] >= first:
+                break
+        self._messages = itertools.chain(early, messages)
         self._next = next(self._messages, None)
 
     def play(self, now: float, offset: float) -> float:
@@ -97,5 +103,5 @@ class RawPlayer:
     def _read(self, since: float) -> Iterator[_Due]:
         with open_bag(self._replay.bag) as bag:
             for t, route, message in schedule(bag, list(self._routes.values())):
-                if t >= since or route.timing is None:
+                if t >= since or t == -math.inf:
                     yield t, route, message

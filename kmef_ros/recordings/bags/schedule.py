@@ -1,6 +1,7 @@
 """Which of a bag's messages the sensors read, and when a replay is to publish each."""
 
 import heapq
+import itertools
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -45,19 +46,20 @@ def schedule(bag: Bag, routes: Collection[Route]) -> Iterator[tuple[float, Route
     """Each message with its route and the time that its reader will give it, in that order.
 
     So the recorder's clock and delays do not matter. A message with no time of its own, such as a
-    static transform, follows the one before it. The bag is read as the messages are asked for.
+    static transform, is due at once, at -inf. The bag is read as the messages are asked for.
     """
     by_source: dict[tuple[str, str], list[Route]] = {}
     for route in routes:
         if route.recorded is not None:
             by_source.setdefault((route.recorded, route.channel.type), []).append(route)
     waiting: list[tuple[float, int, float, Route, Any]] = []
-    due, count = -math.inf, 0
+    count = itertools.count()
     for topic, kind, message, arrival in bag.messages(by_source):
         for route in () if isinstance(message, Dropped) else by_source[topic, kind]:
-            own = _due(message, arrival, route.timing)
-            due, count = due if own is None else own, count + 1
-            heapq.heappush(waiting, (due, count, arrival, route, message))
+            if (due := _due(message, arrival, route.timing)) is None:
+                yield -math.inf, route, message
+            else:
+                heapq.heappush(waiting, (due, next(count), arrival, route, message))
         while waiting and waiting[0][2] < arrival - _WINDOW:
             first = heapq.heappop(waiting)
             yield first[0], first[3], first[4]

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 pytest.importorskip("rosbags")
@@ -30,7 +32,7 @@ def test_messages_are_due_at_their_stamps_whatever_the_recorders_clock_says(tmp_
     ]
     text = "pose: {tf: true}\ninput: {topic: /scan, type: sensor_msgs/LaserScan, stamp_offset: 1}"
     assert scheduled(tmp_path, text, messages) == [
-        *((50, "/tf"), (50, "/tf_static"), (50.125, "/tf"), (51.25, "/scan")),
+        *((-math.inf, "/tf_static"), (50, "/tf"), (50.125, "/tf"), (51.25, "/scan")),
         *((60, "/tf"), (1e9 + 1, "/scan")),
     ]
 
