@@ -23,7 +23,7 @@ class Rays(NamedTuple):
 
     first: float  # the bearing of the first,
     step: float  # and from each to the next
-    clear: Array  # (n,): how far each one met nothing; infinite with no echo, and 0 if it failed
+    clear: Array  # (n,): how far each met nothing: ∞ with no echo, 0 if blocked, NaN if it failed
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,13 +20,12 @@ class Appearance:
     xi: Matrix
     along: float  # see `follow_boxes`
     across: float
-    signal: float  # the sum of its detections',
-    count: float  # and their number
-    votes: dict[str, float]  # the same by class
+    signal: float  # the sum of its detections'
+    votes: dict[str, float]  # their number, by class
 
     def __init__(self) -> None:
         self.gamma, self.xi, self.votes = zeros(2, 2), zeros(2, 1), {}
-        self.along = self.across = self.signal = self.count = 0.0
+        self.along = self.across = self.signal = 0.0
 
     def add(self, track: Track, description: Description, weight: float, guess: float) -> None:
         """`guess` is the size of a new track."""
@@ -44,13 +43,12 @@ class Appearance:
         if not description.is_echo:
             signal = (signal if description.may_be_scenery else max(signal, 0.0)) + track.has_moved
         self.signal += weight * signal
-        self.count += weight
 
     def accumulate(self, other: "Appearance") -> None:
         self.gamma.accumulate(other.gamma, 1.0)
         self.xi.accumulate(other.xi, 1.0)
         self.along, self.across = self.along + other.along, self.across + other.across
-        self.signal, self.count = self.signal + other.signal, self.count + other.count
+        self.signal += other.signal
         for name, vote in other.votes.items():
             self.votes[name] = self.votes.get(name, 0.0) + vote
 
@@ -61,7 +59,10 @@ class Appearance:
             follow_boxes(track, self.along, self.across)
         if self.votes:
             track.classes = classes_after(track.classes, self.votes)
-        track.signal = track.signal * (1 - min(self.count, 1.0) / CONSTANTS.run) + self.signal
+        # A target that has proved itself stays weak for as long as it is partly hidden.
+        is_proven = track.signal > CONSTANTS.confirm and self.signal < 0
+        signal = track.signal + (self.signal / CONSTANTS.lasting if is_proven else self.signal)
+        track.signal = min(max(signal, -2 * CONSTANTS.confirm), 2 * CONSTANTS.confirm)
 
 
 def likeness(track: Track, description: Description) -> float:

@@ -26,6 +26,7 @@ class Constants:
     vague: float
     dormant: float
     solid: float
+    body: float
     stitch: float
     manoeuvre: float
     young: float
@@ -71,6 +72,7 @@ class Constants:
         self.vague = 3.25  # an unseen track's variance, beside a detection's, at which it is lost,
         self.dormant = 25.0  # and at which it takes no more detections
         self.solid = 3.0  # a target's size over the distance that two targets keep
+        self.body = 0.8  # the distance within which two parts of a target lie, beside its size
         # Stitching
         self.stitch = 1.0  # log-odds that two tracks are one target
         self.manoeuvre = 0.5  # at first, the chance that a target lost in view has only swerved
@@ -80,7 +82,7 @@ class Constants:
         self.echo = 1 / 3  # the most points of a sidelobe or a reflection, beside its target's
         self.confusion = 0.1  # the chance that a detection has a given wrong class, beside its own
         self.size_noise = 0.25  # the error of a measured size, beside that size
-        self.partial = 0.25  # the weight of returns that span less than expected, beside the rest
+        self.partial = 0.1  # the weight of returns that span less than expected, beside the rest
         # What a sensor learns
         self.visible = 0.9  # the share of the targets in its view that it sees, at first
         self.run = 10.0  # scans for which a target stays hidden, or visible

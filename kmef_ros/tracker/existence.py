@@ -6,7 +6,7 @@ A step with no scan changes nothing else: silence is no evidence of absence.
 
 from math import log, sqrt
 
-from kmef_ros.gaussian.matrix import Matrix, zeros
+from kmef_ros.gaussian.matrix import zeros
 from kmef_ros.gaussian.mixture import bounded_exp, log_sum, sigmoid, squared_distance
 from kmef_ros.tracker.association import Association
 from kmef_ros.tracker.belief import Belief
@@ -119,7 +119,7 @@ def exclude_overlaps(tracks: list[Track], parameters: Parameters) -> None:
         track = tracks[index]
         if track.log_odds > -2 and len(track.components) == 1 and not is_dormant(track, parameters):
             order.append((track.likeliest().mean.get(0, 0), index))
-            size = max(size, size_of(track, parameters) / CONSTANTS.solid)
+            size = max(size, CONSTANTS.body * size_of(track, parameters) / 2)
     order.sort()
     for a in range(len(order)):
         first: Track = tracks[order[a][1]]
@@ -148,17 +148,17 @@ def _exclude(earlier: Track, later: Track, parameters: Parameters) -> None:
         return
     d, a, b = parameters.d, earlier.likeliest(), later.likeliest()
     offset = a.mean.plus(b.mean, -1.0).block(0, 0, 2 * d, 1)
-    first = size_along(earlier, offset.at[0], offset.at[1], parameters) / CONSTANTS.solid
-    second = size_along(later, offset.at[0], offset.at[1], parameters) / CONSTANTS.solid
+    first = size_along(earlier, offset.at[0], offset.at[1], parameters)
+    second = size_along(later, offset.at[0], offset.at[1], parameters)
     spread = zeros(2 * d, 2 * d)
     spread.accumulate(a.covariance.block(0, 0, 2 * d, 2 * d), 0.25)
     spread.accumulate(b.covariance.block(0, 0, 2 * d, 2 * d), 0.25)
-    apart = offset.block(0, 0, d, 1)
-    _discount_as_part(
-        later, earlier, apart.dot(apart) + 4 * spread.trace(0, d), 2 * max(first, second)
-    )
+    apart, size = offset.block(0, 0, d, 1), (first + second) / 2 / CONSTANTS.solid
+    square = apart.dot(apart) + 4 * spread.trace(0, d)
+    part = 0.0 if later.extent is None else min(first, second)  # A large one cannot be far out.
+    _discount_as_part(later, earlier, square, CONSTANTS.body * max(first, second) - part / 2)
     for i in range(d):
-        spread.add(i, i, (first + second) * (first + second) / 4)
+        spread.add(i, i, size * size)
         spread.add(d + i, d + i, parameters.speed_std * parameters.speed_std / 4)
     distance = squared_distance(offset, spread)
     later.log_odds += log(1 - 0.999 * sigmoid(earlier.log_odds) * bounded_exp(-distance / 2))

@@ -111,7 +111,7 @@ def extent_after(extent: Gaussian | None, gamma: Matrix, xi: Matrix) -> Gaussian
         mean.at[0] = mean.at[1] = seen
     else:
         mean, covariance = extent.mean, extent.covariance.copy()
-        drift = CONSTANTS.size_noise / CONSTANTS.lasting
+        drift = CONSTANTS.size_noise / CONSTANTS.run
     for i in range(2):
         change = drift * max(mean.at[i], seen)
         covariance.at[3 * i] += change * change
@@ -130,7 +130,7 @@ def follow_velocity(track: Track, d: int) -> None:
     state = track.likeliest()
     vx, vy = state.mean.at[d], state.mean.at[d + 1]
     square, doubt = vx * vx + vy * vy, state.covariance.trace(d, d + 2)
-    if square > (1 if track.has_heading else 2) * doubt:
+    if square > (1 if track.has_heading or track.has_moved else 2) * doubt:
         _turn(track, atan2(vy, vx), square / (square + doubt), True)
 
 

@@ -30,5 +30,6 @@ def decode(message: Any, settings: InputSettings) -> Detections:
         columns["amplitude"] = column(message.intensities)
     closed = (len(ranges) + 0.5) * abs(step) >= 2 * np.pi
     has_no_echo = (ranges == 0) | (ranges >= (message.range_max or np.inf))
-    rays = Rays(message.angle_min, step, np.where(valid, ranges, np.where(has_no_echo, np.inf, 0)))
+    clear = np.where(valid, ranges, np.where(has_no_echo, np.inf, 0 * ranges.clip(0)))
+    rays = Rays(message.angle_min, step, clear) if np.isfinite(message.angle_min + step) else None
     return Detections(columns, valid, full_circle=len(ranges) if closed else 0, rays=rays)

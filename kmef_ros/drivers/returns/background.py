@@ -79,8 +79,8 @@ def _moves(pose: SensorPose, keyframes: list[Keyframe]) -> tuple[Array, Array, A
     offsets = pose.position - np.array([each.pose.position for each in keyframes])
     rotations, shifts = back @ pose.rotation, (back @ offsets[..., None])[..., 0]
     angle = np.arccos(np.clip((rotations.trace(axis1=1, axis2=2) - 1) / 2, -1, 1))
-    found = rotations, shifts, np.linalg.norm(offsets, axis=1), angle
-    return tuple(each.astype(np.float32) for each in found)  # type: ignore[return-value]
+    way, single = np.linalg.norm(offsets, axis=1), np.float32  # Single precision is twice as fast.
+    return rotations.astype(single), shifts.astype(single), way.astype(single), angle.astype(single)
 
 
 def _has_moved_in(votes: Votes) -> Array:

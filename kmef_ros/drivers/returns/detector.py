@@ -84,7 +84,9 @@ class Detector:
             self._name,
             names,
             found.stacked(*names),
-            *((pose.position, pose.rotation, pose.velocity) if pose else (None, None, None)),
+            position=pose.position if pose else None,
+            rotation=pose.rotation if pose else None,
+            velocity=pose.velocity if pose else None,
             noise_std=reported if found.noise_std else None,
             labels=labels if any(labels) else None,
             reference=reference,
@@ -116,12 +118,21 @@ class Detector:
             kind = self._kind_of_keyframes(returns)
             self._background = LearntBackground(kind, self._settings.background_time)
         keep = self._background.foreground(t, _points(found), pose)
+        if self._sensor.position is None and BEAM in found.columns and keep.any():
+            keep &= self._is_on_mostly(keep, found)
         if isinstance(self._background, LearntBackground):
             self._background.learn(t, returns, _points(returns), pose)
         if "range_rate" in found.columns and "range_rate" in self._std:
             rate = over_ground(found, pose, self._settings.max_doppler)
             keep |= self.learns & (np.abs(rate) > 2 * MARGIN * self._std["range_rate"])
         return found.only(keep)
+
+    def _is_on_mostly(self, marked: Array, returns: Detections) -> Array:
+        """Whether most of the surface that each return lies on is `marked`. To a sensor that moves,
+        a part of a wall may seem new."""
+        fan = returns.columns[BEAM], returns.columns["range"], BODY_GAP / 2, returns.full_circle
+        surfaces = clusters.Clusters(clusters.along_fan(*fan))
+        return (surfaces.mean(1.0 * marked) > 0.5)[surfaces.of]
 
     def _kind_of_keyframes(self, returns: Detections) -> Kind:
         margin, turn = MARGIN * self._std["range"], MARGIN * self._std["bearing"]

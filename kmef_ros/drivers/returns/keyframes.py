@@ -46,7 +46,7 @@ class Kind(Protocol):
         self, keyframes: Sequence[Keyframe], points: Array, slack: Array, now: Array
     ) -> Votes:
         """`points` (keyframes or 1, 3, n) are in each keyframe's axes, and may be off by `slack`
-        (keyframes or 1, n) metres beyond the sensor's noise. `now` (n,) are their present ranges."""
+        (keyframes or 1, n) metres beyond the sensor's noise. `now` (n,) are their ranges now."""
 
 
 class RangeImages:
@@ -57,17 +57,22 @@ class RangeImages:
     def __init__(self, sensor: Sensor, first: Detections, margin: float) -> None:
         step = max(abs(first.rays.step), _FINEST) if first.rays else _CELL
         self._columns = max(round(2 * np.pi / step), 1)
-        self._rows = round(np.pi / _CELL) + 1 if "elevation" in first.columns else 1
+        self._rows = (
+            round(np.pi / _CELL) + 1 if "elevation" in first.columns and not first.rays else 1
+        )
         self._step, self._margin = 2 * np.pi / self._columns, margin
         self._is_fixed, self._view = sensor.position is not None, sensor.field_of_view
         self._is_fan, self._reach = first.rays is not None, 0.0
 
     def sense(self, returns: Detections, points: Array, earlier: Array | None) -> Array:
-        """NaN where no ray is known to have gone."""
+        """It is 0 where the sensor cannot see, and NaN where no ray has told."""
         image = np.full(self._rows * self._columns, np.nan, np.float32)
         if rays := returns.rays:
             bearings = rays.first + rays.step * np.arange(len(rays.clear))
             cells, clear = self._cells(bearings, 0 * bearings), rays.clear
+            start = min(rays.first, rays.first + rays.step * (len(clear) - 1))
+            turned = (self._step * np.arange(self._columns) - start) % (2 * np.pi)
+            image[turned > abs(rays.step) * (len(clear) - 1)] = 0.0
         else:
             clear, cells = self._polar(points)
         self._reach = max(self._reach, float(np.max(clear, where=clear < np.inf, initial=0.0)))
@@ -87,13 +92,11 @@ class RangeImages:
             return minimum_filter(image, (min(size, self._rows), size), mode=("nearest", "wrap"))
 
         image = seen.reshape(self._rows, self._columns)
-        is_unknown, image = np.isnan(image), np.nan_to_num(image, nan=np.inf, posinf=np.inf)
-        if not (self._is_fan and self._is_fixed):
-            for cells in (1, round(_GAP / self._step)):  # The nearest echoes come first.
-                image = np.where(np.isinf(image), least(image, cells), image)
-        if self._is_fan:
-            image[least(is_unknown, 1)] = 0.0
-        elif not self._is_fixed:
+        is_gap = np.isnan(image) | (np.isinf(image) & (not self._is_fixed))
+        echoes = np.where(image > 0, image, np.inf)
+        beside, nearby = (least(echoes, cells) for cells in (1, round(_GAP / self._step)))
+        image = np.where(is_gap, np.where(beside < np.inf, beside, nearby), image)
+        if not (self._is_fan or self._is_fixed):
             image[np.isinf(image) & ~self._in_view()] = 0.0
         windows = [least(image, 1)]
         for power in range(0 if self._is_fixed else _WINDOWS - 1):

@@ -135,7 +135,7 @@ def _write_appearances(out: Writer, appearances: Mapping[int, Appearance]) -> No
         out.key(key)
         out.dense(each.gamma)
         out.dense(each.xi)
-        out.numbers("4d", each.along, each.across, each.signal, each.count)
+        out.numbers("3d", each.along, each.across, each.signal)
         write_by_class(out, each.votes)
 
 
@@ -144,7 +144,7 @@ def _read_appearances(source: Reader) -> dict[int, Appearance]:
     for _ in range(source.whole(MAX_TRACKS)):
         each = found[source.key()] = Appearance()
         each.gamma, each.xi = source.dense(2, 2), source.dense(2, 1)
-        each.along, each.across, each.signal, each.count = source.numbers("4d")
+        each.along, each.across, each.signal = source.numbers("3d")
         each.votes = read_by_class(source)
     return found
 

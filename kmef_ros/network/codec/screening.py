@@ -233,9 +233,9 @@ def _check_on_samples(part: Information, samples: int) -> None:
 
 
 def _check_appearance(each: Appearance) -> None:
-    figures = np.array([each.along, each.across, each.signal, each.count])
+    figures = np.array([each.along, each.across, each.signal])
     sound = bounded(figures, 100 * MAX_PENDING_SCANS) and each.xi.is_bounded(_MAX_INFORMATION)
-    require(sound and each.count >= 0, "its Γ or ξ holds NaN or absurd values")
+    require(sound, "its Γ or ξ holds NaN or absurd values")
     _check_covariance(each.gamma.to_array()[None], "its Γ would take information away")
     _check_classes(each.votes)
 

@@ -57,19 +57,21 @@ class Describer:
         features, count = scan.features, scan.values.rows
         values = dict(zip(scan.quantities, scan.values.to_array().T, strict=True))
         columns = _sizes_of(features, values.get("bearing"), scan.pose.to_array()[1:4])
-        # Until the sensor has seen its own clutter, that is taken to be the usual kind.
-        is_slight, may_be_scenery = np.zeros(count, bool), np.full(count, "score" in features)
+        # Until the sensor has seen its own clutter, that is taken to be the usual kind: a small
+        # share of a target's size, or of a stronger detection's points.
+        share, may_be_scenery = np.ones(count), np.full(count, "score" in features)
         if "down_range_extent" in features and "span" in columns:
-            is_slight = columns["span"] < CONSTANTS.echo**2 * self._size
+            share = np.where(columns["span"] > 0, columns["span"] / (self._size + 1e-9), 1.0)
             # A background that is seen from one place leaves only slivers of the room.
-            may_be_scenery |= is_slight | self._is_moving
+            may_be_scenery |= (share < CONSTANTS.echo) | self._is_moving
         elif "range" in values:
             std = scan.std.get(scan.quantities.index("range"), 0)
             shortfall = _beside_strongest(features, values["range"], std)
             columns["is_echo"] = shortfall < 0
-            is_slight = (shortfall < np.log(CONSTANTS.echo)) & ("points" in features)
-        guess = np.log(CONSTANTS.echo) * np.exp(-self._clutter / CONSTANTS.trust)
-        columns["signal"] = self._signal(features, count) + guess * is_slight
+            share = np.exp(np.nan_to_num(shortfall)) if "points" in features else share
+        guess = np.log(np.clip(share / CONSTANTS.echo, CONSTANTS.tail, 1))
+        fading = np.exp(-self._clutter / CONSTANTS.trust)
+        columns["signal"] = self._signal(features, count) + fading * guess
         columns["may_be_scenery"] = may_be_scenery
         found = [Description(name) for name in scan.classes or [""] * count]
         for name, column in columns.items():
@@ -112,9 +114,12 @@ def _sizes_of(
 
 
 def _strengths(features: Mapping[str, Array]) -> dict[str, Array]:
-    """Counts differ by factors, so theirs is the logarithm."""
+    """Counts differ by factors, so theirs is the logarithm. A surface has fewer points the further
+    off it is, so its width stands for them."""
     found = {name: features[name] for name in STRENGTHS if name in features}
-    if "points" in found:
+    if "down_range_extent" in features and "cross_range_extent" in features:
+        found["points"] = np.log(np.maximum(features["cross_range_extent"], 1e-6))
+    elif "points" in found:
         found["points"] = np.log(np.maximum(found["points"], 1))
     return found
 
