@@ -66,6 +66,7 @@ class SensorFeed:
         self._tree, sensor = FrameTree(tf, keep), network.sensors[name]
         if pose is not None:
             with_velocity = "range_rate" in sensor.quantities
+            with_velocity |= any("speed" in {**each.min, **each.max} for each in inputs)
             self._locator = Locator(pose, network, self._tree, keep, with_velocity)
             if pose.topic is not None:
                 self._listen_to_poses(pose.topic, pose.type, self._locator.add_pose)

@@ -38,9 +38,11 @@ class Appearance:
         if description.class_name:
             name = description.class_name
             self.votes[name] = self.votes.get(name, 0.0) + weight
-        # Clutter that persists is an echo, or is scenery, which seldom seems to move.
+        # Clutter that persists is the echo of what moves, or is scenery, which seldom seems to.
         signal = description.signal
-        if not description.is_echo:
+        if description.is_echo and not (track.has_moved or track.is_young()):
+            signal = max(signal, 0.0) + 1
+        elif not description.is_echo:
             signal = (signal if description.may_be_scenery else max(signal, 0.0)) + track.has_moved
         self.signal += weight * signal
 

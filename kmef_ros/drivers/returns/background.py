@@ -16,7 +16,6 @@ DWELL = 0.25  # s of scans in a keyframe, so that a surface which flickers is in
 FREE = 1 / 3  # the least share of the keyframes that must have seen through a place
 DRIFT = 0.1  # of a pose, beside the way that the sensor has come and the angle that it has turned
 
-_WITNESSES = 2  # keyframes that must have seen through a place
 _AT_ONCE = 2**14  # returns; bounds the memory
 _STILL = 1e-3  # m and rad
 
@@ -33,10 +32,12 @@ class LearntBackground:
         """Which of the points (3, n), in the sensor's axes, are not of the background."""
         self._age(t)
         found = np.zeros(points.shape[1], bool)
-        if len(self._keyframes) >= _WITNESSES:
+        if len(self._keyframes) >= self._kind.witnesses:
             for start in range(0, len(found), _AT_ONCE):
                 part = slice(start, start + _AT_ONCE)
-                found[part] = _has_moved_in(self._votes(points[:, part], pose))
+                found[part] = _has_moved_in(
+                    self._votes(points[:, part], pose), self._kind.witnesses
+                )
         return found
 
     def learn(self, t: float, returns: Detections, points: Array, pose: SensorPose) -> None:
@@ -56,9 +57,9 @@ class LearntBackground:
         kept, self._open = [*kept, self._open], None
         if len(kept) > KEYFRAMES:
             # The oldest stay, as they may be all that remembers a place before someone stood there.
-            stamps = np.array([each.t for each in kept[_WITNESSES - 1 :]])
+            stamps = np.array([each.t for each in kept[self._kind.witnesses - 1 :]])
             gaps = (stamps[2:] - stamps[:-2]) / (t - stamps[1:-1])
-            del kept[_WITNESSES + int(gaps.argmin())]
+            del kept[self._kind.witnesses + int(gaps.argmin())]
         self._keyframes = kept
 
     def _votes(self, points: Array, pose: SensorPose) -> Votes:
@@ -83,9 +84,9 @@ def _moves(pose: SensorPose, keyframes: list[Keyframe]) -> tuple[Array, Array, A
     return rotations.astype(single), shifts.astype(single), way.astype(single), angle.astype(single)
 
 
-def _has_moved_in(votes: Votes) -> Array:
+def _has_moved_in(votes: Votes, witnesses: int) -> Array:
     """The hits since a place was last seen through do not count, as they are of whatever stands
     there now. That joins the background only when no keyframe remembers the place without it."""
     is_before = np.logical_or.accumulate(votes.through[::-1])[::-1]
     through, hits = votes.through.sum(axis=0), (votes.hit & is_before).sum(axis=0)
-    return (through >= _WITNESSES) & (through > FREE * (through + hits))
+    return (through >= witnesses) & (through > FREE * (through + hits))

@@ -138,8 +138,8 @@ class Detector:
         margin, turn = MARGIN * self._std["range"], MARGIN * self._std["bearing"]
         if self._sees_surfaces(returns):
             return RangeImages(self._sensor, returns, margin)
-        # Both the return and the keyframe's have the noise.
-        return PointSets(self._sensor, np.sqrt(2) * margin, np.sqrt(2) * turn)
+        # Both the return and the keyframe's have the noise, and in two directions.
+        return PointSets(self._sensor, 2 * margin, 2 * turn)
 
     def _sees_surfaces(self, returns: Detections) -> bool:
         if self._settings.first_return is not None:
@@ -168,9 +168,12 @@ class Detector:
             return found
         if not self._sees_surfaces(returns):
             return outlines.of_scatterers(found, returns, grouped, self._std["bearing"], self._size)
-        # With no background, a cluster may be a wall, or a target and the wall behind it.
-        return (
-            outlines.of_surfaces(found, returns, grouped, self._size) if has_background else found
+        if has_background:
+            return outlines.of_surfaces(found, returns, grouped, self._size)
+        # It may be a wall, or a target and the wall behind it, so its width is no target's size.
+        distance = returns.columns["range"]
+        return found.with_columns(
+            down_range_extent=grouped.most(distance) - grouped.least(distance)
         )
 
 

@@ -36,6 +36,8 @@ class Votes(NamedTuple):
 
 
 class Kind(Protocol):
+    witnesses: int  # keyframes that must have seen through a place
+
     def sense(self, returns: Detections, points: Array, earlier: Any) -> Any:
         """What a keyframe keeps of a scan, and of the `earlier` ones from the same pose."""
 
@@ -53,6 +55,8 @@ class RangeImages:
     """For a sensor whose rays end at their first return. A keyframe is how far it saw in each
     direction, and says nothing of what lay behind (Underwood, Gillsjö, Bailey and Vlaskine 2013).
     """
+
+    witnesses = 2
 
     def __init__(self, sensor: Sensor, first: Detections, margin: float) -> None:
         step = max(abs(first.rays.step), _FINEST) if first.rays else _CELL
@@ -94,10 +98,13 @@ class RangeImages:
         image = seen.reshape(self._rows, self._columns)
         is_gap = np.isnan(image) | (np.isinf(image) & (not self._is_fixed))
         echoes = np.where(image > 0, image, np.inf)
-        beside, nearby = (least(echoes, cells) for cells in (1, round(_GAP / self._step)))
+        gap = round(_GAP / self._step)
+        beside, nearby = least(echoes, 1), least(echoes, gap)
         image = np.where(is_gap, np.where(beside < np.inf, beside, nearby), image)
         if not (self._is_fan or self._is_fixed):
-            image[np.isinf(image) & ~self._in_view()] = 0.0
+            # A cloud does not say where its rays went, but they did go between its echoes.
+            is_between = least(nearby < np.inf, gap)
+            image[~(is_between | self._in_view(is_between.any(axis=1)))] = 0.0
         windows = [least(image, 1)]
         for power in range(0 if self._is_fixed else _WINDOWS - 1):
             last, shift = windows[-1], 2**power
@@ -134,19 +141,20 @@ class RangeImages:
             return columns
         return columns + self._columns * np.rint((elevation + np.pi / 2) / _CELL).astype(np.intp)
 
-    def _in_view(self) -> Array:
-        """Of each cell, whether the network file says that the sensor looks there."""
+    def _in_view(self, rows: Array) -> Array:
+        """Of each cell, whether it is in those rows and in the view that the network file gives."""
         if self._view is None:
             return np.zeros((self._rows, self._columns), bool)
-        _, (start, end), (low, high) = self._view.limits
+        start, end = self._view.limits[1]
         is_ahead = (self._step * np.arange(self._columns) - start) % (2 * np.pi) <= end - start
-        elevation = _CELL * (np.arange(self._rows)[:, None] - self._rows // 2)
-        return is_ahead & (low <= elevation) & (elevation <= high)
+        return np.asarray(is_ahead & rows[:, None])
 
 
 class PointSets:
     """For radar and sonar, which see past a return. A keyframe is its returns, seen from above,
     and all else in its view counts as empty."""
+
+    witnesses = 4  # Their echoes fade in and out.
 
     def __init__(self, sensor: Sensor, margin: float, turn: float) -> None:
         self._margin, self._turn, self._view = margin, turn, sensor.field_of_view

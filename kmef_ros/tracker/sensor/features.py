@@ -64,7 +64,7 @@ class Describer:
             share = np.where(columns["span"] > 0, columns["span"] / (self._size + 1e-9), 1.0)
             # A background that is seen from one place leaves only slivers of the room.
             may_be_scenery |= (share < CONSTANTS.echo) | self._is_moving
-        elif "range" in values:
+        elif "range" in values and "down_range_extent" not in features:
             std = scan.std.get(scan.quantities.index("range"), 0)
             shortfall = _beside_strongest(features, values["range"], std)
             columns["is_echo"] = shortfall < 0
