@@ -1,6 +1,7 @@
 """`kmef demo`: simulated targets, tracked by one ROS 2 process per sensor."""
 
 import argparse
+import logging
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -8,8 +9,10 @@ from functools import partial
 from pathlib import Path
 
 from kmef_ros.analysis.metrics import score
+from kmef_ros.analysis.several.agreement import same_ids
 from kmef_ros.analysis.several.scores import score_tracks
 from kmef_ros.analysis.wording import aligned, counted, percent
+from kmef_ros.benchmarks.harness import usable_cores
 from kmef_ros.cli import options
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable, write_estimates
@@ -21,6 +24,8 @@ from kmef_ros.sim.saving import RecordingPaths, save_simulation
 from kmef_ros.sim.scenarios import SCENARIOS, Simulation, demonstration
 from kmef_ros.tracker.central import CentralFilter
 
+_CORES_FOR_RAW = 4  # at real time: the nodes fill one or two, and other programs need some
+_LEAST_AGREEMENT = 0.5  # of the steps; nodes that keep up have the same ids in nearly all
 _EXAMPLES = """\
 examples:
   kmef demo
@@ -49,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for the picture and the data (default: %(default)s)",
     )
     options.add_speed(parser)
+    parser.set_defaults(speed=None)
     add("--animate", action="store_true", help="also write animation.gif")
     add("--no-ros", action="store_true", help="run all nodes in one process, as fast as possible")
 
@@ -64,12 +70,16 @@ def run(args: argparse.Namespace) -> int:
         print(f"{reason[0].upper()}{reason[1:]}: all nodes run in one process, without ROS.")
         rows = [EstimateRow.of(each) for each in track(simulation.network, simulation.scans)]
     else:
-        rows = _run_live(simulation, paths, args.speed)
+        rows = _run_live(simulation, paths, args.speed or _usual_speed(simulation))
     if not rows:
         print("kmef: no node had an estimate; `kmef demo --no-ros` needs no DDS", file=sys.stderr)
         return 1
     _present(rows, simulation, args)
     return 0
+
+
+def _usual_speed(simulation: Simulation) -> float:
+    return min(1.0, usable_cores() / _CORES_FOR_RAW) if simulation.raw else 1.0
 
 
 def _run_live(simulation: Simulation, paths: RecordingPaths, speed: float) -> list[EstimateRow]:
@@ -104,6 +114,14 @@ def _run_live(simulation: Simulation, paths: RecordingPaths, speed: float) -> li
         )
     if outcome.stopped:
         raise KeyboardInterrupt
+    if simulation.truths and outcome.rows:
+        agreement = same_ids(EstimateTable.of(outcome.rows))
+        if agreement is not None and agreement < _LEAST_AGREEMENT:
+            logging.getLogger(__name__).warning(
+                "the nodes had the same ids in only %s of the steps; if this computer is too "
+                "busy, use --speed %g or --no-ros",
+                *(percent(agreement), speed / 2),
+            )
     return outcome.rows
 
 
