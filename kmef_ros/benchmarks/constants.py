@@ -1,5 +1,7 @@
 """`kmef benchmark constants`: what halving and doubling each chosen constant does in simulation."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -31,14 +33,19 @@ def run(options: Options) -> list[Table]:
 
 def gospa(seeds: range, change: tuple[str, float]) -> list[float]:
     """For each kind of sensor, with one constant multiplied by a factor."""
-    name, factor = change
-    usual = getattr(CONSTANTS, name)
-    # `visible` is a probability near 1, so it is the share of the hidden that changes.
-    setattr(CONSTANTS, name, 1 - (1 - usual) * factor if name == "visible" else usual * factor)
-    try:
+    with multiplied(CONSTANTS, *change):
         return [float(np.mean([_one(kind, seed) for seed in seeds])) for kind in _KINDS]
+
+
+@contextmanager
+def multiplied(constants: object, name: str, factor: float) -> Iterator[None]:
+    usual = getattr(constants, name)
+    # `visible` is a probability near 1, so it is the share of the hidden that changes.
+    setattr(constants, name, 1 - (1 - usual) * factor if name == "visible" else usual * factor)
+    try:
+        yield
     finally:
-        setattr(CONSTANTS, name, usual)
+        setattr(constants, name, usual)
 
 
 def _one(kind: str, seed: int) -> float:

@@ -2,7 +2,6 @@
 
 import gc
 import itertools
-import math
 import os
 import statistics
 import tempfile
@@ -28,7 +27,7 @@ from kmef_ros.settings.sections import Sensor, TrackSettings
 from kmef_ros.sim.raw.bodies import Body
 from kmef_ros.sim.raw.lidar import LASER_SCAN, Lidar
 from kmef_ros.sim.raw.lidar_3d import Lidar3D
-from kmef_ros.sim.raw.messages import header, maker
+from kmef_ros.sim.raw.messages import maker, pose_message
 from kmef_ros.sim.raw.nav2_map import write_map
 from kmef_ros.sim.raw.rays import outline
 from kmef_ros.sim.scenarios.warehouse import FORKLIFT, LIDARS, PLAN, workers
@@ -83,7 +82,9 @@ class Input:
         """The CPU seconds that the message takes to become a scan, once its pose is there."""
         t = seconds(message.header.stamp)
         if self._scene.is_moving:
-            self._feed.receive(self._channels["/pose"], self._pose_message(t), t)
+            x, y, yaw = self._scene.pose(t)
+            pose = pose_message(t, (x, y, self._height), yaw)
+            self._feed.receive(self._channels["/pose"], pose, t)
         start = time.thread_time()
         self._feed.receive(self._channels["/scan"], message, t)
         spent = time.thread_time() - start
@@ -91,17 +92,6 @@ class Input:
             raise RuntimeError(f"no scan came out: {self._channels['/scan'].cause}")
         self.detections = [*self.detections[-99:], len(self._scans.pop().values)]
         return spent
-
-    def _pose_message(self, t: float) -> Any:
-        make, (x, y, yaw) = maker(), self._scene.pose(t)
-        pose = make(
-            "geometry_msgs/msg/Pose",
-            position=make("geometry_msgs/msg/Point", x=x, y=y, z=self._height),
-            orientation=make(
-                "geometry_msgs/msg/Quaternion", z=math.sin(yaw / 2), w=math.cos(yaw / 2)
-            ),
-        )
-        return make("geometry_msgs/msg/PoseStamped", header=header(t, "map"), pose=pose)
 
 
 def run(options: Options) -> list[Table]:

@@ -72,7 +72,8 @@ def load(folder: Path) -> tuple[Network, list[Scan], Truth]:
 
 def load_scans(folder: Path) -> tuple[Network, list[Scan]]:
     file = load_network_file(folder / _FILES[0])
-    return file.network, read_recording(folder / _FILES[1], file)
+    source = folder / "bag" if (folder / "bag").exists() else folder / _FILES[1]
+    return file.network, read_recording(source, file)
 
 
 def load_scoring(folder: Path) -> tuple[dict[str, Truth], ScoringRules]:

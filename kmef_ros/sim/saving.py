@@ -35,8 +35,8 @@ def save_simulation(simulation: Simulation, folder: Path, comment: str = "") -> 
         folder / ("bag" if raw else "measurements.csv"),
         folder / "truth.csv",
     )
-    files = [paths.truth, *([plan, plan.with_suffix(".pgm")] if simulation.plan else [])]
-    files += [paths.measurements / name for name in _BAG_FILES] if raw else [paths.measurements]
+    files = [paths.measurements / name for name in _BAG_FILES] if raw else [paths.measurements]
+    files += [paths.truth, *([plan, plan.with_suffix(".pgm")] if simulation.plan else [])]
     for path in (paths.network, *files):
         check_output(path)
     # Another scenario's files stay under the seal, so that it can be saved here again.

@@ -86,9 +86,9 @@ def motion_warnings(table: Table, network: Network, parameters: Parameters) -> I
 
 
 def _still_tracks(table: Table, parameters: Parameters) -> Iterator[str]:
-    """A labelled target is no wall, whether or not it moves."""
+    """A target with a label or a class is no wall, whether or not it moves."""
     shown = [x for x in table.tracks if x.confirmed and not is_doubtful(x, parameters)]
-    still = [x for x in shown if x.hits >= _LONG and not (x.has_moved or x.label)]
+    still = [x for x in shown if x.hits >= _LONG and not (x.has_moved or x.label or x.classes)]
     if len(still) >= _MANY and 2 * len(still) > len(shown):
         yield (
             "most of the tracks have never moved; if they are walls or furniture, set "

@@ -37,7 +37,9 @@ def scans_of(scene, steps, describe=lambda scan, rng: scan):
         for name, place in PLACES.items():
             offsets = np.array(scene(t)) - place
             errors = rng.normal(0, list(NOISE.values()), (len(offsets), 2)).T
-            readings = dict(zip(NOISE, (abs(offsets), np.angle(offsets)) + errors, strict=True))
+            readings = dict(
+                zip(NOISE, errors + np.array([abs(offsets), np.angle(offsets)]), strict=True)
+            )
             scans.append(describe(Scan.of(t, name, **readings), rng))
     return scans
 
@@ -150,5 +152,5 @@ def test_a_scan_with_a_bad_description_is_counted(change, reason):
 
 
 def test_an_unknown_feature_is_named():
-    with pytest.raises(InputError, match='"scor".*score'):
+    with pytest.raises(InputError, match=r'"scor".*score'):
         Scan.of(0.1, "a", range=5, bearing=0).with_features(scor=[1.0])

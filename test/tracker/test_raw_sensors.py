@@ -180,9 +180,12 @@ def test_a_bad_polygon_is_named(tmp_path, polygon, said):
         load_network_file(path)
 
 
-@pytest.mark.parametrize(("speed", "is_named"), [(0.0, True), (1.0, False)])
-def test_many_tracks_that_never_move_bring_a_warning_about_the_background(speed, is_named):
+@pytest.mark.parametrize(
+    ("speed", "kind", "is_named"), [(0.0, "", True), (1.0, "", False), (0.0, "car", False)]
+)
+def test_many_tracks_that_never_move_bring_a_warning_about_the_background(speed, kind, is_named):
     central, rng = CentralFilter(network_of()), np.random.default_rng(0)
-    list(central.run(scan_of(t, 8 + speed * t + 3j * np.arange(5), rng) for t in times(60)))
+    scans = [scan_of(t, 8 + speed * t + 3j * np.arange(5), rng) for t in times(60)]
+    list(central.run(each.classified(*[kind] * 5) for each in scans))
     assert len(central.tracks) == 5
     assert any("`background: learn`" in each for each in central.warnings) == is_named

@@ -9,19 +9,15 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.drivers.detections import Detections
 from kmef_ros.drivers.poses import SensorPose
+from kmef_ros.drivers.returns.constants import CONSTANTS
 from kmef_ros.drivers.returns.keyframes import Keyframe, Kind, Votes
-
-KEYFRAMES = 24
-DWELL = 0.25  # s of scans in a keyframe, so that a surface which flickers is in it
-FREE = 1 / 3  # the least share of the keyframes that must have seen through a place
-DRIFT = 0.1  # of a pose, beside the way that the sensor has come and the angle that it has turned
 
 _AT_ONCE = 2**14  # returns; bounds the memory
 _STILL = 1e-3  # m and rad
 
 
 class LearntBackground:
-    """It keeps `KEYFRAMES` of the last `memory` seconds, which lie further apart as they age."""
+    """It keeps keyframes of the last `memory` seconds, which lie further apart as they age."""
 
     def __init__(self, kind: Kind, memory: float) -> None:
         self._kind, self._memory = kind, memory
@@ -48,14 +44,14 @@ class LearntBackground:
             self._open.seen = self._kind.sense(returns, points, self._open.seen)
 
     def _age(self, t: float) -> None:
-        if self._open is not None and t < self._open.t - DWELL:  # The clock has jumped back.
-            self._keyframes, self._open = [], None
-        if self._open is None or t < self._open.t + DWELL:
+        if self._open is not None and t < self._open.t - CONSTANTS.dwell:
+            self._keyframes, self._open = [], None  # The clock has jumped back.
+        if self._open is None or t < self._open.t + CONSTANTS.dwell:
             return
         self._open.seen = self._kind.finish(self._open.seen)
         kept = [each for each in self._keyframes if t - each.t < self._memory]
         kept, self._open = [*kept, self._open], None
-        if len(kept) > KEYFRAMES:
+        if len(kept) > CONSTANTS.keyframes:
             # The oldest stay, as they may be all that remembers a place before someone stood there.
             stamps = np.array([each.t for each in kept[self._kind.witnesses - 1 :]])
             gaps = (stamps[2:] - stamps[:-2]) / (t - stamps[1:-1])
@@ -68,7 +64,7 @@ class LearntBackground:
         distance = np.sqrt((points * points).sum(axis=0))
         if max(way.max(), angle.max()) < _STILL:
             return self._kind.votes(self._keyframes, points[None], np.zeros((1, 1)), distance)
-        slack = DRIFT * (way[:, None] + angle[:, None] * distance)
+        slack = CONSTANTS.drift * (way[:, None] + angle[:, None] * distance)
         return self._kind.votes(
             self._keyframes, rotations @ points + shifts[..., None], slack, distance
         )
@@ -89,4 +85,4 @@ def _has_moved_in(votes: Votes, witnesses: int) -> Array:
     there now. That joins the background only when no keyframe remembers the place without it."""
     is_before = np.logical_or.accumulate(votes.through[::-1])[::-1]
     through, hits = votes.through.sum(axis=0), (votes.hit & is_before).sum(axis=0)
-    return (through >= witnesses) & (through > FREE * (through + hits))
+    return (through >= witnesses) & (through > CONSTANTS.free * (through + hits))

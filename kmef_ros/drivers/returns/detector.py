@@ -7,6 +7,7 @@ from kmef_ros.drivers.detections import BEAM, CLASS, LABEL, Detections
 from kmef_ros.drivers.poses import SensorPose
 from kmef_ros.drivers.returns import clusters, outlines
 from kmef_ros.drivers.returns.background import LearntBackground
+from kmef_ros.drivers.returns.constants import CONSTANTS
 from kmef_ros.drivers.returns.doppler import DopplerCheck, over_ground
 from kmef_ros.drivers.returns.keyframes import Kind, PointSets, RangeImages
 from kmef_ros.drivers.returns.occupancy_map import MappedBackground, read_map
@@ -17,8 +18,6 @@ from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.settings.network import Network
 
 BEAM_GAP = 0.5  # m; the default between neighbouring beams
-BODY_GAP = 0.4  # m; the same between the returns that a background leaves, which joins two legs
-MARGIN = 2.0  # standard deviations of the sensor's noise that a return keeps from the background
 
 _PERSON = 0.5  # m; the `target_size` if none is given
 _OF_CLUSTERS = ("extent", "points")  # the limits that hold after clustering
@@ -43,7 +42,7 @@ class Detector:
         self._doppler = DopplerCheck(self._std["range"], settings.max_doppler)
         self._background: LearntBackground | MappedBackground | None = None
         if settings.background and not self.learns:
-            margin = MARGIN * self._std["range"]
+            margin = CONSTANTS.margin * self._std["range"]
             self._background = MappedBackground(read_map(settings.background), margin)
         if settings.cluster or settings.background:
             clusters.warm_up()
@@ -124,18 +123,18 @@ class Detector:
             self._background.learn(t, returns, _points(returns), pose)
         if "range_rate" in found.columns and "range_rate" in self._std:
             rate = over_ground(found, pose, self._settings.max_doppler)
-            keep |= self.learns & (np.abs(rate) > 2 * MARGIN * self._std["range_rate"])
+            keep |= self.learns & (np.abs(rate) > 2 * CONSTANTS.margin * self._std["range_rate"])
         return found.only(keep)
 
     def _is_on_mostly(self, marked: Array, returns: Detections) -> Array:
         """Whether most of the surface that each return lies on is `marked`. To a sensor that moves,
         a part of a wall may seem new."""
-        fan = returns.columns[BEAM], returns.columns["range"], BODY_GAP / 2, returns.full_circle
-        surfaces = clusters.Clusters(clusters.along_fan(*fan))
+        fan, gap = (returns.columns[BEAM], returns.columns["range"]), CONSTANTS.gap / 2
+        surfaces = clusters.Clusters(clusters.along_fan(*fan, gap, returns.full_circle))
         return (surfaces.mean(1.0 * marked) > 0.5)[surfaces.of]
 
     def _kind_of_keyframes(self, returns: Detections) -> Kind:
-        margin, turn = MARGIN * self._std["range"], MARGIN * self._std["bearing"]
+        margin, turn = (CONSTANTS.margin * self._std[each] for each in ("range", "bearing"))
         if self._sees_surfaces(returns):
             return RangeImages(self._sensor, returns, margin)
         # Both the return and the keyframe's have the noise, and in two directions.
@@ -150,7 +149,7 @@ class Detector:
         if self._settings.cluster is not None:
             return self._settings.cluster
         if self._settings.background or returns.spacing:
-            return max(BODY_GAP, 2 * returns.spacing)  # Speckle leaves an image's cells dark.
+            return max(CONSTANTS.gap, 2 * returns.spacing)  # Speckle leaves an image's cells dark.
         return BEAM_GAP if BEAM in returns.columns else 0.0
 
     def _clustered(self, returns: Detections, gap: float) -> Detections:

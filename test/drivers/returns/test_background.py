@@ -88,16 +88,17 @@ def test_a_3d_lidar_leaves_out_the_floor_too(tmp_path, rng, rings, speed):
 def test_a_radar_leaves_out_posts_that_flicker_and_sees_behind_them(tmp_path, rng):
     source = f"input: {{topic: /returns, type: radar_msgs/msg/RadarScan, {LEARN}}}"
     text = f"{{noise_std: {{range: 0.1, bearing: 0.02}}, position: [0, 0], {source}}}"
-    rig, posts = m.Rig(m.one_sensor(tmp_path, text)), np.array([[5, 0], [8, 0.5], [12, -0.4]])
-    false = 0
-    for t in times(20):
-        seen = [*posts[rng.random(3) < 0.7], *[(10, 0)] * (t > 10)]
-        returns = np.reshape(seen, (-1, 2)) + rng.normal(0, (0.1, 0.02), (len(seen), 2))
-        (scan,) = rig.send(m.radar_scan(t, *((*each, 0, 0, 10) for each in returns)), t)
-        is_newcomer = np.abs(places(scan) - 10) < 1
-        assert is_newcomer.sum() == (t > 10)
-        false += (~is_newcomer).sum()
-    assert false < 0.05 * 0.7 * 3 * 200
+    posts, false, echoes = np.array([[5, 0], [8, 0.5], [12, -0.4]]), 0, 0
+    for _ in range(5):  # A post that happens to fade for long passes for new, for a while.
+        rig = m.Rig(m.one_sensor(tmp_path, text))
+        for t in times(15):
+            seen = [*posts[rng.random(3) < 0.7], *[(10, 0)] * (t > 10)]
+            returns = np.reshape(seen, (-1, 2)) + rng.normal(0, (0.1, 0.02), (len(seen), 2))
+            (scan,) = rig.send(m.radar_scan(t, *((*each, 0, 0, 10) for each in returns)), t)
+            is_newcomer = np.abs(places(scan) - 10) < 1
+            assert is_newcomer.sum() == (t > 10)
+            false, echoes = false + (~is_newcomer).sum(), echoes + len(seen) - (t > 10)
+    assert false < 0.05 * echoes
 
 
 def test_a_sonar_image_gives_the_diver_and_not_the_quay(tmp_path, rng):

@@ -63,5 +63,5 @@ def test_a_bad_map_gets_one_line_that_names_it_and_the_sensor(tmp_path, old, new
 
 
 def test_a_misspelt_learn_is_told_its_choices(tmp_path):
-    with pytest.raises(InputError, match="lern: cannot read it.*give `learn`, or a Nav2 map"):
+    with pytest.raises(InputError, match=r"lern: cannot read it.*give `learn`, or a Nav2 map"):
         laser(tmp_path, "background: lern")
