@@ -1,7 +1,5 @@
 """Short scenes for the parts of the tracker that only raw sensors need."""
 
-import cmath
-
 import numpy as np
 
 from kmef_ros.drivers.settings import LEARN, InputSettings, PoseSettings
@@ -18,7 +16,9 @@ from kmef_ros.sim.scenarios.warehouse import FORKLIFT, PLAN, warehouse, workers
 _SECONDS = 20.0
 _TIMES = np.arange(1, 10 * _SECONDS) / 10
 _SLIP = 0.03  # the standard deviation of the odometry's errors of scale, in distance and in angle
-_POINTS = 20  # of a walker, in a radar's scan
+_POINTS = 300.0  # of the largest walker in a radar's scan, times its range in metres
+_SIDELOBE = (0.0, 0.6, 0.0)  # added to its target's range, bearing and range rate
+_REFLECTION = (1.5, 1.0, 1.5)  # factors on the same
 
 
 def fixed_lidars(rng: np.random.Generator) -> Simulation:
@@ -58,24 +58,25 @@ def moving_lidar(rng: np.random.Generator) -> Simulation:
 
 
 def radar(rng: np.random.Generator) -> Simulation:
-    """Clusters of two walkers, of a sidelobe and a reflection of each, and of clutter."""
-    people = list(workers(rng, _SECONDS).items())
-    truths = {name: body.truth(0.0) for name, body in people if name != FORKLIFT}
-    truths, scans = dict(list(truths.items())[:2]), []
-    sensor = Sensor(position=(0.0, 0.0), noise_std={"range": 0.15, "bearing": 0.02})
-    shares = rng.uniform(0.05, 0.3, (len(truths), 2))
+    """Clusters of three walkers, of a sidelobe and a reflection of each, and of clutter."""
+    people = [body for name, body in workers(rng, _SECONDS).items() if name != FORKLIFT][:3]
+    truths, scans = {str(index): body.truth(0.0) for index, body in enumerate(people)}, []
+    noise = {"range": 0.15, "bearing": 0.02, "range_rate": 0.2}
+    sizes = rng.uniform(0.4, 1, len(people))[:, None] * np.ones(3)
+    sizes[:, 1:] *= rng.uniform(0.05, 0.3, (len(people), 2))
     for t in _TIMES.tolist():
-        places = list(rng.uniform(1, 30, 3) * np.exp(1j * rng.uniform(0, np.pi / 2, 3)))
-        points = list(rng.geometric(0.6, 3))
-        for truth, own in zip(truths.values(), shares, strict=True):
-            place = complex(*truth.position_at(t)[:2])
-            places += [place, place * cmath.exp(0.6j), 1.5 * place]
-            points += list(rng.poisson(_POINTS * np.append(1, own)))
-        seen = np.array(places)[np.array(points) > 0]
-        errors = rng.normal(0, (0.15, 0.02), (len(seen), 2)).T
-        scan = Scan.of(t, "s", range=np.abs(seen) + errors[0], bearing=np.angle(seen) + errors[1])
-        scans.append(scan.with_features(points=[each for each in points if each]))
-    return _simulation(sensor, scans, truths, None)
+        rows = [*rng.uniform((1, 0, -2), (30, np.pi / 2, 2), (3, 3))]
+        points = [*rng.geometric(0.6, 3)]
+        for truth, size in zip(truths.values(), sizes, strict=True):
+            now, soon = truth.position_at([t, t + 0.01])[:, :2] @ [1, 1j]
+            own = np.array([abs(now), np.angle(now), (abs(soon) - abs(now)) / 0.01])
+            rows += [own, own + _SIDELOBE, own * _REFLECTION]
+            points += [*rng.poisson(_POINTS * size / abs(now))]
+        values = np.array(rows) + rng.normal(0, list(noise.values()), (len(rows), 3))
+        is_seen = np.array(points) > 0
+        scan = Scan(t, "s", tuple(noise), values[is_seen])
+        scans.append(scan.with_features(points=np.array(points)[is_seen]))
+    return _simulation(Sensor(position=(0.0, 0.0), noise_std=noise), scans, truths, None)
 
 
 def _network(sensor: Sensor) -> Network:

@@ -41,7 +41,7 @@ class Appearance:
         # Clutter that persists is the echo of what moves, or is scenery, which seldom seems to.
         signal = description.signal
         if description.is_echo and not (track.has_moved or track.is_young()):
-            signal = max(signal, 0.0) + 1
+            signal = 1.0 if track.signal < 1 else 0.0  # It is shown, and proves nothing yet.
         elif not description.is_echo:
             signal = (signal if description.may_be_scenery else max(signal, 0.0)) + track.has_moved
         self.signal += weight * signal

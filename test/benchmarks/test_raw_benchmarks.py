@@ -5,6 +5,7 @@ import pytest
 
 pytest.importorskip("rosbags")
 
+from kmef_ros.benchmarks import raw_constants, raw_scenes
 from kmef_ros.benchmarks.detection import Scene, memory
 from kmef_ros.benchmarks.warehouse import measure
 from kmef_ros.sim.raw.lidar_3d import Lidar3D
@@ -28,3 +29,16 @@ def test_a_3d_lidar_finds_the_people_and_its_background_stops_growing(is_moving)
     own, (filled, later), _ = memory(scene, np.arange(0.3, 9, 0.3), np.arange(9, 18, 0.3))
     assert 1 < np.mean(own.detections[-20:]) < 20
     assert later < 1.25 * filled
+
+
+def test_a_lidar_whose_odometry_drifts_tracks_people_and_not_the_shelves():
+    simulation = raw_scenes.moving_lidar(np.random.default_rng(0))
+    control = simulation.raw.with_background(None).scans(simulation.network)
+    assert measure(simulation).score.mota > 0.3 > -1 > measure(simulation, control).score.mota
+
+
+def test_a_change_to_a_constant_of_raw_sensors_takes_effect_and_is_undone():
+    changes = [("echo", 1), ("echo", 0.01), ("echo", 1)]
+    usual, blind, again = raw_constants.gospa(changes, ("radar", 0))
+    assert blind > 1.2 * usual
+    assert again == usual

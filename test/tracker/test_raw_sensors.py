@@ -80,6 +80,28 @@ def test_sidelobes_and_reflections_get_no_track_and_a_walker_behind_another_does
     assert min(share_near(plain, each, 0, 25) for each in ghosts) > 0.8
 
 
+def test_doppler_tells_a_faint_walker_from_an_echo_that_is_as_strong():
+    def faint(t):
+        return 9 + 1.5 * np.cos(t / 1.3) + 3j * np.sin(t / 3)
+
+    paths, shares = [walker, faint, lambda t: 1.5 * walker(t) * np.exp(-0.6j)], []
+    for seed in range(4):
+        rng, scans = np.random.default_rng(seed), []
+        for t in times(200):
+            rates = [(abs(each(t + 0.01)) - abs(each(t))) / 0.01 for each in paths]
+            rates = [*rng.normal(rates, 0.2), *rng.uniform(-2, 2, 3)]
+            scan = scan_of(t, [each(t) for each in paths] + clutter(rng), rng)
+            scan = Scan(t, "s", (*NOISE, "range_rate"), np.column_stack((scan.values, rates)))
+            points = [*(1 + rng.poisson([20, 3, 3])), *rng.geometric(0.6, 3)]
+            scans.append(scan.with_features(points=points))
+        estimates = shown(network_of(NOISE | {"range_rate": 0.2}), scans)
+        shares.append([share_near(estimates, each, 5, 20) for each in paths])
+    strong, real, ghost = np.mean(shares, axis=0)
+    assert strong == 1
+    assert real > 0.9
+    assert ghost < 0.1
+
+
 @pytest.mark.parametrize(
     "unit", [lambda x: x, lambda x: 1 / (1 + np.exp(-x)), lambda x: 40 * x - 900]
 )

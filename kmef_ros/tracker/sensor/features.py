@@ -15,7 +15,7 @@ from kmef_ros.tracker.description import Description
 from kmef_ros.tracker.sensor.buffer import Checked
 
 _BINS = 16  # over three standard deviations to either side of the mean
-_SAME_RANGE = 3.0  # standard deviations
+_ALIKE = 3.0  # standard deviations
 
 
 class Density:
@@ -58,20 +58,21 @@ class Describer:
         values = dict(zip(scan.quantities, scan.values.to_array().T, strict=True))
         columns = _sizes_of(features, values.get("bearing"), scan.pose.to_array()[1:4])
         # Until the sensor has seen its own clutter, that is taken to be the usual kind: a small
-        # share of a target's size, or of a stronger detection's points.
-        share, may_be_scenery = np.ones(count), np.full(count, "score" in features)
+        # share of a target's size, or of the points of a detection that may have caused it.
+        guess, may_be_scenery = np.zeros(count), np.full(count, "score" in features)
+        weight = np.exp(-self._clutter / CONSTANTS.trust)
         if "down_range_extent" in features and "span" in columns:
             share = np.where(columns["span"] > 0, columns["span"] / (self._size + 1e-9), 1.0)
+            guess = np.log(np.clip(share / CONSTANTS.echo, CONSTANTS.tail, 1))
             # A background that is seen from one place leaves only slivers of the room.
             may_be_scenery |= (share < CONSTANTS.echo) | self._is_moving
         elif "range" in values and "down_range_extent" not in features:
-            std = scan.std.get(scan.quantities.index("range"), 0)
-            shortfall = _beside_strongest(features, values["range"], std)
+            shortfall = _beside_source(scan)
             columns["is_echo"] = shortfall < 0
-            share = np.exp(np.nan_to_num(shortfall)) if "points" in features else share
-        guess = np.log(np.clip(share / CONSTANTS.echo, CONSTANTS.tail, 1))
-        fading = np.exp(-self._clutter / CONSTANTS.trust)
-        columns["signal"] = self._signal(features, count) + fading * guess
+            guess = _against_echo(shortfall) if "points" in features else guess
+            # Doppler soon clears a real target, so then the guess can stand.
+            weight = 1.0 if "range_rate" in values else weight
+        columns["signal"] = self._signal(features, count) + weight * guess
         columns["may_be_scenery"] = may_be_scenery
         found = [Description(name) for name in scan.classes or [""] * count]
         for name, column in columns.items():
@@ -124,15 +125,30 @@ def _strengths(features: Mapping[str, Array]) -> dict[str, Array]:
     return found
 
 
-def _beside_strongest(features: Mapping[str, Array], distance: Array, std: float) -> Array:
-    """Each one's strength, less that of the strongest that is no further off. A sidelobe is at its
-    target's range, a reflection has come a longer way, and both are weaker than the target."""
-    strengths = _strengths(features)
+def _beside_source(scan: Checked) -> Array:
+    """Each detection's strength, less that of the strongest that may have caused it. A sidelobe has
+    its target's range and Doppler. A reflection has come a longer way, and has up to twice that
+    Doppler."""
+    strengths, values = _strengths(scan.features), scan.values.to_array()
+
+    def column(name: str) -> tuple[Array, float]:
+        index = scan.quantities.index(name)
+        return values[:, index], _ALIKE * scan.std.get(index, 0)
+
+    distance, slack = column("range")
     strength = strengths.get("points", strengths.get("amplitude", 0 * distance))
-    order = np.argsort(distance)
-    strongest = np.fmax.accumulate(strength[order])
-    reach = np.searchsorted(distance[order], distance + _SAME_RANGE * std, side="right")
-    return np.asarray(strength - strongest[reach - 1])
+    may_cause = distance <= distance[:, None] + slack
+    if "range_rate" in scan.quantities:
+        rate, slack = column("range_rate")
+        may_cause &= ~(np.abs(rate[:, None] - 1.5 * rate) > 0.5 * np.abs(rate) + slack)
+    return np.asarray(strength - np.fmax.reduce(np.where(may_cause, strength, -np.inf), axis=1))
+
+
+def _against_echo(shortfall: Array) -> Array:
+    """The log-likelihood ratio of a target against an echo, which seldom has over `echo` of its
+    source's points. `shortfall` is the logarithm of that share."""
+    ratio = 2 / (1 + (CONSTANTS.echo / np.exp(shortfall)) ** 3)
+    return np.where(shortfall < 0, np.log(np.maximum(ratio, CONSTANTS.tail)), 0.0)
 
 
 def _sizes(values: Array) -> Array:
