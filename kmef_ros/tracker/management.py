@@ -7,7 +7,7 @@ from kmef_ros.tracker.existence import exclude_overlaps, has_ended, is_ready
 from kmef_ros.tracker.habits import Arrival, Habits
 from kmef_ros.tracker.ids import keeps_id, next_id
 from kmef_ros.tracker.parameters import Context
-from kmef_ros.tracker.stitching import newcomer_probability, resumed_by
+from kmef_ros.tracker.stitching import newcomer_probability, resumed_by, wearer_of
 from kmef_ros.tracker.track import Track
 from kmef_ros.tracker.zones import is_in_any
 
@@ -57,6 +57,10 @@ class Manager:
             old = labelled.get(track.label)
             if old is None or old is track:
                 old = resumed_by(track, unseen, habits, self.context)
+            elif old.last_hit == step:
+                wearer = wearer_of(track, old, self.tracks, habits, self.context)
+                if wearer is not None:
+                    old.label, old = "", wearer
             if not track.confirmed and track.label not in labelled:
                 chance = newcomer_probability(track, unseen, habits, self.context)
                 self.arrivals.append(Arrival(track, chance))
