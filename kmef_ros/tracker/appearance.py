@@ -54,9 +54,9 @@ class Appearance:
         for name, vote in other.votes.items():
             self.votes[name] = self.votes.get(name, 0.0) + vote
 
-    def apply(self, track: Track) -> None:
+    def apply(self, track: Track, guess: float) -> None:
         """To the step's own copy of the track."""
-        track.extent = extent_after(track.extent, self.gamma, self.xi)
+        track.extent = extent_after(track.extent, self.gamma, self.xi, guess)
         if self.along != 0 or self.across != 0:
             follow_boxes(track, self.along, self.across)
         if self.votes:

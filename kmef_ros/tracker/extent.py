@@ -35,11 +35,13 @@ def size_along(track: Track, x: float, y: float, parameters: Parameters) -> floa
 
 
 def hidden_depth(track: Track, description: Description) -> float:
-    """How far the target's centre lies behind the middle of returns from its near side."""
+    """How far the target's centre lies behind the middle of returns from its near side. If they
+    are its own and span more than it was thought to, it is that much deeper too."""
     extent = track.extent
     if extent is None or description.span == 0 or description.depth < 0:
         return 0.0
     depth = _slopes(track, description.direction + _RIGHT_ANGLE).dot(extent.mean)
+    depth *= max(description.span / _slopes(track, description.direction).dot(extent.mean), 1.0)
     return max(depth - description.depth, 0.0) / 2
 
 
@@ -68,7 +70,7 @@ def add_sizes(
     if description.span > 0:
         # Returns often show less than the whole target, and seldom more.
         across, short = _slopes(track, description.direction), weight * CONSTANTS.partial
-        short = 0.0 if description.is_truncated else short
+        short *= 0.0 if description.is_truncated else min(bounded_exp(description.signal), 1.0)
         _add_size(gamma, xi, track, across, description.span, weight, short, guess)
         along = _slopes(track, description.direction + _RIGHT_ANGLE)
         _add_size(gamma, xi, track, along, description.depth, weight, 0.0, description.span)
@@ -100,15 +102,18 @@ def _add_size(
             gamma.at[2 * i + j] += precision * slopes.at[i] * slopes.at[j]
 
 
-def extent_after(extent: Gaussian | None, gamma: Matrix, xi: Matrix) -> Gaussian | None:
-    """Its mean is the length and the width. A new one is round, and as uncertain as it is large."""
+def extent_after(
+    extent: Gaussian | None, gamma: Matrix, xi: Matrix, guess: float
+) -> Gaussian | None:
+    """Its mean is the length and the width. A new one is round, and as uncertain as it is large.
+    It is no smaller than the `guess`, for a target often shows a sliver of itself at first."""
     total = sum(gamma.values())
     if total <= 0:
         return extent
     mean, covariance, drift = zeros(2, 1), zeros(2, 2), 1.0
     seen = max(sum(xi.values()) / total, _LEAST)
     if extent is None:
-        mean.at[0] = mean.at[1] = seen
+        mean.at[0] = mean.at[1] = max(seen, guess)
     else:
         mean, covariance = extent.mean, extent.covariance.copy()
         drift = CONSTANTS.size_noise / CONSTANTS.run

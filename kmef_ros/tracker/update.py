@@ -174,7 +174,7 @@ class Updater:
         note_step(track, best, log_odds, is_searching, self.context)
         if track.last_hit == self.context.step:
             if best.appearance is not None:
-                best.appearance.apply(track)
+                best.appearance.apply(track, self.context.parameters.target_size)
             follow_velocity(track, self.context.parameters.d)
         return track
 

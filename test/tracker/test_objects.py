@@ -79,6 +79,28 @@ def test_a_lidars_returns_from_the_near_side_give_the_centre():
     assert abs(complex(*crate.position[:2]) - (6 + 8j)) < 0.3
 
 
+def test_a_walker_who_first_shows_a_sliver_is_not_thought_tiny():
+    def describe(scan, rng):
+        span = 0.04 if scan.t < 0.35 else 0.45
+        return scan.with_features(cross_range_extent=[span], down_range_extent=[span / 4])
+
+    (walker,) = at_the_end(network_of(), scans_of(lambda t: [6 + t + 8j], 12, describe))
+    assert max(walker.length, walker.width) == pytest.approx(0.45, rel=0.25)
+
+
+def test_a_track_takes_the_near_side_of_a_target_that_is_larger_than_it_knew():
+    def describe(scan, rng):  # One sensor gives the centre, as a camera does.
+        if scan.sensor == "b":
+            return scan
+        size = 0.4 if scan.t < 2 else 2.0
+        near = replace(scan, values=scan.values - (size / 2, 0.0))
+        return near.with_features(cross_range_extent=[size], down_range_extent=[0.0])
+
+    estimates = list(CentralFilter(network_of()).run(scans_of(lambda t: [6 + 8j], 150, describe)))
+    assert {each.track for each in estimates} == {1}
+    assert estimates[-1].length == pytest.approx(2.0, rel=0.25)
+
+
 def test_a_detectors_boxes_give_the_size_and_heading_of_what_stands():
     def describe(scan, rng):  # It often mistakes the back for the front.
         heading = 0.7 + np.pi * rng.integers(2) + rng.normal(0, 0.05)
