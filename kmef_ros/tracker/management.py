@@ -40,6 +40,7 @@ class Manager:
         """Each track that is ready becomes a new target or resumes a known one. A young one may
         yet turn out to resume one that has faded since."""
         step, due, unseen = self.context.step, [], []
+        period = self.context.parameters.period
         labelled: dict[str, Track] = {}
         if self.context.parameters.ignored:
             self._leave_zones_out()
@@ -57,9 +58,11 @@ class Manager:
             old = labelled.get(track.label)
             if old is None or old is track:
                 old = resumed_by(track, unseen, habits, self.context)
-            elif old.last_hit == step:
+            elif not track.confirmed and old.scans_in(step - old.last_hit, period) < 1:
                 wearer = wearer_of(track, old, self.tracks, habits, self.context)
-                if wearer is not None:
+                if wearer is None and track.is_young():
+                    continue  # A few reflections must not take the label away.
+                if wearer is not old:
                     old.label, old = "", wearer
             if not track.confirmed and track.label not in labelled:
                 chance = newcomer_probability(track, unseen, habits, self.context)

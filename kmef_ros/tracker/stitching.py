@@ -80,15 +80,14 @@ def wearer_of(
     new: Track, labelled: Track, tracks: list[Track], habits: Habits, context: Context
 ) -> Track | None:
     """A new track has the label of one that is still detected. A lone range fits many places, so it
-    may have given that label to the wrong target. This is the track with no label that the new one
-    lies on instead, if any."""
+    may have given that label to the wrong target. This is the track that the new one lies on, if
+    any: that one, or one with no label."""
     place, others = new.copy(), [labelled]
     place.label = ""
     for track in tracks:
         if track.confirmed and not track.label and track.log_odds > 0 and track.born < new.born:
             others.append(track)
-    match = likeliest_match(place, others, habits, context)
-    return None if match is labelled else match
+    return likeliest_match(place, others, habits, context)
 
 
 def newcomer_probability(

@@ -70,7 +70,8 @@ def test_a_tag_that_reappears_elsewhere_keeps_its_id():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_label_that_a_lone_range_gave_to_the_wrong_track_moves_and_the_ids_stay(seed):
+@pytest.mark.parametrize("is_hidden", [False, True])
+def test_a_label_that_a_lone_range_gave_to_the_wrong_track_moves(is_hidden, seed):
     anchors = square()
     first, anchor = next(iter(anchors.sensors.items()))
     radars = {f"radar_{k}": replace(x, noise_std=RADAR) for k, x in anchors.sensors.items()}
@@ -78,13 +79,13 @@ def test_a_label_that_a_lone_range_gave_to_the_wrong_track_moves_and_the_ids_sta
     places = {"other": np.add(anchor.position, (24, 18)), "tag": np.add(anchor.position, (0, 30))}
 
     def seen_by_radar(t):
-        return places if t > 4 else {"other": places["other"]}
+        return places if t > 4 and not is_hidden else {"other": places["other"]}
 
     ranges = scans_of(anchors, lambda t: {"tag": places["tag"]}, 60, labels=True, seed=seed)
     scans = [each for each in ranges if each.t > 6 or (each.t > 2 and each.sensor == first)]
     scans += scans_of(replace(anchors, sensors=radars), seen_by_radar, 60, seed=seed)
     estimates = shown(network, sorted(scans, key=lambda each: each.t))
-    assert {x.track: x.label for x in estimates if x.step == 28} == {1: "tag", 2: ""}
+    assert [x.track for x in estimates if x.step == 28 and x.label] == [1]
     assert {x.track: x.label for x in estimates if x.step == 60} == {1: "", 2: "tag"}
     assert errors([x for x in estimates if x.track == 1], seen_by_radar, "other").max() < 1
 
