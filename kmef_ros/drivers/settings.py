@@ -147,7 +147,10 @@ class InputSettings:
         None, "Leaves out walls and furniture: `learn`, or the YAML file of a Nav2 map."
     )
     background_time: float = setting(
-        600.0, "What stands still for this long joins a learnt background.", unit="s", above=0
+        600.0,
+        "What stands still for longer than this joins a learnt background.",
+        unit="s",
+        above=0,
     )
     first_return: bool | None = setting(
         None,

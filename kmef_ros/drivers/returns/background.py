@@ -17,7 +17,8 @@ _STILL = 1e-3  # m and rad
 
 
 class LearntBackground:
-    """It keeps keyframes of the last `memory` seconds, which lie further apart as they age."""
+    """It remembers the room as it was `memory` seconds ago, and ever since. Its keyframes lie
+    further apart as they age."""
 
     def __init__(self, kind: Kind, memory: float) -> None:
         self._kind, self._memory = kind, memory
@@ -49,13 +50,14 @@ class LearntBackground:
         if self._open is None or t < self._open.t + CONSTANTS.dwell:
             return
         self._open.seen = self._kind.finish(self._open.seen)
-        kept = [each for each in self._keyframes if t - each.t < self._memory]
-        kept, self._open = [*kept, self._open], None
+        kept, self._open, witnesses = [*self._keyframes, self._open], None, self._kind.witnesses
+        while len(kept) > witnesses and t - kept[witnesses].t >= self._memory:
+            del kept[0]
         if len(kept) > CONSTANTS.keyframes:
             # The oldest stay, as they may be all that remembers a place before someone stood there.
-            stamps = np.array([each.t for each in kept[self._kind.witnesses - 1 :]])
-            gaps = (stamps[2:] - stamps[:-2]) / (t - stamps[1:-1])
-            del kept[self._kind.witnesses + int(gaps.argmin())]
+            stamps = np.array([each.t for each in kept[witnesses - 1 :]])
+            gaps = (stamps[2:] - stamps[:-2]) / np.minimum(t - stamps[1:-1], self._memory / 4)
+            del kept[witnesses + int(gaps.argmin())]
         self._keyframes = kept
 
     def _votes(self, points: Array, pose: SensorPose) -> Votes:

@@ -33,21 +33,24 @@ def test_the_wall_that_a_departed_thing_hid_is_no_target(tmp_path, rng):
     assert all(shows_only(each) for each in scans)
 
 
-def test_someone_who_stands_for_minutes_stays_and_in_time_joins_the_room(tmp_path, rng):
+@pytest.mark.parametrize("arrival", [4, 450, 1000])
+def test_someone_who_stands_stays_for_background_time_and_then_joins_the_room(
+    tmp_path, rng, arrival
+):
     rig = laser(tmp_path, LEARN)
-    for t in times(3):
+    for t in times(arrival, 1):
         sweep(rig, t, [], rng)
-    seen = {t: shows_only(sweep(rig, t, [person(3, -1)], rng), 3 - 1j) for t in times(620, 1, 3)}
-    assert all(seen[t] for t in times(590, 1, 3))
-    assert not any(seen[t] for t in times(620, 1, 605))
+    scans = [sweep(rig, arrival + t, [person(3, -1)], rng) for t in times(760, 1)]
+    assert all(shows_only(each, 3 - 1j) for each in scans[:598])
+    assert all(shows_only(each) for each in scans[750:])
 
 
-def test_a_pallet_joins_the_room_within_background_time_and_hides_nobody_after(tmp_path, rng):
+def test_a_pallet_joins_the_room_soon_after_background_time_and_hides_nobody_after(tmp_path, rng):
     rig, pallet = laser(tmp_path, f"{LEARN}, background_time: 20"), Box(4, -2, 1.2, 0.8).corners
-    scans = {t: sweep(rig, t, [pallet] * (t > 40), rng) for t in times(62, 0.25)}
-    assert shows_only(scans[45], 4 - 2j, within=0.5)
-    assert shows_only(scans[62])
-    assert shows_only(sweep(rig, 62.1, [pallet, person(2, -1)], rng), 2 - 1j)
+    scans = {t: sweep(rig, t, [pallet] * (t > 40), rng) for t in times(65, 0.25)}
+    assert shows_only(scans[59], 4 - 2j, within=0.5)
+    assert shows_only(scans[65])
+    assert shows_only(sweep(rig, 65.1, [pallet, person(2, -1)], rng), 2 - 1j)
 
 
 def test_a_clock_that_jumps_back_starts_it_anew(tmp_path, rng):
