@@ -19,9 +19,14 @@ def why_no_track(table: Table, engine: Engine) -> str:
     if engine.label and any(each.confirmed for each in table.tracks):
         return f'no track has the label "{engine.label}"'
     if table.tracks:
-        return "the detections so far could be clutter; no target has been seen again and again"
+        return (
+            "the detections so far could be clutter; no target has been seen again and again "
+            "(a sensor that sees walls needs `background`)"
+        )
     if table.issued and not table.unassociated:
         return "every track has ended, and no sensor has a detection"
+    if parameters.ignored and not any(each.values.rows for each in table.unassociated):
+        return "no sensor has a detection yet, outside the zones with `ignore`"
     if cause := window.missing(table.unassociated, parameters):
         return cause
     search = Search(table.unassociated, Context(parameters, table.step, table.biases))

@@ -184,6 +184,13 @@ def test_no_track_starts_in_an_ignored_zone_and_one_may_pass_through():
     assert prints[0] == prints[1] != prints[2]
 
 
+def test_a_zone_that_holds_every_detection_is_named():
+    central = CentralFilter(network_of(zones={"shelf": Zone(polygon=SHELF, ignore=True)}))
+    rng = np.random.default_rng(0)
+    assert not list(central.run([scan_of(t, [5 + 0j], rng) for t in times(20)]))
+    assert "`ignore`" in central.missing
+
+
 @pytest.mark.parametrize(
     ("polygon", "said"),
     [

@@ -49,7 +49,13 @@ class Detector:
 
     def problems(self) -> list[str]:
         """What looks wrong, although scans come out."""
-        return self._doppler.problems(self._settings.doppler_sign)
+        found = self._doppler.problems(self._settings.doppler_sign)
+        if isinstance(self._background, MappedBackground) and self._background.is_misplaced():
+            found.append(
+                f"it is outside the free space of {self._settings.background}, so its returns may "
+                "all count as background; check its pose, and the map's `origin` and `negate`"
+            )
+        return found
 
     def detect(self, t: float, returns: Detections, pose: SensorPose | None) -> Detections:
         """The returns are valid, and in the sensor's quantities. The `pose` is the sensor's in the

@@ -16,6 +16,7 @@ from kmef_ros.limits import MAX_MAGNITUDE
 
 _MOST_CELLS = 50_000_000
 _MOST_BYTES = 100_000  # of the YAML file
+_WALL = 0.5  # m by which a sensor that is mounted on one may be outside the free space
 _MODES = ("trinary", "scale", "raw")
 _UNKNOWN = 205  # the grey in which `map_saver` writes a cell that was never seen
 
@@ -34,14 +35,14 @@ class MappedBackground:
         from scipy.ndimage import distance_transform_edt
 
         self._grid, self._margin = grid, margin
+        self._place: Array | None = None
         clearance = distance_transform_edt(np.pad(grid.is_free, 1)) - 1
         self._clearance = (grid.resolution * clearance).astype(np.float32)
 
     def foreground(self, t: float, points: Array, pose: SensorPose) -> Array:
         """Which of the points (3, n), in the sensor's axes, are not of the background."""
-        x, y, _ = pose.rotation @ points + pose.position[:, None]
-        left, bottom, yaw = self._grid.origin
-        cells = (x - left + 1j * (y - bottom)) * np.exp(-1j * yaw) / self._grid.resolution
+        self._place = pose.position
+        cells = self._cells(pose.rotation @ points + pose.position[:, None])
         rows, columns = (
             np.clip(each + 1, 0, size - 1).astype(np.intp)
             for each, size in zip((cells.imag, cells.real), self._clearance.shape, strict=True)
@@ -51,6 +52,23 @@ class MappedBackground:
             shift, turn = pose.covariance[:2, :2].trace() / 2, pose.covariance[2, 2]
             margin = margin + 2 * np.sqrt(shift + turn * (points * points).sum(axis=0))
         return np.asarray(self._clearance[rows, columns] > margin)
+
+    def is_misplaced(self) -> bool:
+        """Whether the sensor was last far from all free space."""
+        if self._place is None:
+            return False
+        cell, reach = self._cells(self._place), _WALL / self._grid.resolution + 1
+        rows, columns = (
+            slice(max(int(each - reach), 0), max(int(each + reach), 0))
+            for each in (cell.imag, cell.real)
+        )
+        return not self._grid.is_free[rows, columns].any()
+
+    def _cells(self, places: Array) -> Any:
+        """Of places (3, ...) in the world, each as its column + i × its row."""
+        left, bottom, yaw = self._grid.origin
+        offsets = places[0] - left + 1j * (places[1] - bottom)
+        return offsets * np.exp(-1j * yaw) / self._grid.resolution
 
 
 def read_map(path: str | Path) -> OccupancyMap:

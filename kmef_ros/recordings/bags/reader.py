@@ -53,7 +53,8 @@ def read_bag(bags: str | Path | Sequence[Path], network_file: NetworkFile) -> li
         feed.release(math.inf)
         problems += [f'sensor "{name}": {text}' for text in feed.problems(finished=True)]
     if not any(len(scan.values) for scan in scans):
-        cause = problems[0] if problems else "its topics hold no detection"
+        limits = "or `background`, `min` and `max` leave none"
+        cause = problems[0] if problems else f"its topics hold no detection, {limits}"
         raise InputError(f"{path}: gave no reading: {cause}")
     _check_clocks(path, feeds)
     for name, feed in feeds.items():

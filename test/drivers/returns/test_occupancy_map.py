@@ -36,6 +36,17 @@ def test_the_origin_places_and_turns_the_map(tmp_path):
     assert shows_only(sweep(rig, 1.0, [person(3, -2)], rng, walls=turned), 3 - 2j)
 
 
+@pytest.mark.parametrize(
+    ("old", "new"), [("[-10, -6.1, 0]", "[500, 500, 0]"), ("negate: 0", "negate: 1"), ("", "")]
+)
+def test_a_map_that_the_sensor_is_not_in_is_named(tmp_path, old, new):
+    write_map(tmp_path / "map.yaml", PLAN)
+    (tmp_path / "map.yaml").write_text((tmp_path / "map.yaml").read_text().replace(old, new))
+    rig = laser(tmp_path, "background: map.yaml")
+    sweep(rig, 1.0, [], np.random.default_rng(0), walls=PLAN)
+    assert ["map.yaml" in each for each in rig.feed.problems()] == [True] * bool(old)
+
+
 def test_the_top_row_is_the_furthest_and_what_was_never_seen_is_not_free(tmp_path):
     assert read_map(saved(tmp_path)).is_free.tolist() == [[False, True], [True, False]]
     negated = saved(tmp_path, GOOD.replace("negate: 0", "negate: 1"))
