@@ -104,7 +104,7 @@ class RangeImages:
         if not (self._is_fan or self._is_fixed):
             # A cloud does not say where its rays went, but they did go between its echoes.
             is_between = least(nearby < np.inf, gap)
-            image[~(is_between | self._in_view(is_between.any(axis=1)))] = 0.0
+            image[~(is_between | self._in_view(is_between))] = 0.0
         windows = [least(image, 1)]
         for power in range(0 if self._is_fixed else _WINDOWS - 1):
             last, shift = windows[-1], 2**power
@@ -141,13 +141,13 @@ class RangeImages:
             return columns
         return columns + self._columns * np.rint((elevation + np.pi / 2) / _CELL).astype(np.intp)
 
-    def _in_view(self, rows: Array) -> Array:
-        """Of each cell, whether it is in those rows and in the view that the network file gives."""
+    def _in_view(self, seen: Array) -> Array:
+        """Of each cell, whether it is in the declared view, in a row that has a `seen` cell."""
         if self._view is None:
             return np.zeros((self._rows, self._columns), bool)
         start, end = self._view.limits[1]
         is_ahead = (self._step * np.arange(self._columns) - start) % (2 * np.pi) <= end - start
-        return np.asarray(is_ahead & rows[:, None])
+        return np.asarray(is_ahead & seen.any(axis=1, keepdims=True))
 
 
 class PointSets:
