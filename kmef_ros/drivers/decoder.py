@@ -84,7 +84,7 @@ class Decoder:
         found = with_names(found, message, settings).only(keep)
         found, problem = descriptions.checked(found, self._quantities)
         self._notes["description"] = self._notes.get("description") or problem
-        if not np.any(keep):
+        if keep is not True and not np.any(keep):
             return [Decoded(t, frame, found, empty_because="not_selected")]
         parts = found.by_reference().items()
         is_relative = "vx" in found.columns and not is_foreign(frame, self._world, settings)
@@ -143,14 +143,16 @@ class Decoder:
             lacking = "range_rate" in self._quantities and "range_rate" not in names
             cure = "set `doppler_field`, or remove range_rate from noise_std"
             self._notes["doppler"] = f"the cloud has no usual Doppler field; {cure}" * lacking
-        sizes = np.abs(found.stacked(*names))
-        finite = sizes < MAX_MAGNITUDE
-        for index, name in enumerate(names):
-            if name in ANGLES and (sizes[finite[:, index], index] > MOST_RADIANS).any():
+        usable = np.zeros(len(found), bool)
+        for name in names:
+            sizes = np.abs(found.columns[name])
+            is_finite = sizes < MAX_MAGNITUDE
+            usable |= is_finite
+            if name in ANGLES and np.count_nonzero(is_finite & (sizes > MOST_RADIANS)):
                 raise InputError(
                     f"a {name} is over 2π; for degrees use `fields` with `degrees: true`"
                 )
-        return np.asarray(finite.any(axis=1))
+        return usable
 
     def _fixed_pose(self) -> SensorPose:
         if self._sensor.position is None:
@@ -167,7 +169,7 @@ class Decoder:
 
 def _mean_time(t: float, found: Detections) -> float:
     if DELAY in found.columns and len(found):
-        t += float(found.columns[DELAY].mean())
+        t += float(found.columns[DELAY].sum()) / len(found)
     if not abs(t) < MAX_MAGNITUDE:
         raise InputError("the times of its returns are not finite")
     return t
@@ -188,7 +190,7 @@ def _seen_from(found: Detections, pose: SensorPose, origin: SensorPose | None) -
 
 def _polar(found: Detections, points: Array, velocities: Array) -> Detections:
     """Add what a sensor reads of points (n, 3) in its own axes. Its origin marks no return."""
-    distance = np.linalg.norm(points, axis=1)
+    distance = np.sqrt(np.einsum("ij,ij->i", points, points))
     columns = {"range": distance, **angles(*points.T)}
     if "vx" in found.columns:
         columns["range_rate"] = (points * velocities).sum(axis=1) / distance

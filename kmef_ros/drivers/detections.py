@@ -1,6 +1,5 @@
 """What an adapter makes of one message, before limits, clustering and the sensor's pose."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -54,9 +53,18 @@ class Detections:
 
     def only(self, keep: Array | bool) -> "Detections":
         """The valid rows among those marked."""
-        keep = np.broadcast_to(np.logical_and(keep, self.valid), len(self))
-        columns = {name: column[keep] for name, column in self.columns.items()}
-        return dataclasses.replace(self, columns=columns, valid=True)
+        marked = keep if self.valid is True else keep & self.valid
+        if not isinstance(marked, np.ndarray):
+            marked = np.full(len(self), marked)
+        if np.count_nonzero(marked) == len(marked):
+            return self if self.valid is True else self.of_rows(self.columns)
+        return self.of_rows({name: column[marked] for name, column in self.columns.items()})
+
+    def of_rows(self, columns: Mapping[str, Array], valid: Array | bool = True) -> "Detections":
+        """Of the same message. It is several times as fast as `dataclasses.replace`."""
+        other = object.__new__(Detections)
+        vars(other).update(vars(self), columns=columns, valid=valid)
+        return other
 
     def by_reference(self) -> dict[str, "Detections"]:
         """The rows of each reference, without that column. One that is not named is ""."""
@@ -64,15 +72,18 @@ class Detections:
             return {"": self}
         names, columns = self.columns[REFERENCE], dict(self.columns)
         del columns[REFERENCE]
-        rest = dataclasses.replace(self, columns=columns)
+        rest = self.of_rows(columns, self.valid)
         return {name: rest.only(names == name) for name in dict.fromkeys(names)} or {"": rest}
 
     def with_columns(self, **columns: Array) -> "Detections":
-        return dataclasses.replace(self, columns={**self.columns, **columns})
+        return self.of_rows({**self.columns, **columns}, self.valid)
 
     def stacked(self, *names: str) -> Array:
         """(n, names), with 0 for a column that is absent."""
-        return np.column_stack([self.columns.get(name, np.zeros(len(self))) for name in names])
+        rows = np.empty((len(self), len(names)))
+        for index, name in enumerate(names):
+            rows[:, index] = self.columns.get(name, 0.0)
+        return rows
 
 
 def column(values: Iterable[Any]) -> Array:

@@ -24,27 +24,34 @@ class LearntBackground:
         self._kind, self._memory = kind, memory
         self._keyframes: list[Keyframe] = []
         self._open: Keyframe | None = None
+        self._first: bytes | None = None  # the first pose,
+        self._is_at_rest = True  # which all since have been
 
     def foreground(self, t: float, points: Array, pose: SensorPose) -> Array:
         """Which of the points (3, n), in the sensor's axes, are not of the background."""
-        self._age(t)
+        self._age(t, pose)
         found = np.zeros(points.shape[1], bool)
         if len(self._keyframes) >= self._kind.witnesses:
-            for start in range(0, len(found), _AT_ONCE):
-                part = slice(start, start + _AT_ONCE)
-                found[part] = _has_moved_in(
-                    self._votes(points[:, part], pose), self._kind.witnesses
-                )
+            points, asked = points.astype(np.float32), np.arange(len(found))
+            if self._is_at_rest:
+                asked = self._kind.candidates(self._keyframes, points)
+            for start in range(0, len(asked), _AT_ONCE):
+                part = asked[start : start + _AT_ONCE]
+                votes = self._votes(points.take(part, axis=1), pose)
+                found[part] = _has_moved_in(votes, self._kind.witnesses)
         return found
 
     def learn(self, t: float, returns: Detections, points: Array, pose: SensorPose) -> None:
-        self._age(t)
+        self._age(t, pose)
         if self._open is None:
             self._open = Keyframe(t, pose, self._kind.sense(returns, points, None))
-        elif np.max(_moves(pose, [self._open])[2:]) < _STILL:
+        elif self._is_at_rest or np.max(_moves(pose, [self._open])[2:]) < _STILL:
             self._open.seen = self._kind.sense(returns, points, self._open.seen)
 
-    def _age(self, t: float) -> None:
+    def _age(self, t: float, pose: SensorPose) -> None:
+        place = pose.position.tobytes() + pose.rotation.tobytes()
+        self._first = self._first or place
+        self._is_at_rest &= place == self._first
         if self._open is not None and t < self._open.t - CONSTANTS.dwell:
             self._keyframes, self._open = [], None  # The clock has jumped back.
         if self._open is None or t < self._open.t + CONSTANTS.dwell:
@@ -61,15 +68,14 @@ class LearntBackground:
         self._keyframes = kept
 
     def _votes(self, points: Array, pose: SensorPose) -> Votes:
-        rotations, shifts, way, angle = _moves(pose, self._keyframes)
-        points = points.astype(np.float32)
         distance = np.sqrt((points * points).sum(axis=0))
-        if max(way.max(), angle.max()) < _STILL:
-            return self._kind.votes(self._keyframes, points[None], np.zeros((1, 1)), distance)
-        slack = CONSTANTS.drift * (way[:, None] + angle[:, None] * distance)
-        return self._kind.votes(
-            self._keyframes, rotations @ points + shifts[..., None], slack, distance
-        )
+        if not self._is_at_rest:
+            rotations, shifts, way, angle = _moves(pose, self._keyframes)
+            if max(way.max(), angle.max()) >= _STILL:
+                slack = CONSTANTS.drift * (way[:, None] + angle[:, None] * distance)
+                placed = rotations @ points + shifts[..., None]
+                return self._kind.votes(self._keyframes, placed, slack, distance)
+        return self._kind.votes(self._keyframes, points[None], np.zeros((1, 1)), distance)
 
 
 def _moves(pose: SensorPose, keyframes: list[Keyframe]) -> tuple[Array, Array, Array, Array]:
@@ -85,6 +91,8 @@ def _moves(pose: SensorPose, keyframes: list[Keyframe]) -> tuple[Array, Array, A
 def _has_moved_in(votes: Votes, witnesses: int) -> Array:
     """The hits since a place was last seen through do not count, as they are of whatever stands
     there now. That joins the background only when no keyframe remembers the place without it."""
-    is_before = np.logical_or.accumulate(votes.through[::-1])[::-1]
-    through, hits = votes.through.sum(axis=0), (votes.hit & is_before).sum(axis=0)
+    order = np.arange(1, len(votes.through) + 1, dtype=np.uint8)[:, None]
+    is_before = order <= (order * votes.through).max(axis=0)
+    through = votes.through.sum(axis=0, dtype=np.uint8)
+    hits = (votes.hit & is_before).sum(axis=0, dtype=np.uint8)
     return (through >= witnesses) & (through > CONSTANTS.free * (through + hits))

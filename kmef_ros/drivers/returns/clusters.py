@@ -1,7 +1,5 @@
 """Joins the several returns of one object into one detection."""
 
-import dataclasses
-
 import numpy as np
 
 from kmef_ros.arrays import Array
@@ -13,18 +11,19 @@ class Clusters:
     """The returns of a scan in groups. Each method gives a value for each group."""
 
     def __init__(self, groups: Array) -> None:
-        self._order = np.argsort(groups, kind="stable")
+        self._order = groups.argsort(kind="stable")
         ranked = groups[self._order]
-        self._starts = np.flatnonzero(np.append(True, ranked[1:] != ranked[:-1]))
-        self.sizes = np.diff(np.append(self._starts, len(groups)))
+        bounds = np.concatenate(([True], ranked[1:] != ranked[:-1], [True])).nonzero()[0]
+        self._starts, self.sizes = bounds[:-1], bounds[1:] - bounds[:-1]
         self.of = np.empty(len(groups), np.intp)  # each return's group
-        self.of[self._order] = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        self.of[self._order] = np.arange(len(self.sizes)).repeat(self.sizes)
 
     def first(self, values: Array) -> Array:
         return values[self._order[self._starts]]
 
     def sum(self, values: Array) -> Array:
-        return np.add.reduceat(values[self._order], self._starts)
+        """Along the last axis."""
+        return np.add.reduceat(values[..., self._order], self._starts, -1)
 
     def mean(self, values: Array) -> Array:
         return self.sum(values) / self.sizes
@@ -64,11 +63,16 @@ def in_space(points: Array, gap: float) -> Array:
 
 def linked(count: int, a: Array, b: Array) -> Array:
     """The group of each of `count` things, of which each in `a` is joined to that in `b`."""
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import connected_components
-
-    graph = csr_matrix((np.ones(len(a)), (a, b)), shape=(count, count))
-    return np.asarray(connected_components(graph, directed=False)[1])
+    # SciPy's `connected_components` takes longer to set up than all the rest of a laser scan.
+    root = np.arange(count)
+    while len(a):
+        np.minimum.at(root, np.maximum(a, b), np.minimum(a, b))
+        while ((further := root[root]) != root).any():
+            root = further
+        a, b = root[a], root[b]
+        is_apart = a != b
+        a, b = a[is_apart], b[is_apart]
+    return root
 
 
 def apart_by_name(groups: Array, returns: Detections) -> Array:
@@ -89,8 +93,8 @@ def merged(returns: Detections, points: Array, clusters: Clusters) -> Detections
     }
     bearing, any_one = returns.columns["bearing"], clusters.first(returns.columns["bearing"])
     columns["bearing"] = wrap(any_one + clusters.mean(wrap(bearing - any_one[clusters.of])))
-    centres = np.array([clusters.mean(axis) for axis in points])
+    centres = clusters.mean(points)
     offsets = points - centres[:, clusters.of]
     columns["extent"] = 2 * np.sqrt(clusters.most((offsets * offsets).sum(axis=0)))
     columns["points"] = clusters.sum(returns.columns.get("points", np.ones(len(returns))))
-    return dataclasses.replace(returns, columns=columns)
+    return returns.of_rows(columns)

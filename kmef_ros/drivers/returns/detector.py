@@ -122,11 +122,14 @@ class Detector:
                 return found
             kind = self._kind_of_keyframes(returns)
             self._background = LearntBackground(kind, self._settings.background_time)
-        keep = self._background.foreground(t, _points(found), pose)
+        points = _points(found)
+        keep = self._background.foreground(t, points, pose)
         if self._sensor.position is None and BEAM in found.columns and keep.any():
             keep &= self._is_on_mostly(keep, found)
         if isinstance(self._background, LearntBackground):
-            self._background.learn(t, returns, _points(returns), pose)
+            self._background.learn(
+                t, returns, points if found is returns else _points(returns), pose
+            )
         if "range_rate" in found.columns and "range_rate" in self._std:
             rate = over_ground(found, pose, self._settings.max_doppler)
             keep |= self.learns & (np.abs(rate) > 2 * CONSTANTS.margin * self._std["range_rate"])
@@ -198,7 +201,10 @@ def _placed(returns: Detections) -> Detections:
 
 def _points(returns: Detections) -> Array:
     """(3, n), in the sensor's axes."""
-    distance, bearing, elevation = returns.stacked("range", "bearing", "elevation").T
+    if not len(returns):
+        return np.zeros((3, 0))
+    distance, bearing = returns.columns["range"], returns.columns["bearing"]
+    elevation = returns.columns.get("elevation", 0.0)
     level = distance * np.cos(elevation)
     return np.array(
         [level * np.cos(bearing), level * np.sin(bearing), distance * np.sin(elevation)]

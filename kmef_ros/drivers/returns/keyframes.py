@@ -4,6 +4,7 @@ A keyframe holds the scans of a short while from one pose. Each kind answers for
 returns at once, since a scan has too many of both for a loop in Python.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -44,6 +45,10 @@ class Kind(Protocol):
     def finish(self, seen: Any) -> Any:
         """The same in the form for `votes`."""
 
+    def candidates(self, keyframes: Sequence[Keyframe], points: Array) -> Array:
+        """The indices of the points (3, n), less any that plainly no keyframe has seen through.
+        They and all the keyframes are from one pose."""
+
     def votes(
         self, keyframes: Sequence[Keyframe], points: Array, slack: Array, now: Array
     ) -> Votes:
@@ -67,19 +72,20 @@ class RangeImages:
         self._step, self._margin = 2 * np.pi / self._columns, margin
         self._is_fixed, self._view = sensor.position is not None, sensor.field_of_view
         self._is_fan, self._reach = first.rays is not None, 0.0
+        self._fan = functools.lru_cache(1)(self._blank_fan)
+        self._latest: Keyframe | None = None
+        self._furthest = np.zeros(0)  # that any keyframe up to the latest has seen in each cell
 
     def sense(self, returns: Detections, points: Array, earlier: Array | None) -> Array:
         """It is 0 where the sensor cannot see, and NaN where no ray has told."""
-        image = np.full(self._rows * self._columns, np.nan, np.float32)
         if rays := returns.rays:
-            bearings = rays.first + rays.step * np.arange(len(rays.clear))
-            cells, clear = self._cells(bearings, 0 * bearings), rays.clear
-            start = min(rays.first, rays.first + rays.step * (len(clear) - 1))
-            turned = (self._step * np.arange(self._columns) - start) % (2 * np.pi)
-            image[turned > abs(rays.step) * (len(clear) - 1)] = 0.0
+            blank, cells = self._fan(rays.first, rays.step, len(rays.clear))
+            image, clear = blank.copy(), rays.clear
         else:
+            image = np.full(self._rows * self._columns, np.nan, np.float32)
             clear, cells = self._polar(points)
-        self._reach = max(self._reach, float(np.max(clear, where=clear < np.inf, initial=0.0)))
+        if not self._is_fixed:
+            self._reach = float(np.max(clear, where=clear < np.inf, initial=self._reach))
         np.fmin.at(image, cells, clear.astype(np.float32))
         return image if earlier is None else np.fmin(image, earlier)
 
@@ -111,6 +117,13 @@ class RangeImages:
             windows.append(np.minimum(np.roll(last, shift, 1), np.roll(last, -shift, 1)))
         return np.reshape(windows, (len(windows), -1))
 
+    def candidates(self, keyframes: Sequence[Keyframe], points: Array) -> Array:
+        if self._latest is not keyframes[-1]:
+            self._latest = keyframes[-1]
+            self._furthest = functools.reduce(np.fmax, (each.seen[0] for each in keyframes))
+        distance, cells = self._polar(points)
+        return (self._furthest[cells] - distance > self._margin).nonzero()[0]
+
     def votes(
         self, keyframes: Sequence[Keyframe], points: Array, slack: Array, now: Array
     ) -> Votes:
@@ -119,24 +132,34 @@ class RangeImages:
             wanted = np.log2(1 + slack / (distance * self._step + 1e-9))
             window = np.minimum(np.ceil(wanted - 0.5), _WINDOWS - 1).astype(np.intp)
             cells = cells + window * self._rows * self._columns
-        cells = np.broadcast_to(cells, (len(keyframes), cells.shape[1]))
-        clear = np.array([x.seen.take(own) for x, own in zip(keyframes, cells, strict=True)])
+        rows = list(cells) * (len(keyframes) // len(cells))
+        clear = np.array([x.seen.take(own) for x, own in zip(keyframes, rows, strict=True)])
         beyond, margin = clear - distance, self._margin + slack
         through = beyond > margin
         if not self._is_fixed:  # A surface that gives an echo now may have been too far for one.
             through &= (clear < np.inf) | (distance <= np.maximum(now + margin, self._reach / 2))
         return Votes(through, np.abs(beyond) <= margin)
 
+    def _blank_fan(self, first: float, step: float, count: int) -> tuple[Array, Array]:
+        """An image in which no ray has told yet, and the cell of each ray."""
+        bearings, start = first + step * np.arange(count), min(first, first + step * (count - 1))
+        turned = (self._step * np.arange(self._columns) - start) % (2 * np.pi)
+        image = np.full(self._rows * self._columns, np.nan, np.float32)
+        image[turned > abs(step) * (count - 1)] = 0.0
+        return image, np.rint(bearings / self._step).astype(np.intp) % self._columns
+
     def _polar(self, points: Array) -> tuple[Array, Array]:
         """The range and the cell of points (..., 3, n)."""
-        x, y, z = np.moveaxis(points, -2, 0)
+        x, y, z = points.swapaxes(-2, 0)
         level = np.sqrt(x * x + y * y)
         if self._rows == 1:
             return level, self._cells(np.arctan2(y, x), z)
         return np.sqrt(level * level + z * z), self._cells(np.arctan2(y, x), np.arctan2(z, level))
 
     def _cells(self, bearing: Array, elevation: Array) -> Array:
-        columns = np.rint(bearing / self._step).astype(np.intp) % self._columns
+        """The bearings are within ±π."""
+        steps = np.rint(bearing / self._step)
+        columns = (steps + (steps < 0) * np.float32(self._columns)).astype(np.intp)
         if self._rows == 1:
             return columns
         return columns + self._columns * np.rint((elevation + np.pi / 2) / _CELL).astype(np.intp)
@@ -172,6 +195,9 @@ class PointSets:
         scaled = self._scaled(seen.T)
         turned = np.array((0.0, 2 * np.pi / self._turn))
         return KDTree(np.concatenate((scaled - turned, scaled, scaled + turned)))
+
+    def candidates(self, keyframes: Sequence[Keyframe], points: Array) -> Array:
+        return np.arange(points.shape[1])
 
     def votes(
         self, keyframes: Sequence[Keyframe], points: Array, slack: Array, now: Array

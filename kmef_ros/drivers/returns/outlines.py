@@ -8,6 +8,7 @@ from kmef_ros.drivers.returns.clusters import Clusters
 from kmef_ros.models.measurement import wrap
 
 _ENOUGH = 5  # returns of a radar, for their spread to say anything
+_FEW = 50  # clusters, whose pairs are compared sooner than a tree is built
 _BESIDE = np.array([[1], [2]])  # rays past a cluster's end, of which the first may be a mixed pixel
 
 
@@ -56,8 +57,8 @@ def _about_line_of_sight(
 ) -> tuple[Array, Array, Array, Array]:
     """Of each return, seen from above: its bearing from its cluster's, its place across and along
     that cluster's line of sight, and its distance."""
-    distance, bearing, elevation = returns.stacked("range", "bearing", "elevation").T
-    off, level = wrap(bearing - found.columns["bearing"][clusters.of]), distance * np.cos(elevation)
+    off = wrap(returns.columns["bearing"] - found.columns["bearing"][clusters.of])
+    level = returns.columns["range"] * np.cos(returns.columns.get("elevation", 0.0))
     return off, level * np.sin(off), level * np.cos(off), level
 
 
@@ -83,5 +84,7 @@ def _has_neighbour(found: Detections, reach: Array) -> Array:
     from scipy.spatial import KDTree
 
     places = found.columns["range"] * np.exp(1j * found.columns["bearing"])
+    if len(places) <= _FEW:
+        return np.asarray((np.abs(places - places[:, None]) < reach).sum(axis=0) > 1)
     points = np.column_stack((places.real, places.imag))
     return np.asarray(KDTree(points).query(points, k=2)[0][:, 1] < reach)
