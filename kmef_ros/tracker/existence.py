@@ -63,7 +63,8 @@ def note_step(
     step, d = context.step, context.parameters.d
     track.log_odds = min(max(log_odds, -_BOUND), _BOUND)
     track.evidence = track.log_odds - belief.track.log_odds
-    track.label = track.label or belief.label
+    if not track.label:
+        track.label, track.was_anonymous = belief.label, True
     if is_searching or belief.is_sought:
         track.last_sought = step
     fading = track.scans_in(1, context.parameters.period) / _PATIENCE

@@ -60,6 +60,8 @@ class Manager:
                 old = resumed_by(track, unseen, habits, self.context)
             elif not track.confirmed and old.scans_in(step - old.last_hit, period) < 1:
                 wearer = wearer_of(track, old, self.tracks, habits, self.context)
+                if wearer is None and not old.was_anonymous:
+                    wearer = old  # It is the tag's own track, and nobody else's.
                 if wearer is None and track.is_young():
                     continue  # A few reflections must not take the label away.
                 if wearer is not old:

@@ -44,6 +44,7 @@ class Track:
     numbered: int  # the step in which it got that
     claimed: bool  # a node has fixed the id, whatever records are still to come
     label: str
+    was_anonymous: bool  # so a label that it has is an inference, and may be wrong
     components: list[Component]  # the likeliest first
     confirmed: bool
     log_odds: float  # of its existence,
@@ -77,6 +78,7 @@ class Track:
         other.confirmed, other.first_odds, other.hits = self.confirmed, self.first_odds, self.hits
         other.scale, other.revisit, other.evidence = self.scale, self.revisit, 0.0
         other.extent, other.classes = self.extent, self.classes
+        other.was_anonymous = self.was_anonymous
         other.signal, other.start, other.has_moved = self.signal, self.start, self.has_moved
         other.take_state_of(self)
         return other
@@ -140,6 +142,7 @@ def new_track(key: int, step: int, components: list[Component], log_odds: float,
     track: Track = Track.__new__(Track)
     track.key, track.id, track.numbered, track.claimed = key, 0, 0, False
     track.label, track.components, track.confirmed = "", components, False
+    track.was_anonymous = False
     track.log_odds = track.first_odds = log_odds
     track.born = track.last_hit = track.last_located = track.last_sought = step
     track.hits, track.revisit, track.support, track.scale = 0, 0.0, 0.0, 0.0

@@ -90,6 +90,22 @@ def test_a_label_that_a_lone_range_gave_to_the_wrong_track_moves(is_hidden, seed
     assert errors([x for x in estimates if x.track == 1], seen_by_radar, "other").max() < 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_anchors_that_disagree_give_a_tag_no_second_track(seed):
+    network = square({"range": 0.05}, targets="many")
+    more = {
+        f"more_{k}": replace(x, position=tuple(np.multiply(x.position, (1.3, 0.2))))
+        for k, x in network.sensors.items()
+    }
+    network = replace(network, sensors=network.sensors | more)
+    right, wrong = (
+        scans_of(network, lambda t, y=y: {"tag": (t / 2, y)}, 60, labels=True, seed=seed)
+        for y in (0, 8)
+    )
+    scans = [b if a.sensor in more and a.t > 2 else a for a, b in zip(right, wrong, strict=True)]
+    assert {(each.track, each.label) for each in shown(network, scans)} == {(1, "tag")}
+
+
 def test_a_track_ends_after_its_target_has_left():
     network = replace(square(RADAR, targets="many"), track=TrackSettings(lost_after=3))
     central = CentralFilter(network)

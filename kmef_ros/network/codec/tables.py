@@ -81,7 +81,8 @@ def write_tracks(out: Writer, tracks: Sequence[Track], step: int) -> None:
     out.count(len(tracks))
     for track in tracks:
         out.key(track.key)
-        out.flags(track.claimed, track.confirmed, track.has_heading, track.has_moved)
+        out.flags(track.claimed, track.confirmed, track.was_anonymous)
+        out.flags(track.has_heading, track.has_moved)
         out.count(track.id, track.hits, len(track.components), len(track.sightings))
         out.text(track.label)
         for name in _STEPS:
@@ -120,7 +121,8 @@ def read_by_class(source: Reader) -> dict[str, float]:
 
 def _read_track(source: Reader, step: int) -> Track:
     track = new_track(source.key(), step, [], 0.0, 0)
-    track.claimed, track.confirmed, track.has_heading, track.has_moved = source.flags(4)
+    track.claimed, track.confirmed, track.was_anonymous = source.flags(3)
+    track.has_heading, track.has_moved = source.flags(2)
     track.id, track.hits = source.whole(_NUMBER), source.whole(2**60)
     components, sightings = source.whole(MAX_HYPOTHESES), source.whole(MAX_SENSORS)
     track.label = source.text()
