@@ -16,6 +16,7 @@ _IMPORTS = (
     "from libc.stdint cimport int64_t",
     "from kmef_ros.gaussian.storage cimport Storage",
 )
+_CONTAINERS = ("list", "dict", "bytes", "bytearray")
 _OF_STORAGE = {"rows": "int", "columns": "int", "at": "list[float]"}
 _CLOSURES = (ast.Lambda, ast.GeneratorExp, ast.Yield, ast.YieldFrom)
 
@@ -81,6 +82,8 @@ class Package:
         names = [each.name for each in node.names]
         if node.module == "math":
             yield f"from libc.math cimport {', '.join(names)}"
+        elif node.module == "kmef_ros.gaussian.storage":
+            yield from (f"from {node.module} cimport {each}" for each in names if each.islower())
         elif tree := self._trees.get(node.module.replace(".", "/")):
             functions = {each.name for each in tree.body if _is_c_function(each)}
             for name in names:
@@ -165,7 +168,7 @@ class Package:
             self._used.add(kind)
             return kind
         container = kind.partition("[")[0]
-        return _NUMBERS.get(kind, container if container in ("list", "dict") else "object")
+        return _NUMBERS.get(kind, container if container in _CONTAINERS else "object")
 
 
 def _operands(node: ast.expr) -> list[ast.expr]:

@@ -14,8 +14,8 @@ from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.config.settings_reader import declared
 from kmef_ros.io.names import listed, quoted
 from kmef_ros.models.measurement import DIFFERENCE
-from kmef_ros.network.gossip.node import window_for
-from kmef_ros.network.schedule import DEADLINE
+from kmef_ros.network.gossip.budget import USE
+from kmef_ros.network.schedule import DEADLINE, window_for
 from kmef_ros.settings.network import Network
 
 _EXCHANGE_SHARE = 0.25  # of the period; the rest is for retries and clock skew
@@ -24,7 +24,7 @@ _FOR_WEIGHTS = ("min_weight", "resampling")
 _FOR_METHOD = {
     "average": ("rounds", "tolerance", "accelerate", "matrix"),
     "tree": ("truncation",),
-    "gossip": ("window",),
+    "gossip": ("window", "bandwidth"),
 }
 
 
@@ -109,6 +109,26 @@ def _check_gossip(network: Network, diameter: int, hop_delay: float) -> Iterator
         f"A node sends up to {figure(idle, 2)} kB/s, and {figure(per_target, 2)} kB/s more for "
         "each target that all sensors detect. Clutter and the middleware's headers add to that.",
     )
+
+
+def check_bandwidth(network: Network, bandwidth: float | None) -> Iterator[Finding]:
+    """`bandwidth` is in bits a second, if the user has stated one."""
+    if bandwidth is None or not network.edges:
+        return
+    idle, per_target = (8 * each / network.period for each in bytes_per_step(network))
+    stated, targets = f"{bandwidth:,.0f} bit/s", int((USE * bandwidth - idle) / per_target)
+    needed = f"One target needs about {(idle + per_target) / USE:,.0f} bit/s"
+    cure = "Raise `period`, or try it with `kmef track --bandwidth`."
+    if network.method != "gossip":
+        text = f"`{network.method}` cannot send less, and sends more than `gossip`. {needed} there"
+        yield Finding("warning", f"{text}. Try {stated} with `kmef track --bandwidth`.")
+    elif targets >= 1:
+        more = "With more targets, or in clutter, nodes send less of their evidence."
+        yield Finding("ok", f"{stated} carry all evidence of {counted(targets, 'target')}. {more}")
+    else:
+        harm = "only a part of their evidence" if bandwidth > idle else "very little evidence"
+        text = f"The bandwidth of {stated} is too small. {needed}, so nodes would send {harm}."
+        yield Finding("warning", f"{text} {cure}")
 
 
 def check_unused(network: Network) -> Iterator[Finding]:

@@ -21,7 +21,7 @@ _EXAMPLES = """\
 examples:
   kmef check network.yaml
   kmef check network.yaml --plot map.png --area -50 -50 50 50
-  kmef check network.yaml --hop-delay 0.02"""
+  kmef check network.yaml --hop-delay 0.02 --bandwidth 9600"""
 
 _PICTURE_BUDGET = 2e6  # cells times sensors: a few seconds' work
 
@@ -46,6 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="how long a message takes from one node to the next (default: 0.005)",
     )
+    add(
+        "--bandwidth",
+        type=options.bandwidth,
+        metavar="BITS_PER_SECOND",
+        help="what each node's link carries (default: `consensus.bandwidth`)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -58,6 +64,7 @@ def run(args: argparse.Namespace) -> int:
     findings = [
         *network_check.check_links(network),
         *network_check.check_timing(network, args.hop_delay),
+        *network_check.check_bandwidth(network, args.bandwidth or network.consensus.bandwidth),
         *network_check.check_unused(network),
         *network_check.check_poses(file),
         *network_check.check_references(network),

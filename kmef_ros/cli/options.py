@@ -28,6 +28,14 @@ finite = _checked(float, math.isfinite, "a number")
 seed = _checked(int, lambda value: value >= 0, "a whole number, 0 or more")
 count = _checked(int, lambda value: value >= 1, "a whole number, 1 or more")
 _speed = _checked(float, lambda value: 0.01 <= value <= 1000, "a speed from 0.01 to 1000")
+bandwidth = _checked(float, lambda value: 100 <= value < math.inf, "100 bits a second or more")
+
+
+def clock(text: str) -> tuple[str, float]:
+    name, _, seconds = text.rpartition("=")
+    if not name:
+        raise argparse.ArgumentTypeError(f'"{text}" is not SENSOR=SECONDS, such as east=-60')
+    return name, finite(seconds)
 
 
 def add_speed(parser: argparse.ArgumentParser) -> None:

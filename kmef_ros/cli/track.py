@@ -13,7 +13,7 @@ import numpy as np
 
 from kmef_ros.analysis.diagnosis import diagnose, lines_of
 from kmef_ros.analysis.progress import progress
-from kmef_ros.analysis.wording import counted, percent
+from kmef_ros.analysis.wording import counted, figure, percent
 from kmef_ros.cli import options
 from kmef_ros.cli.background import in_background
 from kmef_ros.config.network_file import load_network_file
@@ -35,7 +35,8 @@ examples:
   kmef track network.yaml measurements.csv -o estimates.csv
   kmef track network.yaml measurements.csv -o smoothed.csv --smooth
   kmef track network.yaml my_bag -o estimates.csv --bag result_bag
-  kmef track network.yaml measurements.csv -o estimates.csv --all-nodes --loss 0.3 --delay 0.03"""
+  kmef track network.yaml measurements.csv -o estimates.csv --all-nodes --loss 0.3 --delay 0.03
+  kmef track network.yaml measurements.csv -o estimates.csv --bandwidth 9600 --clock east=-60"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,6 +70,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="each hop takes up to this much longer, at random",
     )
+    add(
+        "--bandwidth",
+        type=options.bandwidth,
+        metavar="BITS_PER_SECOND",
+        help="what each node's link carries; the rest waits in a queue",
+    )
+    add(
+        "--clock",
+        type=options.clock,
+        action="append",
+        default=[],
+        metavar="SENSOR=SECONDS",
+        help="put that sensor's clock so far ahead, or behind if negative; may be repeated",
+    )
     add("--seed", type=options.seed, default=0, metavar="N", help="decides loss and jitter")
     add("--bag", type=Path, metavar="DIR", help="also write a ROS 2 bag of the result, for RViz")
     options.add_skip_unknown(parser)
@@ -77,7 +92,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     central = "--smooth" if args.smooth else "--centralized"
     args.centralized |= args.smooth
-    for flag in ("loss", "delay", "jitter"):
+    for flag in ("loss", "delay", "jitter", "bandwidth", "clock"):
         if args.centralized and getattr(args, flag):
             raise InputError(f"--{flag} needs links, and {central} has none; leave one out")
     if args.centralized and args.node:
@@ -91,6 +106,7 @@ def run(args: argparse.Namespace) -> int:
         bag_writer.check_bag_output(args.bag)
     file = load_network_file(args.network)
     network, node = file.network, _chosen_node(args, file.network)
+    clocks = {_known("--clock", name, network): seconds for name, seconds in args.clock}
     scans = read_recording([args.input, *args.more], file, skip_unknown=args.skip_unknown_sensors)
     if args.bag:
         for scan in (scans[0], scans[-1]):
@@ -101,9 +117,8 @@ def run(args: argparse.Namespace) -> int:
     if args.centralized:
         tracker = Smoother(network) if args.smooth else CentralFilter(network)
     else:
-        tracker = SimulatedNetwork(
-            network, loss=args.loss, seed=args.seed, delay=args.delay, jitter=args.jitter
-        )
+        links = {name: getattr(args, name) for name in ("loss", "delay", "jitter", "bandwidth")}
+        tracker = SimulatedNetwork(network, seed=args.seed, clocks=clocks, **links)
 
     rows, for_bag = [], []
     estimates = tracker.smoothed if isinstance(tracker, Smoother) else tracker.run
@@ -117,8 +132,7 @@ def run(args: argparse.Namespace) -> int:
     if not args.centralized and (parts := len(components(network.neighbours))) > 1:
         notes.append(f"The links leave {parts} groups that track apart; see `kmef check`.")
     if isinstance(tracker, SimulatedNetwork):
-        problems = tracker.status()[node].problems
-        notes += [f"At the end, node {quoted(node)} reports: {line}." for line in problems]
+        notes += _network_lines(tracker, node)
     if not rows:
         why = tracker.missing or f"node {quoted(node)} has none, though another has; see --node"
         if findings:  # These were checked against the readings, and the tracker's reason was not.
@@ -141,14 +155,30 @@ def run(args: argparse.Namespace) -> int:
 def _chosen_node(args: argparse.Namespace, network: Network) -> str:
     if args.node is None:
         return CENTRAL_NODE if args.centralized else next(iter(network.sensors))
-    if args.node not in network.sensors:
-        cure = suggestion(args.node, network.sensors)
-        raise InputError(f"--node: the network has no sensor {quoted(args.node)}; {cure}")
-    return args.node
+    return _known("--node", args.node, network)
+
+
+def _known(flag: str, name: str, network: Network) -> str:
+    if name not in network.sensors:
+        cure = suggestion(name, network.sensors)
+        raise InputError(f"{flag}: the network has no sensor {quoted(name)}; {cure}")
+    return name
+
+
+def _network_lines(sim: SimulatedNetwork, node: str) -> Iterator[str]:
+    status = sim.status()[node]
+    if sim.links.bandwidth:
+        seconds = max(sim.now - sim.started, sim.network.period)
+        rate = 8 * sim.traffic.bytes / len(sim.nodes) / seconds
+        lag = f", and evidence came up to {figure(status.lag)} s late at the end"
+        yield f"A node sent {rate:,.0f} bit/s on average{lag * (status.lag > 0)}."
+    for line in filter(None, (*status.problems, status.withheld)):
+        yield f"At the end, node {quoted(node)} reports: {line}."
 
 
 def _track_lines(table: EstimateTable, scans: Sequence[Scan], output: Path) -> Iterator[str]:
     track = table.one_per_step()
+    named = track[track.track > 0]  # The one target is written before it has an id.
     nodes = counted(len(table.nodes), "node") if table.nodes[1:] else quoted(table.nodes[0])
     yield (
         f"Wrote {counted(len(set(track.t)), 'step')} of {nodes} to {output}, "
@@ -157,13 +187,13 @@ def _track_lines(table: EstimateTable, scans: Sequence[Scan], output: Path) -> I
     statuses = Counter(track.status)
     shares = (f"{percent(n / len(track))} {status}" for status, n in statuses.most_common())
     yield (
-        f"{counted(len(set(track.track)), 'track')}, starting {track.t[0] - scans[0].t:.2f} s "
+        f"{counted(max(len(set(named.track)), 1), 'track')}, starting {track.t[0] - scans[0].t:.2f} s "
         f"after the first scan: {', '.join(shares)}."
     )
     if track.has_several_tracks:
         yield from _census(track)
-    elif len(changes := np.flatnonzero(np.diff(track.track)) + 1):
-        at = [f"to {track.track[row]} at t = {track.t[row]:.15g} s" for row in changes]
+    elif len(changes := np.flatnonzero(np.diff(named.track)) + 1):
+        at = [f"to {named.track[row]} at t = {named.t[row]:.15g} s" for row in changes]
         yield f"The estimate changes its track {listed(at)}."
     # A track's class is the one that it ends with, when it has the most evidence.
     shown = track[np.isin(track.track, track.track[track.status == "confirmed"])]

@@ -1,5 +1,6 @@
 """Where a matrix keeps its numbers. A compiled build uses `storage.pyx` in place of this file."""
 
+import struct
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from kmef_ros.arrays import Array
 
 COMPILED = False
+
+_DOUBLE, _WORD = struct.Struct("<d"), struct.Struct("<q")
 
 
 class Storage:
@@ -30,3 +33,12 @@ class Storage:
 
     def dump(self) -> Array:
         return np.array(self.at, dtype=float)
+
+
+def word_of(value: float) -> int:
+    """Its 64 bits, as a signed integer."""
+    return int(_WORD.unpack(_DOUBLE.pack(value))[0])
+
+
+def from_word(word: int) -> float:
+    return float(_DOUBLE.unpack(_WORD.pack(word))[0])

@@ -6,6 +6,7 @@ size and used again, as Python does with its own floats and tuples.
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.ref cimport PyObject, PyTypeObject
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from numpy import empty
@@ -92,3 +93,15 @@ cdef class Storage:
 
     def __reduce__(self):
         raise TypeError("only a Matrix can be pickled")
+
+
+cpdef int64_t word_of(double value):
+    cdef int64_t word
+    memcpy(&word, &value, sizeof(double))
+    return word
+
+
+cpdef double from_word(int64_t word):
+    cdef double value
+    memcpy(&value, &word, sizeof(double))
+    return value

@@ -5,7 +5,10 @@ from typing import NamedTuple, Protocol
 
 from kmef_ros.network.codec.screening import Shape
 from kmef_ros.network.message import Entry, Share
+from kmef_ros.network.thinning import Thinning
 from kmef_ros.network.version import Version
+from kmef_ros.tracker.announcer import Announcer
+from kmef_ros.tracker.estimate import TrackSet
 from kmef_ros.tracker.record import Evidence, Record
 from kmef_ros.tracker.table import Prediction, Table
 
@@ -27,7 +30,6 @@ class State(NamedTuple):
     table: Table
     fused: int = 0  # sensors whose readings went into its last step
     nodes: int = 0  # that took part in that step
-    settled: int | None = None  # tracks numbered after this step may yet get another number
 
 
 class Fusion(NamedTuple):
@@ -45,6 +47,12 @@ class Filter(Protocol):
     `FilterFailure`."""
 
     shape: Shape
+    announcer: Announcer
+    thinning: Thinning
+
+    @property
+    def era(self) -> int:
+        """Changes with each start and each jump of the clock, after which a step may come again."""
 
     @property
     def has_news(self) -> bool:
@@ -53,20 +61,20 @@ class Filter(Protocol):
     def initial(self, step: int) -> State:
         """What a node holds at the close of `step` if it knows nothing."""
 
-    def renewed(self, old: State, step: int) -> State:
-        """What to build `step` on: `old`, unless the user has asked for a reset."""
-
     def begin(self, step: int) -> None:
         """Take the step's readings. Called once a step."""
 
-    def recall(self, table: Table) -> None:
-        """The node has given this table up. Its next record offers what the new one lacks."""
-
     def predict(self, table: Table, step: int) -> Prediction: ...
 
-    def weigh(self, table: Table, step: int, settled: int, claiming: int | None = None) -> Record:
-        """The step's readings against that table. The record also claims the unsettled tracks that
-        were numbered up to step `claiming`."""
+    def weigh(self, state: State, step: int, limit: int = 0) -> Record | None:
+        """The step's readings against that table, and what the node asks of it. With a `limit`
+        of bytes a step, that may be a part of them, or None."""
+
+    def completed(self, state: State) -> Table:
+        """What to publish: the table, with the ids and the tracks that it has yet to take in."""
+
+    def report(self, state: State, table: Table) -> TrackSet:
+        """Publish that completed table."""
 
     def gather(self, prediction: Prediction, records: Sequence[Record]) -> Evidence: ...
 

@@ -2,7 +2,7 @@
 
 import logging
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -15,10 +15,13 @@ from kmef_ros.network.codec.screening import Shape, bounded, check_record
 from kmef_ros.network.filtering import Failure, FilterFailure, Fusion, State
 from kmef_ros.network.message import Entry
 from kmef_ros.network.requests import Requests
+from kmef_ros.network.thinning import Thinning
 from kmef_ros.network.version import Version
 from kmef_ros.settings.fingerprint import plain
 from kmef_ros.settings.network import Network
+from kmef_ros.tracker.announcer import Announcer
 from kmef_ros.tracker.estimate import TrackSet, report
+from kmef_ros.tracker.ids import Counter
 from kmef_ros.tracker.record import Evidence, Record, combine
 from kmef_ros.tracker.sensor.local import LocalSensor
 from kmef_ros.tracker.step import Engine
@@ -37,50 +40,43 @@ class LocalFilter:
         self.name, self._network = name, network
         self.engine = Engine(network)
         self.sensor = LocalSensor(network, name, self.engine.parameters)
-        self.requests = Requests(self.engine, list(network.sensors).index(name), self.sensor.biases)
+        self.announcer = Announcer(self.engine, Counter(name))
+        self.requests = Requests(self.engine, self.sensor)
+        self._epoch = 0  # of the tracks that it has published
         parameters, samples = self.engine.parameters, network.layout.samples
         on_samples = samples if self.engine.samples else 0
         kernels = samples if network.filter.update == "kernel" else 0
         sizes = parameters.d, parameters.n, len(parameters.models)
         self.shape = Shape(*sizes, on_samples, kernels, parameters.summed)
-        self.failures = self._step = 0
+        self.failures = self._step = self._jumps = 0
         self._reported: set[str] = set()  # where the errors were raised that are in the log
         self.clear()
 
     @property
+    def era(self) -> int:
+        return (self.announcer.counter.life + self._jumps) % 2**21
+
+    @property
     def has_news(self) -> bool:
-        return bool(self.sensor.scans) or self.requests.pending
+        return bool(self.sensor.scans) or self.requests.pending or self.announcer.has_tracks
 
     def clear(self) -> None:
+        self._jumps += 1
         self.sensor.clear()
         self.requests.clear()
-        self._issued: Mapping[int, int] = {}  # the track numbers that it has reported
+        self.thinning = Thinning(self.sensor)
         self.failure: Failure | None = None  # the latest
         self.weighed: tuple[Prediction, Record] | None = None  # the latest record, and against what
 
     def initial(self, step: int) -> State:
-        """Numbers stay used up, for all nodes may have been stopped at once."""
-        network, table, issued = self._network, self.engine.initial(step), self._issued
+        network, table = self._network, self.engine.initial(step)
         made_from = plain((network.prior, table.biases.layout.entries, network.layout.samples))
-        digest = digest_of(made_from, *sorted(issued.items())) % 2**24
-        if issued:
-            table = self.engine.restarted(replace(table, issued=issued), network.prior)
-        return State(Version(0, issued.get(0, 0) + len(issued), digest), table)
-
-    def renewed(self, old: State, step: int) -> State:
-        """After a reset, of a version that outranks all before it."""
-        if not (due := self.requests.take_reset()):
-            return old
-        version = Version(max(step, old.version.epoch + 1), 0, digest_of(self.name, step))
-        return State(version, self.engine.restarted(replace(old.table, step=step - 1), due[0]))
+        return State(Version(0, 0, digest_of(made_from) % 2**24), table)
 
     def begin(self, step: int) -> None:
         self._step = step
         self.sensor.begin(step)
         self.requests.begin()
-
-    def recall(self, table: Table) -> None:
-        self.requests.recall(table)
 
     def predict(self, table: Table, step: int) -> Prediction:
         kept = self.weighed[0] if self.weighed else None
@@ -90,18 +86,22 @@ class LocalFilter:
         self._require_finite(prediction.table)
         return prediction
 
-    def weigh(self, table: Table, step: int, settled: int, claiming: int | None = None) -> Record:
+    def weigh(self, state: State, step: int, limit: int = 0) -> Record | None:
+        self._note_epoch(state)
         try:
-            prediction = self.predict(table, step)
-            record = self._attempt(self.engine.sense, prediction, self.sensor, settled)
-            command = self._attempt(self.requests.command, prediction.table, settled, claiming)
+            prediction = self.predict(state.table, step)
+            record = self._attempt(self.engine.sense, prediction, self.sensor)
+            announced = self._attempt(self.announcer.announcements, prediction.table)
+            command = self._attempt(self.requests.command, prediction.table, announced)
             record = replace(record, command=command) if command else record
-            self._attempt(check_record, record, self.shape)  # Neighbours would refuse this node.
+            self.weighed = prediction, record
+            sent = self._attempt(self.thinning.fitted, record, prediction, limit)
+            if sent is not None:  # Neighbours would refuse this node.
+                self._attempt(check_record, sent, self.shape)
         except FilterFailure:
-            self.sensor.offers = []
+            self.sensor.offers, self.weighed = [], None
             return Record(self.sensor.origin, step)
-        self.weighed = prediction, record
-        return record
+        return sent
 
     def gather(self, prediction: Prediction, records: Sequence[Record]) -> Evidence:
         return self._attempt(self.engine.gather, prediction, records)
@@ -119,17 +119,29 @@ class LocalFilter:
             return State(version, replace(table, step=step), fused, len(entries))
         table, records = self._folded(table, step, records)
         fused = sum([each.scanned for each in records])
-        if any(each.command and each.command.reset for each in records):
-            version = Version(max(step, 1), 0, version.digest)
-        version = version.plus([each.checksum for each in spoken], table.checksum)
+        digest, is_reset = sum([x.checksum for x in spoken]), any(x.is_reset for x in records)
+        version = version.after(step, len(spoken), digest, is_reset)._replace(salt=table.checksum)
         return State(version, table, fused, len(entries))
 
-    def report(self, state: State) -> TrackSet:
-        engine = self.engine
-        settled = state.table.step if state.settled is None else state.settled
-        if not state.table.waiting:
-            self._issued = state.table.issued
-        return report(state.table, self.name, state.fused, settled, engine.many, engine.parameters)
+    def completed(self, state: State) -> Table:
+        self._note_epoch(state)
+        try:
+            table = self._attempt(self.announcer.completed, state.table)
+            if table is not state.table:
+                self._require_finite(table)
+        except FilterFailure:
+            return state.table
+        return table
+
+    def report(self, state: State, table: Table) -> TrackSet:
+        self.announcer.note_published(table, state.table)
+        return report(table, self.name, state.fused, self.engine.many, self.engine.parameters)
+
+    def _note_epoch(self, state: State) -> None:
+        """A reset ends every track. A node that has started afresh has not yet heard of any."""
+        if state.version.epoch not in (0, self._epoch):
+            self._epoch = state.version.epoch
+            self.announcer.forget()
 
     def _folded(self, table: Table, step: int, records: list[Record]) -> tuple[Table, list[Record]]:
         """And the records used: all but those that break the update, the same on every node."""

@@ -10,6 +10,7 @@ from kmef_ros.arrays import Array
 from kmef_ros.network.codec.packing import Reader, Writer
 from kmef_ros.network.codec.records import read_record, write_record
 from kmef_ros.network.version import Version
+from kmef_ros.tracker.ids import Id
 from kmef_ros.tracker.record import Evidence, Record
 from kmef_ros.tracker.table import Table
 
@@ -17,22 +18,43 @@ PROTOCOL_VERSION = 3
 DATAGRAM = 1200  # bytes of content that fit one Ethernet frame beside the headers of DDS
 
 
+class Report(NamedTuple):
+    """How the sender hears one of its neighbours."""
+
+    neighbour: int
+    usable: bool  # its messages are taken in, and not only timed
+    number: int  # of its latest `Hearing`,
+    lag: float  # which arrived so long after its `sent`
+
+
 class Hearing(NamedTuple):
     """What lets neighbours measure their links to the sender."""
 
     sent: float  # by the sender's clock
-    heard: tuple[int, ...]  # the neighbours that the sender hears,
-    lags: tuple[float, ...]  # and how long after their `sent` their messages arrive; or NaN
+    number: int  # counts them, in one byte
+    reports: tuple[Report, ...]
+    closed: bool  # see `RollCall`
 
 
-class Checkpoint(NamedTuple):
-    """Tells every node which table a record's origin held a little earlier."""
+class Call(NamedTuple):
+    """A roll call, as far as the sender knows of it."""
 
-    age: int = 0  # steps before the record's
-    checksum: int = 0  # of the version then
+    caller: int  # the life of the node that began it
+    answered: frozenset[int]
+    awaited: frozenset[int]  # the neighbours of those, that have not
 
 
-_NO_CHECKPOINT = Checkpoint()
+class Notice(NamedTuple):
+    """Under any method: ids that have just been given, ahead of the record that announces them."""
+
+    sender: str
+    fingerprint: int
+    step: int
+    ids: tuple[tuple[int, Id], ...]  # each after the key of its track
+    call: Call | None
+    closed: bool
+    hearing: None = None
+    waiting: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +65,12 @@ class Entry:
     step: int
     gap: int  # steps since its origin's previous record; 0 for the first since it started
     data: bytes = field(repr=False)
-    checkpoint: Checkpoint = _NO_CHECKPOINT
+    limit: int = 0  # bytes a step that its origin's link has room for, from each sensor; 0 for any
 
     @classmethod
-    def of(cls, record: Record, gap: int, checkpoint: Checkpoint = _NO_CHECKPOINT) -> "Entry":
+    def of(cls, record: Record, gap: int, limit: int = 0) -> "Entry":
         write_record(out := Writer(), record)
-        entry = cls(record.origin, record.step, gap, bytes(out.data), checkpoint)
+        entry = cls(record.origin, record.step, gap, bytes(out.data), limit)
         vars(entry)["record"] = record
         return entry
 
@@ -80,7 +102,6 @@ class Summary(NamedTuple):
     span: int  # how many steps that covers
     checkpoint: int  # a step that no more records can change,
     version: Version  # and the table's version then
-    settled: int  # see `State`
     request: Request | None = None
 
 
@@ -112,6 +133,7 @@ class Share:
     count: int
     evidence: Evidence
     nodes: int = 1
+    era: int = 0  # the sum of those `count` filters' `era`
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,4 +169,4 @@ class StepMessage(NamedTuple):
         return self.table is not None and self.table.step == self.step
 
 
-Message = GossipMessage | StepMessage
+Message = GossipMessage | StepMessage | Notice

@@ -1,15 +1,34 @@
-"""What a node does under any consensus method: it keeps the step clock, and screens messages."""
+"""What a node does under any consensus method: it keeps the step clock and the roster, screens
+messages, and publishes each step with its ids."""
 
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from kmef_ros.network.codec.scan_checks import Refused, require
-from kmef_ros.network.codec.screening import check_header
+from kmef_ros.network.codec.screening import check_header, check_notice
 from kmef_ros.network.filtering import Filter, State
-from kmef_ros.network.message import Hearing, Message
+from kmef_ros.network.message import Hearing, Message, Notice, Report
+from kmef_ros.network.numbering import Numbering
 from kmef_ros.network.peers import Peer, Peers
-from kmef_ros.network.schedule import DEADLINE, Schedule, Timing
+from kmef_ros.network.roll_call import RollCall
+from kmef_ros.network.roster import Roster
+from kmef_ros.network.schedule import DEADLINE, Schedule, Timing, window_for
+from kmef_ros.tracker.estimate import TrackSet
+
+_ROLL_CALL_TRIPS = 3  # across the network: out, back, and once more for what is lost
+
+
+class Setup(NamedTuple):
+    name: str
+    fingerprint: int
+    schedule: Schedule
+    filter: Filter
+    peers: Peers
+    hops: Mapping[int, int]  # to each sensor of the node's file that it can reach
+    window: float | None  # as the file sets it
 
 
 class Node(ABC):
@@ -22,26 +41,42 @@ class Node(ABC):
 
     kind: type  # of its messages
 
-    def __init__(
-        self, name: str, fingerprint: int, schedule: Schedule, local: Filter, peers: Peers
-    ) -> None:
+    def __init__(self, setup: Setup) -> None:
         self.counts: Counter[str] = Counter()
         self.latency = math.nan  # of the latest result, from its step's opening
-        self._name, self._fingerprint, self._schedule = name, fingerprint, schedule
-        self._filter, self._peers = local, peers
-        self._results: list[State] = []
+        self._name, self._fingerprint, self._schedule, self._filter, self._peers = setup[:5]
+        self._hops, self._farthest = setup.hops, max(setup.hops.values())
+        self._least_window = window_for(0.0, setup.schedule.period, setup.window)
+        own, announcer = self._peers.id, self._filter.announcer
+        neighbours = [each.id for each in self._peers.by_name.values()]
+        self.numbering = Numbering(own, announcer, RollCall(own, neighbours, announcer.counter))
+        self._results: list[tuple[State, TrackSet]] = []
         self._step, self._next_opening, self._deadline = 0, -math.inf, -math.inf
         self._published, self._resting = True, False
+        self._hearings = 0
+        self._put_off = math.inf  # when publishing was put off, to send first
 
     @property
     def step(self) -> int:
         """The latest that it has opened."""
         return self._step
 
-    def start(self, now: float) -> None:
-        """Forget everything. The step that is under way is sat out, for an earlier life of this
-        node may have contributed to it."""
+    def start(self, now: float, started: object) -> None:
+        """`started` tells this life of the node from its others."""
+        self._filter.announcer.counter.start(started)
         self._restart(self._schedule.step_at(now))
+        if self._peers.id == min(self._hops):
+            self.numbering.roll.begin()
+
+    def go_back(self, now: float, keeps_tracks: bool) -> None:
+        """The clock has jumped. All that is counted in steps begins again, and the ids do not."""
+        step, announcer = self._schedule.step_at(now), self._filter.announcer
+        self.counts["time_jumps"] += 1
+        if keeps_tracks:
+            announcer.shift(step - self._step)
+        else:
+            announcer.forget()
+        self._restart(step)
 
     def receive(self, message: Message, now: float) -> None:
         self._advance(now)
@@ -54,8 +89,13 @@ class Node(ABC):
             require(peer.allowance >= 0, "it sends too many messages")
             check_header(message, self.kind, self._fingerprint)
             if message.hearing:
-                self._peers.time(peer, message.hearing, now)
-            self._receive(message, peer, now)
+                self._time(peer, message.hearing, now)
+            if isinstance(message, Notice):
+                self._take_notice(message, peer)
+            elif peer.is_out:
+                self.counts["early" if message.step > self._step else "late"] += 1
+            else:
+                self._receive(message, peer, now)
         except Refused as refusal:
             self.refuse(peer.name, str(refusal))
 
@@ -66,14 +106,24 @@ class Node(ABC):
         else:
             self.counts["strangers"] += 1
 
-    def poll(self, now: float) -> tuple[list[Message], list[State]]:
+    def poll(self, now: float) -> tuple[list[Message], list[tuple[State, TrackSet]]]:
         self._advance(now)
         messages = self._work(now)
+        if not self._published and (now >= self._deadline or self._is_complete()):
+            if messages and now < min(self._deadline, self._put_off):
+                self._put_off = now  # The neighbours must not wait for the update.
+            else:
+                self._publish(now, may_wait=now < self._deadline)
+        elif self._put_off <= now:
+            self._put_off = math.inf
+        if (news := self.numbering.news()) and self._peers.by_name:
+            messages.append(Notice(self._name, self._fingerprint, self._step, *news))
         results, self._results = self._results, []
         return messages, results
 
-    @abstractmethod
-    def next_wakeup(self) -> float: ...
+    def next_wakeup(self) -> float:
+        due = self._next_opening if self._published else min(self._deadline, self._put_off)
+        return min(due, self._wakeup())
 
     @abstractmethod
     def _start(self) -> None: ...
@@ -89,12 +139,30 @@ class Node(ABC):
     def _work(self, now: float) -> list[Message]: ...
 
     @abstractmethod
-    def _publish(self, now: float) -> None: ...
+    def _wakeup(self) -> float:
+        """When `_work` is next due if nothing arrives."""
+
+    @abstractmethod
+    def _is_complete(self) -> bool:
+        """Whether waiting longer is not expected to change the step's result."""
+
+    @abstractmethod
+    def _result(self) -> State: ...
+
+    def _is_informed(self) -> bool:
+        """False while a neighbour is known to have a better table."""
+        return True
+
+    def _note_report(self, peer: Peer, report: Report, now: float) -> None:  # noqa: B027
+        """A neighbour has said how long one of this node's messages took."""
 
     def _restart(self, step: int) -> None:
+        """The step that is under way is sat out, for an earlier life may have contributed to it."""
         self._step, self._next_opening = step, self._schedule.opening(step + 1)
         self._published, self._resting = True, False
         self._peers.presume_alive(step)
+        self.roster = Roster(self._hops)
+        self.numbering.start(step, self.roster)
         self._start()
 
     def _advance(self, now: float) -> None:
@@ -103,9 +171,10 @@ class Node(ABC):
         step = self._schedule.step_at(now)
         if step - self._step > self._schedule.longest_gap:
             self.counts["time_jumps"] += 1
+            self._filter.announcer.forget()
             self._restart(step - 1)
         if not self._published:
-            self._publish(now)
+            self._publish(now, may_wait=False)
         if self._resting:
             self._peers.excuse(step - self._step)
         else:
@@ -114,24 +183,62 @@ class Node(ABC):
         self._next_opening = self._schedule.opening(step + 1)
         self._peers.begin(step)
         self._filter.begin(step)
+        if not self.numbering.roll.closed:
+            trip = self._farthest * self._peers.delay / self._schedule.period
+            self.numbering.begin(step, max(self._least_window, _ROLL_CALL_TRIPS * trip))
         self._open(previous, now)
 
     def _wake(self, now: float) -> None:
         """Begin to run the present step."""
         schedule, self._published, self._resting = self._schedule, False, False
-        span = DEADLINE * schedule.period
+        span, self._put_off = DEADLINE * schedule.period, math.inf
         usual = span if math.isnan(self.latency) else self.latency
         self._timing = Timing(schedule.opening(self._step), span, usual, self._peers.delay)
         # A node that is late already gains nothing by ignoring the messages queued for it.
         on_time = now < self._timing.deadline
         self._deadline = self._timing.deadline if on_time else self._next_opening
+        self.roster.begin(self._peers.slack)
+
+    def _time(self, peer: Peer, hearing: Hearing, now: float) -> None:
+        report = self._peers.time(peer, hearing, now, self._least_window * self._schedule.period)
+        roll = self.numbering.roll
+        if hearing.closed:
+            roll.close()
+        roll.has_news |= roll.call is not None and peer.id in roll.call.awaited
+        if peer.is_out:
+            self._peers.leave_out(peer)
+            self.roster.leave_out(peer.id)
+        elif report:
+            self._note_report(peer, report, now)
+
+    def _take_notice(self, notice: Notice, peer: Peer) -> None:
+        """A roll call needs no clock, so a neighbour whose clock is out takes part in it."""
+        check_notice(notice)
+        if notice.closed:
+            self.numbering.roll.close()
+        elif notice.call:
+            self.numbering.roll.hear(notice.call)
+        if not (peer.is_out or self._peers.is_refused(peer)):
+            self.numbering.hear(notice, self._step)
 
     def _hearing(self, now: float) -> Hearing:
-        return Hearing(now, self._peers.heard, self._peers.lags)
+        self._hearings = (self._hearings + 1) % 256
+        return Hearing(now, self._hearings, self._peers.reports(), self.numbering.roll.closed)
 
-    def _note_result(self, state: State, complete: bool, now: float) -> None:
+    def _note_adoption(self) -> None:
+        """The node gives its table up for a neighbour's of a higher version. What it has published
+        and the new table lacks, or knows worse, it then announces."""
+        self.counts["resyncs"] += 1
+        self._filter.announcer.note_replaced()
+
+    def _publish(self, now: float, may_wait: bool) -> None:
+        state, self._put_off = self._result(), math.inf
+        table = self._filter.completed(state)
+        if self.numbering.give(table, self._is_informed()):
+            table = self._filter.completed(state)
+        if may_wait and self.numbering.expects_ids(self._step):
+            return
         self.counts["steps"] += 1
-        self.counts["incomplete"] += not complete
-        self.latency = now - self._timing.opening
-        self._published = True
-        self._results.append(state)
+        self.counts["incomplete"] += not self._is_complete()
+        self.latency, self._published = now - self._timing.opening, True
+        self._results.append((state, self._filter.report(state, table)))

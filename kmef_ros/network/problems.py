@@ -7,9 +7,11 @@ from kmef_ros.digests import node_id
 from kmef_ros.limits import MAX_READINGS, MAX_TRACKS
 from kmef_ros.network.filtering import Failure, State
 from kmef_ros.network.gossip.node import GossipNode
-from kmef_ros.network.peers import MEMORY, Peer, Peers
+from kmef_ros.network.numbering import Wait
+from kmef_ros.network.peers import Peer, Peers
 from kmef_ros.network.schedule import DEADLINE
 from kmef_ros.network.status import NeighbourStatus
+from kmef_ros.network.thinning import Thinning
 from kmef_ros.settings.network import Network
 
 _RECENT = 5.0  # seconds for which a fault is reported, and at least as many steps
@@ -43,17 +45,44 @@ class Problems:
     def neighbours(self) -> tuple[NeighbourStatus, ...]:
         return tuple(map(self._status_of, self._peers.by_name.values()))
 
-    def lines(self, gossip: GossipNode | None, failure: Failure | None) -> tuple[str, ...]:
+    def withheld(self, wait: Wait | None) -> str:
+        if wait is None:
+            return ""
+        what = "a new track waits" if wait.tracks == 1 else f"{wait.tracks} new tracks wait"
+        if not wait.sensors:
+            return f"{what} for a neighbour's table, which may have its id"
+        if wait.is_roll_call:
+            return f"{what} for an id, as {self._named(wait.sensors)} may still be starting"
+        return f"{what} for an id from {self._named(wait.sensors)}"
+
+    def lines(
+        self, gossip: GossipNode | None, thinning: Thinning, failure: Failure | None
+    ) -> tuple[str, ...]:
         """`gossip` is None for other methods."""
         links = {each.name: self._link_problem(each) for each in self.neighbours()}
         faulty = {node_id(name) for name, problem in links.items() if problem}
         lines = [f'neighbour "{name}" {problem}' for name, problem in links.items() if problem]
+        lines += self._narrow_links(gossip, thinning) if gossip else ()
         return (*lines, *self._missing(gossip, faulty), *self._filter_problems(failure))
+
+    def _narrow_links(self, gossip: GossipNode, thinning: Thinning) -> Iterator[str]:
+        uplink, is_own = gossip.sender.uplink, gossip.narrowest == self._peers.id
+        if thinning.kept < 0.99:
+            effect = f"this node sends only {100 * thinning.kept:.0f} % of its evidence"
+        else:
+            effect = "this node rounds its records" if thinning.is_active else "records come late"
+        if uplink.narrowest:
+            rate = f"{8 * uplink.capacity / 1e3:.3g} kbit/s"
+            yield f'the link to "{uplink.narrowest}" carries only about {rate}, so {effect}'
+        elif thinning.is_active and is_own:
+            yield f"`consensus.bandwidth` is too small for all of the evidence, so {effect}"
+        elif thinning.is_active and gossip.narrowest:
+            yield f"the link of {self._named([gossip.narrowest])} is narrow, so {effect}"
 
     def _missing(self, gossip: GossipNode | None, explained: set[int]) -> Iterator[str]:
         count, period = len(self._reachable), self._network.period
         if gossip is not None:
-            origins = gossip.origins
+            origins = gossip.roster
             if origins.lag > gossip.window + 1:
                 yield (
                     f"evidence comes {origins.lag * period:.3g} s late and is lost, as the window "
@@ -110,10 +139,12 @@ class Problems:
         blur = neighbour.delay if gossip and neighbour.delay > 0 else 0.0  # from jitter
         if neighbour.cause:
             return f"is refused: {neighbour.cause}"
-        speaks = self._peers.step - self._peers.by_name[neighbour.name].timed_step <= MEMORY
-        if speaks and abs(neighbour.skew) > allowed + blur:
-            side = "ahead" if neighbour.skew > 0 else "behind, or its messages are that slow"
-            return f"has a clock {abs(neighbour.skew):.3g} s {side}; synchronise the clocks"
+        peer, skew = self._peers.by_name[neighbour.name], neighbour.skew
+        if self._peers.speaks(peer) and (peer.is_out or abs(skew) > allowed + blur):
+            side = "ahead" if skew > 0 else "behind"
+            side += ", or its messages are that slow" * (skew < 0 and not peer.lags_back)
+            side += ", and is left out" * peer.is_out
+            return f"has a clock {abs(skew):.3g} s {side}; synchronise the clocks"
         if not neighbour.alive:
             return "is silent"
         if not neighbour.hears_us:

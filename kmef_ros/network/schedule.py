@@ -3,9 +3,19 @@
 import math
 from dataclasses import dataclass
 
+from kmef_ros.limits import MAX_WINDOW
+
 DEADLINE = 0.8  # periods after a step's opening
 AHEAD = 2  # steps by which a message may be early, and is held
 _HEARTBEAT = 1.0  # s
+_LEAST_WINDOW, _LEAST_STEPS = 3.0, 10  # seconds, and steps
+_LAGS_IN_WINDOW = 4  # room for a record to be lost, missed, asked for and sent again
+
+
+def window_for(lag: float, period: float, setting: float | None) -> int:
+    """Steps for which records count, if they come `lag` periods late."""
+    steps = max(_LEAST_WINDOW / period, _LEAST_STEPS, _LAGS_IN_WINDOW * lag)
+    return math.ceil(min(setting / period if setting else steps, MAX_WINDOW - 1) - 1e-9) or 1
 
 
 @dataclass(frozen=True)

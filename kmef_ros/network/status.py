@@ -27,6 +27,7 @@ class NodeStatus:
     track: int | None  # None until there is an estimate,
     track_status: TrackStatus | None
     missing: str  # and then this says why
+    withheld: str  # why confirmed tracks have no id yet; empty if all have one
     sensors_fused: int  # in the latest step
     latency: float  # seconds from the latest step's opening to its result
     lag: float  # seconds until the slowest sensor's records arrive; NaN but in `gossip`,

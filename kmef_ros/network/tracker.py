@@ -16,7 +16,7 @@ from kmef_ros.network.local import LocalFilter
 from kmef_ros.network.lockstep.methods import make_exchange
 from kmef_ros.network.lockstep.participant import Participant
 from kmef_ros.network.message import Message
-from kmef_ros.network.node import Node
+from kmef_ros.network.node import Node, Setup
 from kmef_ros.network.peers import Peers
 from kmef_ros.network.problems import Problems
 from kmef_ros.network.schedule import AHEAD, Schedule
@@ -40,19 +40,23 @@ class Output(NamedTuple):
 class Tracker:
     """Call `poll` after `receive`, and at `next_wakeup`. Nothing here blocks or reads a clock.
 
-    The first call starts the node. If `now` then jumps back by more than four periods, as when
-    a bag loops, it starts afresh; a smaller step back is waited out.
+    The first call starts the node. If `now` then jumps back by up to four periods, that is waited
+    out. Beyond that it starts afresh, and within `lost_after` it keeps its tracks.
+
+    `started` must differ each time that a sensor's node is run. By default it is the first `now`.
     """
 
-    def __init__(self, network: Network, name: str, local: LocalFilter | None = None) -> None:
+    def __init__(
+        self, network: Network, name: str, local: LocalFilter | None = None, started: object = None
+    ) -> None:
         if name not in network.sensors:
             raise InputError(f'the network has no sensor "{name}"')
         self.name, self.local = name, local or LocalFilter(network, name)
-        self._network = network
+        self._network, self._started = network, started
         self._peers = Peers(name, network.neighbours[name], _allowance(network), network.period)
-        reachable = list(hops_from(network.neighbours, name))
-        self._node = self._make_node(reachable)
-        self._problems = Problems(network, reachable, self._peers)
+        hops = hops_from(network.neighbours, name)
+        self._node = self._make_node(hops)
+        self._problems = Problems(network, list(hops), self._peers)
         self._jump = (AHEAD + 2) * network.period
         self._now = self._last_scan = math.inf
         self._latest: tuple[State, TrackSet] | None = None
@@ -71,6 +75,21 @@ class Tracker:
     def counts(self) -> Mapping[str, int]:
         return self._node.counts
 
+    @property
+    def now(self) -> float:
+        """The latest time that it has been given."""
+        return self._now
+
+    @property
+    def is_sparing(self) -> bool:
+        """Whether it holds messages back, to spare a narrow link."""
+        return isinstance(self._node, GossipNode) and math.isfinite(self._node.sender.uplink.rate)
+
+    def takes_from(self, neighbour: str) -> bool:
+        """False while it is refused, or its clock is out."""
+        peer = self._peers.by_name[neighbour]
+        return not (peer.is_out or self._peers.is_refused(peer))
+
     def add_scan(self, scan: Scan, now: float) -> str:
         """Hold a scan for its step. Returns why it was dropped, or an empty string."""
         self._last_scan = self._tick(now)
@@ -82,19 +101,19 @@ class Tracker:
 
     def poll(self, now: float) -> Output:
         """Do what is due."""
-        messages, states = self._node.poll(self._tick(now))
+        messages, results = self._node.poll(self._tick(now))
         output = Output(messages, [], [])
-        for state in states:
+        for state, tracks in results:
             self._problems.note(state)
-            self._latest = state, (tracks := self.local.report(state))
-            if not state.table.waiting and (tracks.tracks or state.table.issued):
+            self._latest = state, tracks
+            if tracks.tracks or (self.local.announcer.has_published and not state.table.waiting):
                 output.steps.append(tracks)
                 output.estimates.extend(reported(tracks, self.local.engine.many))
         return output
 
     def next_wakeup(self) -> float:
         """When `poll` is next due if nothing arrives. Before the first call: at once."""
-        return self._node.next_wakeup()
+        return self._node.next_wakeup() if math.isfinite(self._now) else -math.inf
 
     def add_neighbour(self, name: str) -> None:
         """Accept messages from a node that has joined."""
@@ -112,7 +131,7 @@ class Tracker:
         """Have the whole network follow that track. Raises `InputError` if there is none."""
         self._tick(now)
         known = {each.track: each for each in self._latest[1].tracks} if self._latest else {}
-        if track not in known:
+        if not track or track not in known:
             raise InputError(f"there is no track {track}")
         if (label := self._network.track.label) and known[track].label != label:
             raise InputError(f'`track.label` asks for "{label}", and track {track} is not that')
@@ -127,17 +146,19 @@ class Tracker:
         state, tracks = self._latest or (None, None)
         followed, counts, sensor = tracks.followed if tracks else None, node.counts, local.sensor
         gossip = node if isinstance(node, GossipNode) else None
-        health = health_of(sensor)
+        health, withheld = health_of(sensor), self._problems.withheld(node.numbering.wait)
+        missing = "no step has closed yet"
+        if state:
+            missing = why_no_track(state.table, local.engine, local.announcer.has_published)
         return NodeStatus(
             name=self.name,
             track=followed.track if followed else None,
             track_status=followed.status if followed else None,
-            missing=(
-                why_no_track(state.table, local.engine) if state else "no step has closed yet"
-            ),
+            missing=missing or ("" if tracks and tracks.tracks else withheld),
+            withheld=withheld,
             sensors_fused=state.fused if state else 0,
             latency=node.latency,
-            lag=gossip.origins.lag * period if gossip else math.nan,
+            lag=gossip.roster.lag * period if gossip else math.nan,
             window=gossip.window * period if gossip else math.nan,
             tracks=len(state.table.tracks) if state else 0,
             neighbours=self._problems.neighbours(),
@@ -160,7 +181,7 @@ class Tracker:
             trust=health.trust,
             faulty=health.faulty,
             warnings=self.warnings(),
-            problems=self._problems.lines(gossip, local.failure),
+            problems=self._problems.lines(gossip, local.thinning, local.failure),
         )
 
     def warnings(self, ever: bool = False) -> tuple[str, ...]:
@@ -170,15 +191,16 @@ class Tracker:
             lines += motion_warnings(self.state.table, self._network, self.local.engine.parameters)
         return tuple(lines)
 
-    def _make_node(self, reachable: list[str]) -> Node:
+    def _make_node(self, hops: Mapping[str, int]) -> Node:
         network, name, peers = self._network, self.name, self._peers
         longest_gap = max(20, math.ceil(network.track.lost_after / network.period))
         schedule = Schedule(network.period, network.latency, longest_gap)
-        common = name, fingerprint(network), schedule, self.local, peers
+        far, settings = {node_id(key): each for key, each in hops.items()}, network.consensus
+        setup = Setup(name, fingerprint(network), schedule, self.local, peers, far, settings.window)
         if network.method == "gossip":
-            return GossipNode(*common, map(node_id, reachable), network.consensus.window)
-        settings = network.method, network.consensus, name, network.neighbours, peers
-        return Participant(*common, partial(make_exchange, *settings))
+            return GossipNode(setup, settings.bandwidth)
+        given = network.method, settings, name, network.neighbours, peers
+        return Participant(setup, partial(make_exchange, *given))
 
     def _tick(self, now: float) -> float:
         """The time, which between jumps never runs backwards."""
@@ -186,13 +208,16 @@ class Tracker:
             self._now = now
         elif not abs(now) < MAX_MAGNITUDE:
             raise InputError(f"the time must be a finite number of seconds, not {now:g}")
+        elif math.isinf(self._now):
+            self._now = self._last_scan = now
+            self._node.start(now, repr(now) if self._started is None else self._started)
         elif now < self._now - self._jump:
-            self._node.counts["time_jumps"] += math.isfinite(self._now)
+            keeps_tracks = self._now - now <= self._network.track.lost_after
             self._now = self._last_scan = now
             self._latest = None
             self.local.clear()
             self._problems.clear()
-            self._node.start(now)
+            self._node.go_back(now, keeps_tracks)
         return self._now
 
 

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-from kmef_ros.digests import digest_of
-
 ID_RANGE = 2**64
 MAX_COUNT = 2**62
 
@@ -16,18 +14,8 @@ class Version(NamedTuple):
     digest: int  # of those contributions
     salt: int = 0  # tells apart the copies of one table that rounding has made differ
 
-    @property
-    def checksum(self) -> int:
-        """16 bits, for where the whole would take too much room."""
-        return (self.epoch + 257 * self.contributions + self.digest + self.salt) % 65521
-
-    def after(self, step: int, count: int, members: int) -> "Version":
-        """Once `step` has fused `count` contributions, whose ids sum to `members`."""
-        total = min(self.contributions + count, MAX_COUNT)
-        return Version(self.epoch, total, digest_of(self.digest, step, members))
-
-    def plus(self, checksums: list[int], salt: int) -> "Version":
-        """With more records. The digest is a sum, so that two versions keep their order for as
-        long as both take in the same records."""
-        total = min(self.contributions + len(checksums), MAX_COUNT)
-        return Version(self.epoch, total, (self.digest + sum(checksums)) % ID_RANGE, salt)
+    def after(self, step: int, count: int, digest: int, is_reset: bool) -> "Version":
+        """Once `step` has fused `count` contributions with that digest. Digests are summed, so that
+        two versions keep their order for as long as both take in the same evidence."""
+        epoch, before = (max(step, 1), 0) if is_reset else self[:2]
+        return Version(epoch, min(before + count, MAX_COUNT), (self.digest + digest) % ID_RANGE)

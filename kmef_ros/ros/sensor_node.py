@@ -40,7 +40,7 @@ class SensorNode(Node):
         name = find_sensor(network, settings.sensor or self.get_name())
         warm_up(file, name)
 
-        self._tracker = Tracker(network, name)
+        self._tracker = Tracker(network, name, started=time.time_ns())  # not /clock, which repeats
         self._backlog = Backlog(0.1 * min(network.period, INTERVAL))
         self._scan: Scan | None = None  # the latest, until it is shown
         self._report_at = self._show_at = -math.inf

@@ -48,6 +48,13 @@ class ConsensusSettings:
         unit="s",
         above=0,
     )
+    bandwidth: float | None = setting(
+        None,
+        "The most that a node sends under `gossip`, without the headers of DDS and IP. Each node's "
+        "file may have its own. Default: it is learnt from the delay, where a link queues.",
+        unit="bit/s",
+        least=100,
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)

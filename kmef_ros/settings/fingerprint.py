@@ -13,7 +13,8 @@ from kmef_ros.settings.network import Network
 
 def fingerprint(network: Network) -> int:
     """Without sensors, links and the prior, so that a new sensor can join with its own file."""
-    consensus = dataclasses.replace(network.consensus, method=network.method, matrix=None)
+    own: dict[str, Any] = {"method": network.method, "matrix": None, "bandwidth": None}
+    consensus = dataclasses.replace(network.consensus, **own)
     shared = network.targets, network.motion, network.filter, network.track, consensus
     place: list[Any] = [network.origin] * bool(network.origin)
     place += sorted(plain(zone.polygon) for zone in network.zones.values() if zone.ignore)

@@ -13,6 +13,7 @@ class Links:
     loss: float = 0.0  # the chance that a message is lost
     duplication: float = 0.0  # the chance that it comes twice
     cut: set[tuple[str, str]] = field(default_factory=set)  # (from, to) that carry nothing
+    bandwidth: float | None = None  # bits a second that each node can send; the rest queues
 
     @property
     def perfect(self) -> bool:

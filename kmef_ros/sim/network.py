@@ -5,17 +5,18 @@ import itertools
 import math
 import random
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from kmef_ros.errors import InputError
-from kmef_ros.limits import MAX_WINDOW
+from kmef_ros.graph import diameter
+from kmef_ros.limits import MAX_MAGNITUDE, MAX_WINDOW
 from kmef_ros.models.scan import Scan
 from kmef_ros.network.codec.messages import encode
 from kmef_ros.network.local import LocalFilter
 from kmef_ros.network.message import Message
-from kmef_ros.network.schedule import DEADLINE
+from kmef_ros.network.schedule import DEADLINE, window_for
 from kmef_ros.network.status import NodeStatus
 from kmef_ros.network.tracker import Tracker
 from kmef_ros.settings.network import Network
@@ -33,7 +34,7 @@ class Traffic:
     """Totals over all nodes. A message to all of a node's neighbours counts once."""
 
     messages: int = 0
-    bytes: int = 0  # serialised; counted only with `count_bytes`
+    bytes: int = 0  # serialised; counted only with `count_bytes` or a bandwidth
     retries: int = 0  # messages that asked for something
     lost: int = 0  # copies that a link did not deliver
 
@@ -46,6 +47,8 @@ class Node:
     offset: float = 0.0  # its clock less the simulator's
     backlog: list[Message] | None = None  # not None while it is frozen
     alarm: float = math.inf
+    busy_until: float = -math.inf  # with what it has sent, on a narrow link
+    starts: int = 0
 
 
 class SimulatedNetwork:
@@ -63,6 +66,8 @@ class SimulatedNetwork:
         seed: int = 0,
         delay: float | None = None,
         jitter: float = 0.0,
+        bandwidth: float | None = None,
+        clocks: Mapping[str, float] | None = None,
         links: Links | None = None,
         make_filter: MakeFilter | None = None,
         count_bytes: bool = False,
@@ -73,11 +78,17 @@ class SimulatedNetwork:
             if not 0 <= seconds <= MAX_WINDOW * network.period:
                 most = MAX_WINDOW * network.period
                 raise InputError(f"{name} must be from 0 to {most:g} s, not {seconds:g}")
+        if bandwidth is not None and not bandwidth >= 1:
+            raise InputError(f"bandwidth must be at least 1 bit a second, not {bandwidth:g}")
         self.network = network
-        self.links = links or Links(delay or fast_delay(network), jitter, loss)
+        self.links = links or Links(delay or fast_delay(network), jitter, loss, bandwidth=bandwidth)
         self.traffic = Traffic()
-        self.now = -math.inf
+        self.now = self.started = -math.inf  # when `run` had its first scan
         self.nodes = {name: Node(name) for name in network.sensors}
+        for name, offset in (clocks or {}).items():
+            if not abs(offset) < MAX_MAGNITUDE / 10:
+                raise InputError(f'the clock of "{name}" cannot be {offset:g} s out')
+            self._node(name).offset = offset
         self.on_send: Callable[[Message], Message] | None = None  # may watch, or tamper
         self.on_receive: Callable[[str, Message], None] | None = None  # after a node has it
         self.on_poll: Callable[[], None] | None = None
@@ -90,19 +101,23 @@ class SimulatedNetwork:
         self._events: dict[float, list[tuple[Node, Message | None]]] = {}
 
     def run(self, scans: Iterable[Scan]) -> Iterator[Estimate]:
-        """Every node's estimates, up to the step of the last of the time-ordered scans."""
+        """Every node's estimates, up to the step of the last of the time-ordered scans.
+
+        The nodes are up before the first scan, and a sensor stamps by its own node's clock.
+        """
         network, scans = self.network, iter(scans)
         if (first := next(scans, None)) is None:
             return
         step = network.step_of(first.t)
-        self.start_all(self.opening(step - 1))
+        self.start_all(self.opening(step - 1 - self._lead()))
         self.finish(step - 1)
+        self.started, self.traffic = self.now, Traffic()
         for scan in itertools.chain([first], scans):
             due = network.step_of(scan.t)
             while step < due:
                 yield from self.finish(step)
                 step += 1
-            self.add_scan(scan)
+            self.add_scan(self.by_own_clock(scan))
         yield from self.finish(step)
 
     def opening(self, step: int) -> float:
@@ -137,11 +152,13 @@ class SimulatedNetwork:
 
     def add_scan(self, scan: Scan) -> None:
         """A dead node's scans are lost."""
-        if scan.sensor not in self.nodes:
-            raise InputError(f'the network has no sensor "{scan.sensor}"')
-        node = self.nodes[scan.sensor]
+        node = self._node(scan.sensor)
         if node.tracker is not None:
             node.tracker.add_scan(scan, self.now + node.offset)
+
+    def by_own_clock(self, scan: Scan) -> Scan:
+        offset = self._node(scan.sensor).offset
+        return replace(scan, t=scan.t + offset) if offset else scan
 
     def start_all(self, now: float) -> None:
         self.now = now
@@ -152,8 +169,8 @@ class SimulatedNetwork:
         """Start a node with no memory. With a `network` of its own, it may be a new sensor."""
         network = network or self.network
         node = self.nodes.setdefault(name, Node(name))
-        node.tracker = Tracker(network, name, self._make_filter(network, name))
-        node.backlog = None
+        node.backlog, node.starts, node.busy_until = None, node.starts + 1, -math.inf
+        node.tracker = Tracker(network, name, self._make_filter(network, name), node.starts)
         for other in (self.nodes[each] for each in network.neighbours[name]):
             if other not in node.listeners:
                 node.listeners.append(other)
@@ -206,6 +223,19 @@ class SimulatedNetwork:
         """Why there is no estimate yet; empty if there is one."""
         return min((each.missing for each in self.status().values()), default="there are no scans")
 
+    def _node(self, name: str) -> Node:
+        if name not in self.nodes:
+            raise InputError(f'the network has no sensor "{name}"')
+        return self.nodes[name]
+
+    def _lead(self) -> int:
+        """Steps in which nodes on poor links find each other."""
+        links, network = self.links, self.network
+        if links.perfect and links.delay <= fast_delay(network) and links.bandwidth is None:
+            return 0
+        lag = diameter(network.neighbours) * (links.delay + links.jitter) / network.period
+        return window_for(lag, network.period, None)
+
     def _poll(self, node: Node, tracker: Tracker) -> list[Estimate]:
         messages, estimates, _ = tracker.poll(self.now + node.offset)
         if self.on_poll:
@@ -223,16 +253,20 @@ class SimulatedNetwork:
         traffic, links = self.traffic, self.links
         traffic.messages += 1
         traffic.retries += message.waiting
-        if self._count_bytes:
-            traffic.bytes += len(encode(message))
+        size = len(encode(message)) if self._count_bytes or links.bandwidth else 0
+        traffic.bytes, wait = traffic.bytes + size, 0.0
+        if links.bandwidth:
+            node.busy_until = max(node.busy_until, self.now) + 8 * size / links.bandwidth
+            wait = node.busy_until - self.now
         if links.perfect:
-            self._schedule(self.now + links.delay).extend([(to, message) for to in node.listeners])
+            arrivals = self._schedule(self.now + wait + links.delay)
+            arrivals.extend([(to, message) for to in node.listeners])
             return
         for listener in node.listeners:
             delays = links.delays(node.name, listener.name, self._rng)
             traffic.lost += not delays
             for delay in delays:
-                self.deliver(message, listener.name, delay)
+                self.deliver(message, listener.name, wait + delay)
 
     def _set_alarm(self, node: Node, when: float) -> None:
         node.alarm = when
@@ -260,10 +294,15 @@ def track(
     seed: int = 0,
     delay: float | None = None,
     jitter: float = 0.0,
+    bandwidth: float | None = None,
+    clocks: Mapping[str, float] | None = None,
 ) -> Iterator[Estimate]:
     """Every node's estimates in time order, as it would have published them.
 
     Each link loses a share `loss` of its messages. The rest take `delay` seconds, by default next
-    to none, and up to `jitter` more.
+    to none, and up to `jitter` more. Each node can send `bandwidth` bits a second, and `clocks`
+    puts those of some sensors so many seconds ahead.
     """
-    return SimulatedNetwork(network, loss=loss, seed=seed, delay=delay, jitter=jitter).run(scans)
+    return SimulatedNetwork(
+        network, loss=loss, seed=seed, delay=delay, jitter=jitter, bandwidth=bandwidth, clocks=clocks
+    ).run(scans)

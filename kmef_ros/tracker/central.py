@@ -7,7 +7,9 @@ from dataclasses import replace
 from kmef_ros.errors import InputError
 from kmef_ros.models.scan import Scan
 from kmef_ros.settings.network import Network
+from kmef_ros.tracker.announcer import Announcer
 from kmef_ros.tracker.estimate import Estimate, TrackSet, report, reported
+from kmef_ros.tracker.ids import Counter as IdCounter
 from kmef_ros.tracker.missing import why_no_track
 from kmef_ros.tracker.record import Command, Record
 from kmef_ros.tracker.sensor.local import LocalSensor
@@ -28,7 +30,10 @@ class CentralFilter:
             name: LocalSensor(network, name, self._engine.parameters) for name in network.sensors
         }
         self._by_origin = sorted(self._sensors.values(), key=lambda each: each.origin)
+        self._announcer = Announcer(self._engine, IdCounter(CENTRAL_NODE))
+        self._announcer.counter.from_one = True
         self._table: Table | None = None
+        self._published: Table | None = None  # the same, with the ids that the step has given
         self._latest: TrackSet | None = None
 
     def add_scan(self, scan: Scan) -> None:
@@ -47,13 +52,14 @@ class CentralFilter:
         for sensor in self._by_origin:
             sensor.begin(step)
         prediction = engine.predict(table, step)
-        records = [self._record(prediction, each, step) for each in self._by_origin]
-        evidence = engine.gather(prediction, [each for each in records if each.scanned])
+        made = [self._record(prediction, each) for each in self._by_origin]
+        records = [each for each in made if each.scanned]
+        if announced := self._announcer.announcements(prediction.table):
+            records.append(Record(0, step, command=Command(announced=announced)))
+        evidence = engine.gather(prediction, records)
         self._table = engine.update(prediction, evidence)
-        fused = round(evidence.sensors)
-        self._latest = report(
-            self._table, CENTRAL_NODE, fused, step, engine.many, engine.parameters
-        )
+        self._published, fused = self._with_ids(self._table), round(evidence.sensors)
+        self._latest = report(self._published, CENTRAL_NODE, fused, engine.many, engine.parameters)
         return self._latest.followed
 
     def run(self, scans: Iterable[Scan]) -> Iterator[Estimate]:
@@ -87,7 +93,8 @@ class CentralFilter:
     @property
     def missing(self) -> str:
         """Why there is no estimate yet; empty if there is one."""
-        return why_no_track(self._table or self._engine.initial(0), self._engine)
+        table = self._table or self._engine.initial(0)
+        return why_no_track(table, self._engine, self._announcer.has_published)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -97,8 +104,16 @@ class CentralFilter:
         motion = motion_warnings(table, self._network, self._engine.parameters)
         return tuple(dict.fromkeys((*own, *motion)))
 
-    def _record(self, prediction: Prediction, sensor: LocalSensor, step: int) -> Record:
-        record = self._engine.sense(prediction, sensor, step)
+    def _with_ids(self, shared: Table) -> Table:
+        announcer = self._announcer
+        table = announcer.completed(shared)
+        if announcer.give(announcer.wanting(table), table.step):
+            table = announcer.completed(shared)
+        announcer.note_published(table, shared)
+        return table
+
+    def _record(self, prediction: Prediction, sensor: LocalSensor) -> Record:
+        record = self._engine.sense(prediction, sensor)
         lacking = sensor.biases and prediction.table.biases.lacking(sensor.biases)
         return replace(record, command=Command(biases=lacking)) if lacking else record
 

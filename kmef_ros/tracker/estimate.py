@@ -60,7 +60,8 @@ class Estimate:
 
     @property
     def track(self) -> int:
-        """The track's id: the same on every node, and never given to another track."""
+        """The track's id: the same on every node, and never given to another track. The one
+        target of `targets: one` is reported before it has an id, and this is then 0."""
         return self._track.id
 
     @property
@@ -224,12 +225,8 @@ def with_all_biases(state: Gaussian, sensitivity: Matrix, table: Table) -> tuple
     return np.concatenate((mean, biases.mean)), joint
 
 
-def status_of(
-    track: Track, step: int, settled: int, many: bool, parameters: Parameters
-) -> TrackStatus:
-    """A track that is not `settled` by that step is tentative, as its id may change."""
-    is_new = not (track.confirmed and track.is_settled(settled))
-    is_new = is_new or (not many and track.hits < FIRST_HITS)
+def status_of(track: Track, step: int, many: bool, parameters: Parameters) -> TrackStatus:
+    is_new = not track.confirmed or (not many and track.hits < FIRST_HITS)
     if track.last_located < step or track.log_odds < 0 or track.signal < 0:
         if is_overdue(track, step, parameters) or (many and is_doubtful(track, parameters)):
             return TrackStatus.LOST
@@ -240,16 +237,14 @@ def status_of(
     return TrackStatus.TENTATIVE if is_new else TrackStatus.CONFIRMED
 
 
-def report(
-    table: Table, node: str, fused: int, settled: int, many: bool, parameters: Parameters
-) -> TrackSet:
-    """The tracks that have an id; among many, only once it is final. A prior is not reported until
+def report(table: Table, node: str, fused: int, many: bool, parameters: Parameters) -> TrackSet:
+    """The tracks that have an id, and the one target even without. A prior is not reported until
     there is a detection."""
     t, found, followed = table.step * parameters.period, {}, None
     table = table.without_rounds()
     for track in () if table.waiting else table.tracks:
-        if track.id and (not many or track.is_settled(settled)):
-            status = status_of(track, table.step, settled, many, parameters)
+        if track.id or (not many and track.key == table.followed):
+            status = status_of(track, table.step, many, parameters)
             found[track.id] = Estimate(t, node, status, fused, table, track, parameters)
             followed = found[track.id] if track.key == table.followed else followed
     return TrackSet(t, node, fused, tuple([found[each] for each in sorted(found)]), followed)

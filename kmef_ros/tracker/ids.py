@@ -1,43 +1,49 @@
-"""The ids that users see. They run from 1 while the network is whole.
-
-While a sensor is missing, a node of the rest announces ids from a block of its own: 1,001 to 1,999
-if it is the first in the file, and so on. So two parts never give out the same id.
-"""
+"""The ids that users see. No step gives one: a track has an id only once it has been announced."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
+from kmef_ros.digests import digest_of
+from kmef_ros.limits import MAX_TRACKS
 from kmef_ros.tracker.track import Track
 
-_BLOCK, _BLOCKS, _MOST = 1000, 100, 2**31
+COUNTED = 10**8  # ids below this are counted from 1; the others come from a name and a start time
+MOST = 2**31 - 1  # which a marker's id can hold too
 
 
-def next_id(issued: dict[int, int], block: int = 0) -> int:
-    """Counts up in `issued`."""
-    issued[block] = count = issued.get(block, 0) % _MOST + 1
-    lap, place = divmod(count - 1, _BLOCK - 1)
-    return (lap * _BLOCKS + block) % (2**31 // _BLOCK) * _BLOCK + place + 1
+class Id(NamedTuple):
+    """Of two, the lesser is the older."""
+
+    step: int  # in which it was given
+    number: int
+
+    @classmethod
+    def of(cls, track: Track) -> "Id":
+        return cls(track.numbered, track.id)
 
 
-def announced_id(issued: dict[int, int], block: int, step: int) -> int:
-    """A block is begun at a place that the clock picks. A node that has restarted out of touch
-    cannot know which ids it has used, and would otherwise repeat them for certain."""
-    issued.setdefault(block, step % (_BLOCK // 2))
-    return next_id(issued, block)
+class Counter:
+    """The numbers that one node gives out, from its start to its end."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self.life = name, 0  # which tells it from all other nodes, and from a restart
+        self.from_one = False  # set for the one node that may count from 1
+        self._counted = self._own = 0
+
+    def start(self, started: object) -> None:
+        self.life = self._own = digest_of(self._name, started) or 1
+
+    def next(self) -> int:
+        if self.from_one and self._counted + 1 < COUNTED:
+            self._counted += 1
+            return self._counted
+        self._own += 1
+        return COUNTED + self._own % (MOST + 1 - COUNTED)
 
 
-def issued_by_either(ours: Mapping[int, int], theirs: Mapping[int, int]) -> dict[int, int]:
-    """For each block, the higher of two tables' counts."""
-    return {block: max(ours.get(block, 0), theirs.get(block, 0)) for block in {**ours, **theirs}}
-
-
-def block_of(rank: int) -> int:
-    """That of the sensor at this place in the file."""
-    return rank % (_BLOCKS - 1) + 1
-
-
-def keeps_id(track: Track, announced: Track) -> bool:
-    """Whether a track's id outlasts an announced one on the same target. The older stays: an id
-    that was given before the other track began, or else the first that was announced."""
-    if track.id and track.confirmed and track.numbered < announced.born:
-        return True
-    return track.claimed and (track.numbered, track.id) < (announced.numbered, announced.id)
+def with_alias(aliases: Mapping[int, int], former: int, present: int) -> dict[int, int]:
+    """Of keys or of ids: `former` and all that stood for it now stand for `present`."""
+    kept = list(aliases.items())[1 - MAX_TRACKS :]
+    result = {each: present if now == former else now for each, now in kept if each != present}
+    result[former] = present
+    return result

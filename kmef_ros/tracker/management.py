@@ -1,11 +1,11 @@
-"""Track management: after the update, tracks are confirmed, stitched, given ids and ended."""
+"""Track management: after the update, tracks are confirmed, stitched and ended."""
 
 from collections.abc import Mapping
 
 from kmef_ros.limits import MAX_TRACKS
 from kmef_ros.tracker.existence import exclude_overlaps, has_ended, is_ready
 from kmef_ros.tracker.habits import Arrival, Habits
-from kmef_ros.tracker.ids import keeps_id, next_id
+from kmef_ros.tracker.ids import with_alias
 from kmef_ros.tracker.parameters import Context
 from kmef_ros.tracker.stitching import newcomer_probability, resumed_by, wearer_of
 from kmef_ros.tracker.track import Track
@@ -18,8 +18,8 @@ class Manager:
     context: Context
     tracks: list[Track]
     followed: int
-    issued: Mapping[int, int]
     aliases: Mapping[int, int]
+    merged: Mapping[int, int]
     arrivals: list[Arrival]
     returns: int  # tracks that have resumed one whose target had vanished in view
     shed: int
@@ -29,11 +29,11 @@ class Manager:
         context: Context,
         tracks: list[Track],
         followed: int,
-        issued: Mapping[int, int],
         aliases: Mapping[int, int],
+        merged: Mapping[int, int],
     ) -> None:
         self.context, self.tracks, self.followed = context, tracks, followed
-        self.issued, self.aliases, self.arrivals, self.shed = issued, aliases, [], 0
+        self.aliases, self.merged, self.arrivals, self.shed = aliases, merged, [], 0
         self.returns = 0
 
     def confirm(self, habits: Habits) -> None:
@@ -74,9 +74,8 @@ class Manager:
                 self.stitch(old, track)
                 if old in unseen:
                     unseen.remove(old)
-            elif not track.confirmed:
+            else:
                 track.confirmed = True
-                self.give_id(track)
             if track.label:
                 labelled[track.label] = track if old is None else old
 
@@ -87,33 +86,31 @@ class Manager:
                 kept.append(track)
         self.tracks = kept
 
-    def give_id(self, track: Track) -> None:
-        if not track.id:
-            issued = dict(self.issued)
-            track.id, track.numbered, self.issued = next_id(issued), self.context.step, issued
+    def keep_older_id(self, track: Track, other: Track) -> None:
+        """The two are one target, and `track` goes on."""
+        younger = other.id
+        if younger and (not track.id or (other.numbered, younger) < (track.numbered, track.id)):
+            younger, track.id, track.numbered = track.id, other.id, other.numbered
+        if younger and younger != track.id:
+            self.merged = with_alias(self.merged, younger, track.id)
 
     def stitch(self, old: Track, new: Track) -> None:
-        """The old track goes on with its id, and with the better supported of the two states."""
+        """The old track goes on, with the better supported of the two states."""
         if old.last_hit < self.context.step or new.support > old.support:
             old.take_state_of(new)
-        if new.claimed and not keeps_id(old, new):
-            old.id, old.numbered, old.claimed = new.id, new.numbered, True
+        self.keep_older_id(old, new)
         better, worse = (new, old) if new.hits > old.hits else (old, new)
         old.extent, old.classes = better.extent or worse.extent, better.classes or worse.classes
         old.label, old.hits = old.label or new.label, old.hits + new.hits
         old.revisit, old.signal = max(old.revisit, new.revisit), max(old.signal, new.signal)
-        if new.confirmed:  # Only then can a record name it.
+        if new.confirmed or self.followed == new.key:  # Only then can a record name it.
             self.add_alias(new.key, old.key)
         if self.followed == new.key:
             self.followed = old.key
         self.tracks.remove(new)
 
     def add_alias(self, former: int, key: int) -> None:
-        aliases = {}
-        for each, now in list(self.aliases.items())[1 - MAX_TRACKS :]:
-            aliases[each] = key if now == former else now
-        aliases[former] = key
-        self.aliases = aliases
+        self.aliases = with_alias(self.aliases, former, key)
 
     def end(self, spared: int) -> None:
         """Drops the tracks that have ended, but for the one with that key, and the least likely
@@ -133,4 +130,7 @@ class Manager:
         if self.aliases and len(kept) < len(self.tracks):
             alive = {each.key for each in kept}
             self.aliases = {former: key for former, key in self.aliases.items() if key in alive}
+        if self.merged and len(kept) < len(self.tracks):
+            alive = {each.id for each in kept}
+            self.merged = {former: now for former, now in self.merged.items() if now in alive}
         self.tracks = kept

@@ -9,12 +9,12 @@ from kmef_ros.tracker.step import Engine
 from kmef_ros.tracker.table import Table
 
 
-def why_no_track(table: Table, engine: Engine) -> str:
+def why_no_track(table: Table, engine: Engine, has_tracked: bool) -> str:
     """Empty if it has one. Too slow for every step."""
     parameters = engine.parameters
     if table.waiting:
         return "no sensor has a detection yet"
-    if table.followed or (engine.many and any(each.id for each in table.tracks)):
+    if table.followed or (engine.many and any(each.confirmed for each in table.tracks)):
         return ""
     if engine.label and any(each.confirmed for each in table.tracks):
         return f'no track has the label "{engine.label}"'
@@ -23,7 +23,7 @@ def why_no_track(table: Table, engine: Engine) -> str:
             "the detections so far could be clutter; no target has been seen again and again "
             "(a sensor that sees walls needs `background`)"
         )
-    if table.issued and not table.unassociated:
+    if has_tracked and not table.unassociated:
         return "every track has ended, and no sensor has a detection"
     if parameters.ignored and not any(each.values.rows for each in table.unassociated):
         return "no sensor has a detection yet, outside the zones with `ignore`"

@@ -25,7 +25,6 @@ class Command:
     reset: bool = False  # drop every track; the one that is announced is then the new prior
     follow: int = 0  # the id of a track to follow
     announced: tuple[Track, ...] = ()  # as this node predicts them, without the biases
-    issued: Mapping[int, int] = field(default_factory=dict)  # as in its table, if it announces any
     biases: Mapping[str, float] = field(default_factory=dict)  # its own, if the table lacks them
 
 
@@ -48,6 +47,10 @@ class Record:
     @property
     def is_empty(self) -> bool:
         return not self.scanned and self.command is None
+
+    @property
+    def is_reset(self) -> bool:
+        return self.command is not None and self.command.reset
 
 
 class Sums(NamedTuple):

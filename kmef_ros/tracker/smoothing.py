@@ -57,10 +57,10 @@ class Smoother(CentralFilter):
 
     def advance(self, t: float) -> Estimate | None:
         followed = super().advance(t)
-        assert self._table is not None
+        assert self._published is not None
         assert self._latest is not None
-        if self._table.tracks and not self._table.waiting:
-            bare = replace(self._table, ensembles=(), unassociated=(), rounds=None)
+        if self._published.tracks and not self._published.waiting:
+            bare = replace(self._published, ensembles=(), unassociated=(), rounds=None)
             self._steps.append((bare, self._latest.sensors_fused))
         return followed
 
@@ -80,7 +80,7 @@ class Smoother(CentralFilter):
                 following = _followed(table, smoothed, following, parameters)
                 keys = [following] if following else []
             for key in sorted(keys, key=lambda each: -smoothed[each].fate.id):
-                status = status_of(by_key[key], table.step, table.step, engine.many, parameters)
+                status = status_of(by_key[key], table.step, engine.many, parameters)
                 head = table.step * parameters.period, CENTRAL_NODE, status, fused
                 before = Estimate(*head, table, by_key[key], parameters)
                 chosen.append((before, table, smoothed[key]))
@@ -208,7 +208,7 @@ def _followed(
 ) -> int:
     """The filter's own choice, unless that was unsure and its `later` one existed already."""
     own = table.followed_track
-    status = own and status_of(own, table.step, table.step, False, parameters)
+    status = own and status_of(own, table.step, False, parameters)
     if later in smoothed and smoothed[later].fate.confirmed and status != TrackStatus.CONFIRMED:
         return later
     return table.followed if table.followed in smoothed else 0

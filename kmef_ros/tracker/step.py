@@ -1,7 +1,7 @@
 """One step of the tracker, in the parts that the network fits between.
 
     prediction = engine.predict(table, step)           # the same on every node
-    record = engine.sense(prediction, sensor, step)    # this sensor's Γ and ξ
+    record = engine.sense(prediction, sensor)          # this sensor's Γ and ξ
     table = engine.update(prediction, engine.gather(prediction, records))
 
 All but `sense` depend on their arguments alone, so nodes that hold the same records hold the same
@@ -53,13 +53,12 @@ class Engine:
     def initial(self, step: int) -> Table:
         """What a node holds at the close of `step` if it knows nothing."""
         biases, habits = Biases.of(self.parameters.biases), Habits(self.parameters.first_usage)
-        return self.restarted(Table(step, (), biases, habits), self._prior)
+        table = Table(step, (), biases, habits)
+        return self._with_samples(commands.restarted(table, self.prior_track(self._prior)))
 
-    def restarted(self, table: Table, prior: Prior | None) -> Table:
-        return self._with_samples(commands.restarted(table, self.prior_track(table, prior)))
-
-    def prior_track(self, table: Table, prior: Prior | None) -> Track | None:
-        key = digest_of(sorted(table.issued.items())) % (2**32 - 1) + 1
+    def prior_track(self, prior: Prior | None, *cause: object) -> Track | None:
+        """`cause` tells it from the priors of other resets."""
+        key = digest_of(*cause) % (2**32 - 1) + 1
         return prior_track(prior, key, self.parameters) if prior else None
 
     def predict(self, table: Table, step: int) -> Prediction:
@@ -71,15 +70,15 @@ class Engine:
         predictor = Predictor(parameters, dt, habits.usage, habits.scale)
         tracks, biases = predictor.predict(tracks, step), table.biases.drifted(dt)
         ensembles = self.samples.predict(table, tracks, predictor, step) if self.samples else ()
-        kept = table.followed, table.issued, table.aliases, table.unassociated, ensembles
+        kept = table.followed, table.aliases, table.merged, table.unassociated, ensembles
         ahead = Table(step, tuple(tracks), biases, habits, False, *kept, table.shed)
         scene = Scene(Context(parameters, step, biases), tracks, dict(table.aliases))
         return Prediction(table, ahead, scene, predictor)
 
-    def sense(self, prediction: Prediction, sensor: LocalSensor, settled: int) -> Record:
-        """The record names only the tracks that are `settled` by that step, for other nodes may
-        know a younger one by another key, or not at all."""
-        record = sensor.record(prediction, settled)
+    def sense(self, prediction: Prediction, sensor: LocalSensor) -> Record:
+        """The record names only tracks that have been announced, for other nodes may know the rest
+        by other keys, or not at all."""
+        record = sensor.record(prediction)
         if self.samples and record.scans:
             return replace(record, on_samples=self.samples.information(prediction.table, sensor))
         return record
@@ -106,7 +105,7 @@ class Engine:
         else:
             table = self._stepped(prediction, evidence)
         if requests := [each.command for each in evidence.records if each.command]:
-            table = self._with_choice(commands.applied(table, requests, self.parameters))
+            table = self.with_choice(commands.applied(table, requests, self.parameters))
         return self._with_samples(table)
 
     def _stepped(self, prediction: Prediction, evidence: Evidence) -> Table:
@@ -132,7 +131,7 @@ class Engine:
             ensembles = self.samples.update(ahead, tracks, rounds, evidence.on_samples)
         _keep_images(tracks, rounds)
 
-        manager = Manager(scene.context, tracks, ahead.followed, ahead.issued, ahead.aliases)
+        manager = Manager(scene.context, tracks, ahead.followed, ahead.aliases, ahead.merged)
         manager.confirm(ahead.habits)
         manager.end(0 if self.many else manager.followed)
         self._choose(manager, disagreement.added_variance(prediction.before) > 0)
@@ -145,8 +144,8 @@ class Engine:
             ahead.habits.after(*seen, prediction.predictor.dt, parameters),
             False,
             manager.followed,
-            manager.issued,
             manager.aliases,
+            manager.merged,
             unassociated,
             ensembles,
             ahead.shed + shed + manager.shed,
@@ -159,10 +158,8 @@ class Engine:
         settings = self.label, self.many, is_disputed, manager.context
         track = following.choose(manager.tracks, manager.followed, *settings)
         manager.followed = track.key if track else 0
-        if track:
-            manager.give_id(track)
 
-    def _with_choice(self, table: Table) -> Table:
+    def with_choice(self, table: Table) -> Table:
         """Of a track to follow, where commands have brought the first."""
         if table.followed or not table.tracks:
             return table

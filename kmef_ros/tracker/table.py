@@ -24,8 +24,8 @@ class Table:
     habits: Habits
     waiting: bool = False  # its only track is a prior, which stands still until a first detection
     followed: int = 0  # the key of the track that the pose follows; 0 if there is none
-    issued: Mapping[int, int] = field(default_factory=dict)  # ids so far, by their block
     aliases: Mapping[int, int] = field(default_factory=dict)  # from a former key to today's
+    merged: Mapping[int, int] = field(default_factory=dict)  # from an id to the older in its place
     unassociated: tuple[Reading, ...] = ()  # detections that may yet help to begin a track
     ensembles: tuple[Ensemble, ...] = ()  # for `weights` and `kernel`: the followed track's modes
     shed: int = 0  # tracks and scans dropped so far for want of room
@@ -59,20 +59,15 @@ class Table:
         return None
 
     def emptied(self) -> "Table":
-        """With no track, and nothing learnt. The ids that are used up stay so."""
+        """With no track, and nothing learnt."""
         biases = Biases.of(self.biases.layout.entries)
-        return Table(self.step, (), biases, self.habits.forgotten(), issued=self.issued)
+        return Table(self.step, (), biases, self.habits.forgotten())
 
     def without_rounds(self) -> "Table":
         """For whoever keeps it long, since the rounds take most of its memory."""
         copy = object.__new__(Table)  # `replace` would take a thirtieth of a whole step.
         vars(copy).update(vars(self), rounds=None)
         return copy
-
-    def settled_part(self, step: int) -> "Table":
-        """With only the tracks whose ids are final by that step."""
-        tracks = tuple(each for each in self.tracks if each.is_settled(step))
-        return replace(self, tracks=tracks, followed=0, ensembles=(), rounds=None)
 
 
 @dataclass(frozen=True, eq=False)

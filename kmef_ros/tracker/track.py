@@ -40,9 +40,8 @@ class Sighting:
 
 class Track:
     key: int  # a hash of the detection that began it, by which records find it
-    id: int  # what users see; 0 until it has one
-    numbered: int  # the step in which it got that
-    claimed: bool  # a node has fixed the id, whatever records are still to come
+    id: int  # what users see; 0 until one is announced
+    numbered: int  # the step in which that was given
     label: str
     was_anonymous: bool  # so a label that it has is an inference, and may be wrong
     components: list[Component]  # the likeliest first
@@ -74,7 +73,7 @@ class Track:
     def copy(self) -> "Track":
         other: Track = Track.__new__(Track)
         other.key, other.id, other.numbered = self.key, self.id, self.numbered
-        other.claimed, other.label, other.born = self.claimed, self.label, self.born
+        other.label, other.born = self.label, self.born
         other.confirmed, other.first_odds, other.hits = self.confirmed, self.first_odds, self.hits
         other.scale, other.revisit, other.evidence = self.scale, self.revisit, 0.0
         other.extent, other.classes = self.extent, self.classes
@@ -116,10 +115,6 @@ class Track:
             terms.append(component.marginal(bias_covariance))
         return merged(terms)
 
-    def is_settled(self, step: int) -> bool:
-        """Whether its id is final, if the ids up to `step` are."""
-        return self.id > 0 and (self.claimed or self.numbered <= step)
-
     def scans_in(self, steps: int, period: float) -> float:
         """How many chances to detect it so many steps hold."""
         return steps * period / max(self.revisit, period)
@@ -140,7 +135,7 @@ class Track:
 def new_track(key: int, step: int, components: list[Component], log_odds: float, d: int) -> Track:
     """Tentative, and not yet detected."""
     track: Track = Track.__new__(Track)
-    track.key, track.id, track.numbered, track.claimed = key, 0, 0, False
+    track.key, track.id, track.numbered = key, 0, 0
     track.label, track.components, track.confirmed = "", components, False
     track.was_anonymous = False
     track.log_odds = track.first_odds = log_odds

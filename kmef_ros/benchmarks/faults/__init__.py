@@ -77,13 +77,15 @@ def _try_schedule(seed: int) -> tuple[Counter[str], str]:
 
 
 def _schedule_table(seeds: range, trials: list[tuple[Counter[str], str]]) -> Table:
-    rows, checks = [], ("faults", "tables", "deadlines", "agreements", "ids")
+    rows, checks = [], ("faults", "tables", "deadlines", "records", "agreements", "ids")
     for method in METHODS:
         own = [t for seed, t in zip(seeds, trials, strict=True) if _BY_SEED[seed % 10] == method]
         total = sum((counts for counts, _ in own), Counter[str]())
         broken = sum(bool(complaint) for _, complaint in own)
         fused = f"{100 * total['fused'] / max(total['fusable'], 1):.0f} %"
-        rows.append([f"`{method}`", len(own), *(total[name] for name in checks), fused, broken])
+        moved = f"{100 * total['moved'] / max(total['on a target'], 1):.2f} %"
+        counts = [total[name] for name in checks]
+        rows.append([f"`{method}`", len(own), *counts, broken, fused, moved])
     complaints = [complaint for _, complaint in trials if complaint][:10]
     return Table(
         "Random fault schedules",
@@ -92,8 +94,9 @@ def _schedule_table(seeds: range, trials: list[tuple[Counter[str], str]]) -> Tab
             "schedules",
             "faults",
             *(f"{name} checked" for name in checks[1:]),
-            "evidence fused",
             "broken",
+            "evidence fused",
+            "ids that changed target",
         ],
         rows,
         " ".join([*complaints, "`--seed N --runs 1` repeats one."]) if complaints else "",

@@ -1,13 +1,13 @@
 """Checks the nodes' tables against a central replay of the records in their versions."""
 
 import itertools
-from collections.abc import Hashable, Iterator, Sequence
+import math
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kmef_ros.digests import node_id
 from kmef_ros.gaussian.mixture import Gaussian
 from kmef_ros.network.filtering import Fusion, State
 from kmef_ros.network.local import LocalFilter
@@ -15,18 +15,28 @@ from kmef_ros.network.message import Entry, Share
 from kmef_ros.network.version import ID_RANGE, Version
 from kmef_ros.settings.network import Network
 from kmef_ros.sim.sharing import SharingFilter
+from kmef_ros.tracker.announcer import Announcer
 from kmef_ros.tracker.estimate import TrackSet
+from kmef_ros.tracker.ids import Counter, Id
 from kmef_ros.tracker.record import Evidence, Record, combine
 from kmef_ros.tracker.step import Engine
 from kmef_ros.tracker.table import Prediction, Table
+from kmef_ros.tracker.track import Track
 
 TOLERANCE = 1e-6  # of a track's standard deviation
 
 _Key = tuple[int, Version]  # a step, and the table's version at its close
+_Source = tuple[int, int]  # a sensor's id, and its filter's era
 
 
 class BrokenPromise(Exception):
     """The network did something that it is documented never to do."""
+
+
+class Published(NamedTuple):
+    state: State  # which the nodes share
+    table: Table  # as it was published
+    tracks: TrackSet
 
 
 def expect(condition: object, complaint: str) -> None:
@@ -58,13 +68,15 @@ class Audit:
     """
 
     def __init__(self, network: Network) -> None:
-        self.published: list[tuple[State, TrackSet]] = []
+        self.published: list[Published] = []
         self.bases: dict[str, Table] = {}  # what each node last built on
-        self.claimants: dict[int, set[int]] = {}  # the origins that have announced each id
+        self.given: list[tuple[str, Id]] = []  # each new id, after the node that gave it
+        self.gone_back: list[str] = []  # the nodes whose clocks have made them start afresh
         self._engine, self._lock_step = Engine(network), network.method != "gossip"
-        self._records: dict[int, dict[int, list[tuple[Table, Record]]]] = {}  # by step and origin
+        self._records: dict[int, dict[_Source, list[tuple[Table, Record]]]] = {}  # by step
+        self._steps: dict[str, set[int]] = {}  # that each sensor has taken part in
         self._taken: set[tuple[str, float]] = set()
-        self._accounts: dict[_Key, tuple[_Key, Fusion | list[int]]] = {}
+        self._accounts: dict[_Key, tuple[_Key, Fusion | list[Record]]] = {}
         self._replayed: dict[_Key, Table] = {}
         self._shared: dict[Hashable, Any] = {}
 
@@ -77,37 +89,41 @@ class Audit:
             f'in step {state.table.step}, "{name}" differs from the central filter on its version',
         )
 
-    def history(self, state: State) -> Iterator[tuple[int, list[int]]]:
-        """For `gossip`: each step behind the state, latest first, and whose records it fused."""
+    def history(self, state: State) -> Iterator[tuple[int, list[Record]]]:
+        """For `gossip`: each step behind the state, latest first, and the records that it fused."""
         key = state.table.step, state.version
         while key in self._accounts:
-            step, (key, origins) = key[0], self._accounts[key]
-            assert isinstance(origins, list)
-            yield step, origins
+            step, (key, records) = key[0], self._accounts[key]
+            assert isinstance(records, list)
+            yield step, records
 
     def speakers(self, step: int) -> list[int]:
         """The sensors that had something to say in it."""
         made = self._records.get(step, {})
-        return [origin for origin, each in made.items() if each and not each[-1][1].is_empty]
+        return list({origin for (origin, _), each in made.items() if not each[-1][1].is_empty})
 
     def note_start(self, state: State) -> State:
         self._replayed.setdefault(self._key(state.table.step, state.version), state.table)
         return state
 
     def note_readings(self, name: str, step: int, stamps: Sequence[float]) -> None:
-        by_origin = self._records.setdefault(step, {})
-        expect(node_id(name) not in by_origin, f'"{name}" took part in step {step} twice')
-        by_origin[node_id(name)] = []
+        expect(step not in self._steps.setdefault(name, set()), f'"{name}" ran step {step} twice')
+        self._steps[name].add(step)
         for t in stamps:
             expect((name, t) not in self._taken, f'"{name}" used a reading twice')
             self._taken.add((name, t))
 
-    def note_record(self, table: Table, record: Record) -> None:
-        self._records[record.step][record.origin].append((table, record))
-        for track in record.command.announced if record.command else ():
-            self.claimants.setdefault(track.id, set()).add(record.origin)
+    def note_record(self, table: Table, record: Record, era: int) -> None:
+        by_source = self._records.setdefault(record.step, {})
+        by_source.setdefault((record.origin, era), []).append((table, record))
 
-    def note_step(self, before: _Key, after: _Key, account: Fusion | list[int]) -> None:
+    def note_going_back(self, name: str, step: float = -math.inf) -> None:
+        """Its steps after that one, and their stamps, now name other times."""
+        self.gone_back.append(name)
+        self._steps[name] = {each for each in self._steps.get(name, ()) if each <= step}
+        self._taken = {(who, t) for who, t in self._taken if who != name or t <= step}
+
+    def note_step(self, before: _Key, after: _Key, account: Fusion | list[Record]) -> None:
         self._accounts[self._key(*after)] = self._key(*before), account
 
     def _key(self, step: int, version: Version) -> _Key:
@@ -118,35 +134,43 @@ class Audit:
         if key not in self._replayed:
             before, account = self._accounts[key]
             step = account.step if isinstance(account, Fusion) else key[0]
-            prediction = self._engine.predict(self._replay(before), step)
+            base = self._replay(before)
+            base = replace(base, step=step - 1) if base.is_idle else base
+            prediction = self._engine.predict(base, step)
             self._replayed[key] = self._engine.update(prediction, self._sum(prediction, account))
         return self._replayed[key]
 
-    def _sum(self, prediction: Prediction, account: Fusion | list[int]) -> Evidence:
+    def _sum(self, prediction: Prediction, account: Fusion | list[Record]) -> Evidence:
         step, gather = prediction.table.step, self._engine.gather
         if isinstance(account, list):
-            origins = account
-        elif account.weights is None or not account.shares:
-            origins = [each for share in account.shares for each in self._members(step, share)]
+            made = [x for each in self._records.get(step, {}).values() for _, x in each]
+            expect(all(x in made for x in account), f"step {step} fuses a record that nobody made")
+            origins = [each.origin for each in account]
+            expect(len(set(origins)) == len(origins), f"step {step} counts a sensor twice")
+            return gather(prediction, account)
+        if account.weights is None or not account.shares:
+            sources = [each for share in account.shares for each in self._members(step, share)]
         else:
-            parts = []
+            parts, latest = [], {each[0]: each for each in self._records[step]}
             for origin, weight in account.weights.items():
                 expect(0 <= weight <= 1 + 1e-12, f"step {step} counts a sensor {weight:g} times")
-                parts.append(gather(prediction, [self._record(prediction, origin)]).scaled(weight))
+                record = self._record(prediction, latest[origin])
+                parts.append(gather(prediction, [record]).scaled(weight))
             return combine(parts, step)
-        expect(len(set(origins)) == len(origins), f"step {step} counts a sensor twice")
-        return gather(prediction, [self._record(prediction, each) for each in sorted(origins)])
+        expect(len(dict(sources)) == len(sources), f"step {step} counts a sensor twice")
+        return gather(prediction, [self._record(prediction, each) for each in sorted(sources)])
 
-    def _record(self, prediction: Prediction, origin: int) -> Record:
+    def _record(self, prediction: Prediction, source: _Source) -> Record:
         step, base = prediction.table.step, prediction.before
-        for table, record in reversed(self._records[step][origin]):
-            if not self._lock_step or same_table(table, replace(base, step=table.step)):
+        for table, record in reversed(self._records[step][source]):
+            if same_table(table, replace(base, step=table.step)):
                 return record
         raise BrokenPromise(f"step {step} fuses evidence that was made against another table")
 
-    def _members(self, step: int, share: Share) -> tuple[int, ...]:
+    def _members(self, step: int, share: Share) -> tuple[_Source, ...]:
         for group in itertools.combinations(self._records[step], share.count):
-            if sum(group) % ID_RANGE == share.origin:
+            members, era = (sum([each[part] for each in group]) % ID_RANGE for part in (0, 1))
+            if (members, era) == (share.origin, share.era) or not group:
                 return group
         raise BrokenPromise(f"a sum in step {step} is not of different sensors, once each")
 
@@ -155,21 +179,24 @@ class _AuditedFilter(SharingFilter):
     def __init__(self, network: Network, name: str, shared: dict[Hashable, Any], audit: Audit):
         super().__init__(network, name, shared)
         self._audit = audit
+        self.announcer = _AuditedAnnouncer(self.engine, name, audit)
 
     def initial(self, step: int) -> State:
         return self._audit.note_start(super().initial(step))
 
-    def renewed(self, old: State, step: int) -> State:
-        state = super().renewed(old, step)
-        return state if state is old else self._audit.note_start(state)
+    def clear(self) -> None:
+        super().clear()
+        if hasattr(self, "_audit"):
+            self._audit.note_going_back(self.name)
 
     def begin(self, step: int) -> None:
         super().begin(step)
         self._audit.note_readings(self.name, step, [each.t for each in self.sensor.scans])
 
-    def weigh(self, table: Table, step: int, settled: int, claiming: int | None = None) -> Record:
-        self._audit.bases[self.name] = table
-        self._audit.note_record(table, record := super().weigh(table, step, settled, claiming))
+    def weigh(self, state: State, step: int, limit: int = 0) -> Record | None:
+        self._audit.bases[self.name] = state.table
+        if record := super().weigh(state, step, limit):
+            self._audit.note_record(state.table, record, self.era)
         return record
 
     def update(self, prediction: Prediction, fusion: Fusion) -> Table:
@@ -178,10 +205,21 @@ class _AuditedFilter(SharingFilter):
 
     def fold(self, state: State, entries: Sequence[Entry]) -> State:
         step, after = state.table.step, super().fold(state, entries)
-        origins = [each.origin for each in entries if not each.record.is_empty]
-        self._audit.note_step((step, state.version), (step + 1, after.version), origins)
+        records = [each.record for each in entries if not each.record.is_empty]
+        self._audit.note_step((step, state.version), (step + 1, after.version), records)
         return after
 
-    def report(self, state: State) -> TrackSet:
-        self._audit.published.append((state, tracks := super().report(state)))
+    def report(self, state: State, table: Table) -> TrackSet:
+        self._audit.published.append(Published(state, table, tracks := super().report(state, table)))
         return tracks
+
+
+class _AuditedAnnouncer(Announcer):
+    def __init__(self, engine: Engine, name: str, audit: Audit) -> None:
+        super().__init__(engine, Counter(name))
+        self._name, self._audit = name, audit
+
+    def give(self, tracks: Iterable[Track], step: int) -> dict[int, Id]:
+        given = super().give(tracks, step)
+        self._audit.given += [(self._name, each) for each in given.values()]
+        return given

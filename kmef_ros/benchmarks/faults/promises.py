@@ -1,16 +1,21 @@
-"""Checks what `gossip` promises beyond the other methods: of late records, and of ids."""
+"""Checks the exact promises on late records and on ids, and counts the ids that change target."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.benchmarks.faults.audit import Audit, expect
+from kmef_ros.benchmarks.faults.audit import Audit, Published, expect
 from kmef_ros.digests import node_id
 from kmef_ros.network.filtering import State
 from kmef_ros.network.message import Entry
-from kmef_ros.tracker.estimate import Estimate, TrackSet
+from kmef_ros.network.tracker import Tracker
+from kmef_ros.settings.network import Network
+from kmef_ros.tracker.estimate import TrackStatus
+from kmef_ros.tracker.ids import COUNTED, Id
+from kmef_ros.tracker.track import Track
 
 _NEAR = 20.0  # m; the targets are more than twice as far apart
 
@@ -20,76 +25,113 @@ class LateRecords:
 
     def __init__(self, audit: Audit, counts: Counter[str]) -> None:
         self._audit, self._counts = audit, counts
-        self._arrived: dict[str, dict[int, set[int]]] = {}  # origins, by node and step
+        self._arrived: dict[str, dict[int, dict[int, bool]]] = {}  # whether each had detections
         self._since: dict[str, int] = {}
 
     def forget(self, name: str, step: int) -> None:
-        """The node has restarted, or taken over a table, in this step."""
+        """The node has started afresh, or taken over a table, in this step."""
         self._arrived[name], self._since[name] = {}, step
 
     def note(self, name: str, entries: Sequence[Entry], oldest: int) -> None:
         for entry in entries:
-            if entry.step >= max(oldest, self._since.get(name, 0) + 1) and entry.record.detected:
-                by_step = self._arrived.setdefault(name, {})
-                by_step.setdefault(entry.step, set()).add(entry.origin)
+            is_open = entry.step >= oldest and entry.step > self._since.get(name, -math.inf)
+            if is_open and entry.origin != node_id(name):
+                by_origin = self._arrived.setdefault(name, {}).setdefault(entry.step, {})
+                by_origin.setdefault(entry.origin, entry.record.detected)
 
     def check(self, name: str, state: State) -> None:
         arrived = self._arrived.get(name, {})
-        for step, origins in self._audit.history(state):
-            lost = arrived.get(step, set()).difference(origins)
+        for step, records in self._audit.history(state):
+            lost = {origin for origin, detected in arrived.get(step, {}).items() if detected}
+            lost.difference_update(each.origin for each in records)
             expect(not lost, f'"{name}" left out a record of step {step} that it had in time')
             self._counts["records"] += len(arrived.get(step, ())) * (step == state.table.step)
 
 
 class Identities:
-    """An id stays on its target. It gives way only to one that another node has given it."""
+    """No id is given twice. A published one stays until its track ends, or gives way to an older
+    one. A confirmed track that has none gets it in time, and until then its node says why."""
 
-    def __init__(self, audit: Audit, counts: Counter[str]) -> None:
-        self._claimants, self._counts = audit.claimants, counts
-        self._shown: dict[str, dict[int, int]] = {}  # by node: the target of each present id
-        self._meant: dict[str, dict[int, int]] = {}  # and of each former one
-        self._epochs: dict[str, int] = {}
-        self._publishers: dict[tuple[int, int], set[str]] = {}  # by id and target
+    def __init__(self, network: Network, audit: Audit, counts: Counter[str]) -> None:
+        self._network, self._audit, self._counts = network, audit, counts
+        self._given: set[int] = set()
+        self._known: set[Id] = set()
+        self._counting = ""  # the node that has counted from 1
+        self._starts = dict.fromkeys(network.sensors, -math.inf)
+        self._counting_since = -math.inf  # its start
+        self._shown: dict[str, tuple[Published, float]] = {}  # by node, and when
+        self._waiting: dict[str, dict[int, int]] = {}  # by node and key, the steps without an id
+        self._lags: dict[str, float] = {}  # the longest that each node has stated, in steps
+        self._targets: dict[int, set[int]] = {}  # that each id has been on
 
-    def forget(self, name: str) -> None:
-        self._shown[name], self._meant[name] = {}, {}
+    def note_start(self, name: str, now: float) -> None:
+        self._starts[name] = now
+        self._shown.pop(name, None)
+        self._waiting.pop(name, None)
 
-    def check(self, state: State, tracks: TrackSet, targets: Array) -> None:
-        name, where = tracks.node, f'in step {state.table.step}, "{tracks.node}"'
-        if self._epochs.get(name) != state.version.epoch:
-            self._epochs[name] = state.version.epoch
-            self.forget(name)
-        found = {each.track: _target_of(each, targets) for each in tracks.tracks}
-        sharp = {each.track for each in tracks.tracks if _is_sharp(each)}
-        shown = {
-            key: target for key, target in found.items() if key in sharp and target is not None
-        }
-        for number, target in shown.items():
-            meant = self._meant[name].setdefault(number, target)
-            expect(meant == target, f"{where} gives id {number} to another target")
-            self._publishers.setdefault((number, target), set()).add(name)
-        for number, target in self._shown[name].items():
-            self._counts["ids"] += 1
-            if number not in found:
-                heirs = [each for each in found if found[each] == target]
-                expect(heirs, f"{where} has lost track {number}")
-                older = any(
-                    each in self._shown[name]
-                    or self._publishers.get((each, target), set()) - {name}
-                    or self._claimants.get(each, set()) - {node_id(name)}
-                    for each in heirs
-                )
-                expect(older, f"{where} has replaced id {number} by a new one")
-                self._counts["merges"] += 1
-        self._shown[name] = shown
+    def check_given(self) -> None:
+        for name, given in self._audit.given:
+            if given.number < COUNTED and (name, self._starts[name]) != self._counter:
+                is_new_run = min(self._starts.values()) > self._counting_since
+                expect(not self._counting or is_new_run, f'"{name}" counts from 1 again')
+                self._counting, self._counting_since = name, self._starts[name]
+                self._given = {each for each in self._given if each >= COUNTED}
+            expect(given.number not in self._given, f'"{name}" gives id {given.number} again')
+            self._given.add(given.number)
+            self._known.add(given)
+        self._audit.given.clear()
 
+    def check(self, published: Published, tracker: Tracker, clock: float) -> None:
+        """`clock` counts a jump either way as time that has passed, and without a detection."""
+        name, table = published.tracks.node, published.table
+        where = f'in step {table.step}, "{name}"'
+        now = {each.id: each for each in table.tracks if each.id}
+        expect(len(now) == sum(each.id > 0 for each in table.tracks), f"{where} has an id twice")
+        expect(self._known >= set(map(Id.of, now.values())), f"{where} has an id that none gave")
+        expect(now.keys() <= {x.track for x in published.tracks.tracks}, f"{where} hides a track")
+        before, then = self._shown.get(name, (None, 0))
+        if before and published.state.version.epoch in (0, before.state.version.epoch):
+            steps = math.ceil((clock - then) / self._network.period)
+            for track in (each for each in before.table.tracks if each.id and each.confirmed):
+                self._counts["ids"] += 1
+                if track.id not in now and not self._has_ended(track, before.table.step + steps):
+                    heir = now.get(table.merged.get(track.id, 0))
+                    expect(heir, f"{where} has withdrawn id {track.id}")
+                    is_older = heir is not None and Id.of(heir) < Id.of(track)
+                    expect(is_older, f"{where} has replaced id {track.id} by a younger one")
+                    self._counts["merges"] += 1
+        self._shown[name] = published, clock
+        self._check_withheld(published, tracker, where)
 
-def _target_of(track: Estimate, targets: Array) -> int | None:
-    """None for a false track."""
-    distances = np.linalg.norm(targets - track.position[:2], axis=1)
-    return int(distances.argmin()) if distances.min() < _NEAR else None
+    def note_places(self, published: Published, targets: Array) -> None:
+        """Staying on one target is a matter of statistics, so this only counts."""
+        for each in published.tracks.tracks:
+            distances = np.linalg.norm(targets - each.position[:2], axis=1)
+            if each.track and each.status == TrackStatus.CONFIRMED and distances.min() < _NEAR:
+                self._targets.setdefault(each.track, set()).add(int(distances.argmin()))
+        self._counts["on a target"] = len(self._targets)
+        self._counts["moved"] = sum(len(each) > 1 for each in self._targets.values())
 
+    @property
+    def _counter(self) -> tuple[str, float]:
+        return self._counting, self._counting_since
 
-def _is_sharp(track: Estimate) -> bool:
-    """One that has coasted for long may be near another target, and not be wrong."""
-    return bool(track.covariance[:2, :2].trace() < (_NEAR / 4) ** 2)
+    def _has_ended(self, track: Track, step: int) -> bool:
+        return (step - track.last_hit) * self._network.period >= self._network.track.lost_after
+
+    def _check_withheld(self, published: Published, tracker: Tracker, where: str) -> None:
+        name, table, network = published.tracks.node, published.table, self._network
+        keys = [x.key for x in table.tracks if x.confirmed and not x.id and not table.waiting]
+        before = self._waiting.get(name, {})
+        self._waiting[name] = {key: before.get(key, 0) + 1 for key in keys}
+        if keys:
+            status = tracker.status(tracker.now)
+            delays = [status.lag, *(len(network.sensors) * x.delay for x in status.neighbours)]
+            lags = [each / network.period for each in delays if each > 0]
+            lag = self._lags[name] = max([self._lags.get(name, 0.0), *lags])
+            self._counts["withheld"] += len(keys)
+            expect(status.withheld, f"{where} withholds a track, and does not say why")
+            roll_call = max((network.consensus.window or 0) / network.period, 3 * lag)
+            turns = len(network.sensors).bit_length() * (3 + 4 * lag)
+            longest = max(self._waiting[name].values())
+            expect(longest <= roll_call + turns + 1, f"{where} has withheld a track for too long")

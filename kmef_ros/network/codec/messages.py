@@ -5,54 +5,58 @@ checked here; whether the values make sense is for `screening`.
 """
 
 import struct
+from collections.abc import Collection
 from functools import lru_cache
 
-import numpy as np
-
-from kmef_ros.limits import MAX_SENSORS, MAX_WINDOW
+from kmef_ros.limits import MAX_SENSORS, MAX_TRACKS, MAX_WINDOW
 from kmef_ros.network.codec import records, tables
 from kmef_ros.network.codec.packing import Reader, Writer
 from kmef_ros.network.codec.scan_checks import Refused
 from kmef_ros.network.codec.screening import UNREADABLE
 from kmef_ros.network.message import (
     PROTOCOL_VERSION,
-    Checkpoint,
+    Call,
     Entry,
     GossipMessage,
     Hearing,
     Iterate,
     Message,
+    Notice,
     Part,
+    Report,
     Request,
     Share,
     StepMessage,
     Summary,
 )
+from kmef_ros.tracker.ids import Id
 from kmef_ros.tracker.record import Evidence
 from kmef_ros.tracker.table import Table
 
 _CDR = {b"\0\1": struct.Struct("<4xH2xI"), b"\0\0": struct.Struct(">4xH2xI")}  # version, length
+_HEAD = struct.Struct("<2s2xH2xI")
+_GOSSIP, _NOTICE, _WAITING, _TIMED = 1, 2, 4, 8  # the bits of the first byte
 _LONGEST_LAG = 1e30  # s; what 32 bits hold
 _LARGEST_REMEMBERED = 2**15  # bytes
 
 
 def encode(message: Message) -> bytes:
     out = Writer()
-    out.flags(isinstance(message, GossipMessage), message.waiting, message.hearing)
+    gossip, notice = isinstance(message, GossipMessage), isinstance(message, Notice)
+    timed = message.hearing is not None
+    out.whole(_GOSSIP * gossip + _NOTICE * notice + _WAITING * message.waiting + _TIMED * timed)
     out.text(message.sender)
-    out.numbers("I", message.fingerprint)
+    out.key(message.fingerprint)
     out.integer(message.step)
     if message.hearing:
-        sent, heard, lags = message.hearing
-        out.numbers("d", sent)
-        _write_ids(out, heard)
-        clipped = (min(max(each, -_LONGEST_LAG), _LONGEST_LAG) for each in lags)
-        out.numbers(f"{len(lags)}f", *clipped)
+        _write_hearing(out, message.hearing)
     if isinstance(message, GossipMessage):
         _write_gossip(out, message)
+    elif isinstance(message, Notice):
+        _write_notice(out, message)
     else:
         _write_step(out, message)
-    return struct.pack("<2s2xH2xI", b"\0\1", PROTOCOL_VERSION, len(out.data)) + out.data
+    return _HEAD.pack(b"\0\1", PROTOCOL_VERSION, len(out.data)) + out.data
 
 
 def decode(data: bytes) -> Message:
@@ -63,8 +67,7 @@ def decode(data: bytes) -> Message:
         if version != PROTOCOL_VERSION:
             raise Refused(f"it speaks protocol version {version}, and this node {PROTOCOL_VERSION}")
         source = Reader(data[header.size : header.size + length])
-        with np.errstate(invalid="ignore"):  # Widening some kinds of NaN would warn.
-            message = _read_message(source)
+        message = _read_message(source)
         source.finish()
     except (KeyError, ValueError, struct.error) as error:
         raise Refused(UNREADABLE) from error
@@ -72,18 +75,54 @@ def decode(data: bytes) -> Message:
 
 
 def _read_message(source: Reader) -> Message:
-    gossip, waiting, timed = source.flags(3)
-    head, hearing = (source.text(), int(source.numbers("I")[0]), source.integer()), None
-    if timed:
-        (sent,), heard = source.numbers("d"), _read_ids(source)
-        hearing = Hearing(sent, heard, source.numbers(f"{len(heard)}f"))
-    if gossip:
+    kind = source.whole(2 * _TIMED - 1)
+    head, waiting = (source.text(), source.key(), source.integer()), bool(kind & _WAITING)
+    hearing = _read_hearing(source) if kind & _TIMED else None
+    if kind & _GOSSIP:
         return GossipMessage(*head, hearing, *_read_gossip(source, head[2]), waiting)
+    if kind & _NOTICE:
+        return Notice(*head, *_read_notice(source, head[2]))
     if hearing is None:
         raise ValueError("it has no clock reading")
     return _read_step(
         source, StepMessage(*head, hearing, records.read_version(source), waiting=waiting)
     )
+
+
+def _write_hearing(out: Writer, hearing: Hearing) -> None:
+    out.numbers("dB", hearing.sent, hearing.number)
+    out.whole(2 * len(hearing.reports) + hearing.closed)
+    for neighbour, usable, number, lag in hearing.reports:
+        out.id(neighbour)
+        out.numbers("?Bf", usable, number, min(max(lag, -_LONGEST_LAG), _LONGEST_LAG))
+
+
+def _read_hearing(source: Reader) -> Hearing:
+    (sent, number), both = source.numbers("dB"), source.whole(2 * MAX_SENSORS + 1)
+    reports = [Report(source.id(), *source.numbers("?Bf")) for _ in range(both // 2)]
+    return Hearing(sent, number, tuple(reports), bool(both % 2))
+
+
+def _write_notice(out: Writer, notice: Notice) -> None:
+    out.flags(notice.call, notice.closed)
+    out.whole(len(notice.ids))
+    for key, given in notice.ids:
+        out.key(key)
+        out.integer(notice.step - given.step)
+        out.whole(given.number)
+    if notice.call:
+        out.count(notice.call.caller)
+        _write_ids(out, sorted(notice.call.answered))
+        _write_ids(out, sorted(notice.call.awaited))
+
+
+def _read_notice(source: Reader, step: int) -> tuple[tuple[tuple[int, Id], ...], Call | None, bool]:
+    (has_call, closed), ids, call = source.flags(2), [], None
+    for _ in range(source.whole(MAX_TRACKS)):
+        ids.append((source.key(), Id(step - source.integer(), source.whole(2**32))))
+    if has_call:
+        call = Call(source.count(), frozenset(_read_ids(source)), frozenset(_read_ids(source)))
+    return tuple(ids), call, closed
 
 
 def _write_gossip(out: Writer, message: GossipMessage) -> None:
@@ -93,8 +132,8 @@ def _write_gossip(out: Writer, message: GossipMessage) -> None:
     for entry in message.entries:
         out.id(entry.origin)
         out.integer(step - entry.step)
-        out.count(entry.gap, entry.checkpoint.age)
-        out.numbers("H", entry.checkpoint.checksum)
+        out.whole(entry.gap)
+        out.whole(entry.limit)
         out.blob(entry.data)
     if summary:
         out.count(len(summary.lacking), summary.span)
@@ -103,7 +142,6 @@ def _write_gossip(out: Writer, message: GossipMessage) -> None:
             out.count(bits)
         out.integer(step - summary.checkpoint)
         records.write_version(out, summary.version)
-        out.integer(step - summary.settled)
         if summary.request:
             out.count(*summary.request)
     if part:
@@ -119,7 +157,7 @@ def _read_gossip(
     if has_summary:
         count, span = source.whole(MAX_SENSORS), source.whole(MAX_WINDOW)
         lacking = {source.id(): source.count(span) for _ in range(count)}
-        marks = step - source.integer(), records.read_version(source), step - source.integer()
+        marks = step - source.integer(), records.read_version(source)
         request = Request(source.count(), source.count(), source.count()) if has_request else None
         summary = Summary(lacking, span, *marks, request)
     if has_part:
@@ -128,9 +166,9 @@ def _read_gossip(
 
 
 def _read_entry(source: Reader, step: int) -> Entry:
-    head = source.id(), step - source.integer(), source.count()
-    checkpoint = Checkpoint(source.count(), int(source.numbers("H")[0]))
-    return Entry(*head, source.blob(), checkpoint)
+    head = source.id(), step - source.integer(), source.whole(2**62)
+    limit = source.whole(2**32)
+    return Entry(*head, source.blob(), limit)
 
 
 def _write_step(out: Writer, message: StepMessage) -> None:
@@ -139,7 +177,7 @@ def _write_step(out: Writer, message: StepMessage) -> None:
     out.count(message.parent, message.fused, message.nodes, len(message.shares))
     _write_ids(out, message.origins)
     for share in message.shares:
-        out.count(share.origin, share.count, share.nodes)
+        out.count(share.origin, share.count, share.nodes, share.era)
         out.blob(_packed_evidence(share.evidence))
     if message.table:
         out.blob(packed_table(message.table))
@@ -155,10 +193,10 @@ def _read_step(source: Reader, message: StepMessage) -> StepMessage:
     fused, nodes, count = (source.whole(MAX_SENSORS) for _ in range(3))
     origins, shares, iterate = _read_ids(source), [], None
     for _ in range(count):
-        origin, members, heard = source.count(), source.count(), source.count()
+        origin, members, heard, era = (source.count() for _ in range(4))
         data = source.blob()
         read = _unpacked_evidence if len(data) > _LARGEST_REMEMBERED else _remembered_evidence
-        shares.append(Share(origin, members, read(data), heard))
+        shares.append(Share(origin, members, read(data), heard, era))
     table = unpacked_table(source.blob()) if has_table else None
     if has_iterate:
         rounds, width, length = source.count(), source.whole(MAX_SENSORS), source.count()
@@ -202,7 +240,7 @@ def _packed_evidence(evidence: Evidence) -> bytes:
     return bytes(out.data)
 
 
-def _write_ids(out: Writer, ids: tuple[int, ...]) -> None:
+def _write_ids(out: Writer, ids: Collection[int]) -> None:
     out.count(len(ids))
     for each in ids:
         out.id(each)

@@ -1,4 +1,8 @@
-"""Numbers and text as few bytes, little-endian and with no padding."""
+"""Numbers and text as few bytes, little-endian and with no padding.
+
+A real number is its leading bytes, up to the last that is not 0, and half a byte that counts them.
+So every number arrives exactly, and one that has been rounded takes less room.
+"""
 
 import struct
 from typing import Any
@@ -7,16 +11,18 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.digests import ID_BYTES
-from kmef_ros.gaussian.matrix import Matrix, from_values, zeros
+from kmef_ros.gaussian.matrix import Matrix, zeros
+from kmef_ros.gaussian.storage import from_word, word_of
 
-_DOUBLE, _KEY = struct.Struct("<d"), struct.Struct("<I")
+_ID_BYTES: int = ID_BYTES
 
 
 class Writer:
     data: bytearray
+    _half: int  # the place of a byte whose upper half is free, or −1
 
     def __init__(self) -> None:
-        self.data = bytearray()
+        self.data, self._half = bytearray(), -1
 
     def whole(self, value: int) -> None:
         """A whole number from 0 to 2⁶², seven bits to a byte."""
@@ -44,13 +50,25 @@ class Writer:
         self.data += struct.pack("<" + layout, *values)
 
     def real(self, value: float) -> None:
-        self.data += _DOUBLE.pack(value)
+        word: int = word_of(value)
+        size: int = 8
+        while size > 0 and word >> (64 - 8 * size) & 255 == 0:
+            size -= 1
+        if self._half < 0:
+            self._half = len(self.data)
+            self.data.append(size)
+        else:
+            self.data[self._half] |= size << 4
+            self._half = -1
+        place: int
+        for place in range(size):
+            self.data.append(word >> (56 - 8 * place) & 255)
 
     def key(self, value: int) -> None:
-        self.data += _KEY.pack(value)
+        self._fixed(value, 4)
 
-    def id(self, value: Any) -> None:
-        self.data += value.to_bytes(ID_BYTES, "little")
+    def id(self, value: int) -> None:
+        self._fixed(value, _ID_BYTES)
 
     def blob(self, data: bytes) -> None:
         self.whole(len(data))
@@ -61,24 +79,28 @@ class Writer:
 
     def dense(self, matrix: Matrix) -> None:
         """Without its shape."""
-        self._doubles(matrix.values())
+        for i in range(matrix.rows * matrix.columns):
+            self.real(matrix.at[i])
 
     def symmetric(self, matrix: Matrix) -> None:
         """Its lower triangle."""
-        self._doubles([matrix.get(i, j) for i in range(matrix.rows) for j in range(i + 1)])
+        for i in range(matrix.rows):
+            for j in range(i + 1):
+                self.real(matrix.get(i, j))
 
     def matrix(self, matrix: Matrix) -> None:
         """One in which many numbers are 0: a bit for each, and then the others."""
-        size, present = matrix.rows * matrix.columns, []
+        size = matrix.rows * matrix.columns
         byte: int = 0
         for i in range(size):
             if matrix.at[i] != 0:
                 byte |= 1 << (i % 8)
-                present.append(matrix.at[i])
             if i % 8 == 7 or i == size - 1:
                 self.data.append(byte)
                 byte = 0
-        self._doubles(present)
+        for i in range(size):
+            if matrix.at[i] != 0:
+                self.real(matrix.at[i])
 
     def array(self, values: Array) -> None:
         """Without its shape."""
@@ -90,8 +112,10 @@ class Writer:
         self.data += np.packbits(present).tobytes()
         self.array(values[present])
 
-    def _doubles(self, values: list[float]) -> None:
-        self.data += struct.pack(f"<{len(values)}d", *values)
+    def _fixed(self, value: int, size: int) -> None:
+        place: int
+        for place in range(size):
+            self.data.append(value >> (8 * place) & 255)
 
 
 class Reader:
@@ -99,13 +123,13 @@ class Reader:
 
     _data: bytes
     _at: int
+    _half: int  # the size of the next real number, if that has been read, or −1
 
     def __init__(self, data: bytes) -> None:
-        self._data, self._at = data, 0
+        self._data, self._at, self._half = data, 0, -1
 
     def take(self, size: int) -> bytes:
-        if size > len(self._data) - self._at:
-            raise ValueError("it ends too soon")
+        self._require(size)
         self._at += size
         return self._data[self._at - size : self._at]
 
@@ -115,8 +139,9 @@ class Reader:
 
     def whole(self, most: int) -> int:
         value: int = 0
+        place: int
         for place in range(9):
-            byte: int = self.take(1)[0]
+            byte: int = self._byte()
             value |= (byte & 127) << (7 * place)
             if byte < 128 and value <= most:
                 return value
@@ -126,9 +151,9 @@ class Reader:
 
     def count(self, bits: int = 64) -> Any:
         """One of up to so many bits."""
-        groups = [self.take(1)[0]]
+        groups = [self._byte()]
         while groups[-1] > 127 and 7 * len(groups) < bits:
-            groups.append(self.take(1)[0])
+            groups.append(self._byte())
         value: Any = 0
         for group in reversed(groups):
             value = value * 128 + group % 128
@@ -149,13 +174,27 @@ class Reader:
         return struct.unpack("<" + layout, self.take(struct.calcsize("<" + layout)))
 
     def real(self) -> float:
-        return float(_DOUBLE.unpack(self.take(8))[0])
+        size: int = self._half
+        if size < 0:
+            size = self._byte()
+            self._half, size = size >> 4, size & 15
+        else:
+            self._half = -1
+        if size > 8:
+            raise ValueError("a number is too long")
+        word: int = 0
+        place: int
+        for place in range(8):
+            word = 256 * word + (self._byte() if place < size else 0)
+            if place == 0 and word > 127:
+                word -= 256
+        return from_word(word)
 
     def key(self) -> int:
-        return int(_KEY.unpack(self.take(4))[0])
+        return self._fixed(4)
 
     def id(self) -> int:
-        return int.from_bytes(self.take(ID_BYTES), "little")
+        return self._fixed(_ID_BYTES)
 
     def blob(self) -> bytes:
         return self.take(self.whole(2**62))
@@ -164,18 +203,22 @@ class Reader:
         return self.take(self.whole(2**12)).decode()
 
     def dense(self, rows: int, columns: int) -> Matrix:
-        return from_values(rows, columns, self._doubles(rows * columns))
+        self._require(rows * columns // 2 - 1)
+        matrix = zeros(rows, columns)
+        for i in range(rows * columns):
+            matrix.at[i] = self.real()
+        return matrix
 
     def symmetric(self, size: int) -> Matrix:
-        values = iter(self._doubles(size * (size + 1) // 2))
+        self._require(size * size // 4 - 1)
         matrix = zeros(size, size)
         for i in range(size):
             for j in range(i + 1):
-                matrix.at[i * size + j] = matrix.at[j * size + i] = next(values)
+                matrix.at[i * size + j] = matrix.at[j * size + i] = self.real()
         return matrix
 
     def matrix(self, rows: int, columns: int) -> Matrix:
-        mask = self.take((rows * columns + 7) // 8)
+        mask: bytes = self.take((rows * columns + 7) // 8)
         matrix = zeros(rows, columns)
         for i in range(rows * columns):
             byte: int = mask[i // 8]
@@ -195,5 +238,19 @@ class Reader:
         values[present] = self.array(int(np.count_nonzero(present)))
         return values.reshape(shape)
 
-    def _doubles(self, count: int) -> Any:
-        return struct.unpack(f"<{count}d", self.take(8 * count))
+    def _require(self, size: int) -> None:
+        """So that a few bytes cannot ask for much memory."""
+        if size > len(self._data) - self._at:
+            raise ValueError("it ends too soon")
+
+    def _byte(self) -> int:
+        self._require(1)
+        self._at += 1
+        return self._data[self._at - 1]
+
+    def _fixed(self, size: int) -> int:
+        value: int = 0
+        place: int
+        for place in range(size):
+            value |= self._byte() << (8 * place)
+        return value

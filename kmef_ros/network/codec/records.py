@@ -17,10 +17,8 @@ from kmef_ros.network.codec.packing import Reader, Writer
 from kmef_ros.network.codec.scans import bits, read_scan, write_scan
 from kmef_ros.network.codec.tables import (
     read_by_class,
-    read_numbers,
     read_tracks,
     write_by_class,
-    write_numbers,
     write_tracks,
 )
 from kmef_ros.network.version import Version
@@ -120,13 +118,12 @@ def _write_command(out: Writer, command: Command, step: int) -> None:
         out.text(name)
         out.real(size)
     write_tracks(out, command.announced, step)
-    write_numbers(out, command.issued)
 
 
 def _read_command(source: Reader, step: int) -> Command:
     reset, follow = bool(source.whole(1)), source.whole(2**32 - 1)
     biases = {source.text(): source.real() for _ in range(source.whole(MAX_BIASES))}
-    return Command(reset, follow, read_tracks(source, step), read_numbers(source), biases)
+    return Command(reset, follow, read_tracks(source, step), biases)
 
 
 def _write_appearances(out: Writer, appearances: Mapping[int, Appearance]) -> None:

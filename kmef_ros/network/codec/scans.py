@@ -23,7 +23,7 @@ def write_scan(out: Writer, scan: ScanFactors) -> None:
     out.dense(scan.background)
     out.whole(len(scan.factors))
     for factor in scan.factors:
-        _write_factor(out, factor)
+        write_factor(out, factor)
     if scan.rest is not None:
         write_reading(out, scan.rest)
 
@@ -93,7 +93,8 @@ def read_reading(source: Reader, origin: int) -> Reading:
         angles = [names[column] for column in range(width) if wraps[column]]
     labels = [source.text() for _ in range(count if is_labelled else 0)]
     indices = [source.whole(MAX_DETECTIONS) for _ in range(count)]
-    t, weight, credit, interval, detection, shaded, visible, birth = source.numbers("8d")
+    t, weight, credit, interval = source.real(), source.real(), source.real(), source.real()
+    detection, shaded, visible, birth = source.real(), source.real(), source.real(), source.real()
     values, std = source.dense(count, width), source.dense(width, 1)
     clutter, pose = source.dense(count, 1), source.matrix(6 if reference else 5, 3)
     quantities = Quantities(tuple(names), own_model, tuple(angles))
@@ -125,9 +126,11 @@ def write_description(out: Writer, each: Description) -> None:
     out.text(each.class_name)
     out.real(each.signal)
     if has_box:
-        out.numbers("3d", each.length, each.width, each.heading)
+        for number in (each.length, each.width, each.heading):
+            out.real(number)
     if has_span:
-        out.numbers("3d", each.span, each.depth, each.direction)
+        for number in (each.span, each.depth, each.direction):
+            out.real(number)
 
 
 def read_description(source: Reader) -> Description:
@@ -136,13 +139,13 @@ def read_description(source: Reader) -> Description:
     each.has_heading, each.is_truncated, each.is_echo, each.may_be_scenery = flags
     each.signal = source.real()
     if has_box:
-        each.length, each.width, each.heading = source.numbers("3d")
+        each.length, each.width, each.heading = source.real(), source.real(), source.real()
     if has_span:
-        each.span, each.depth, each.direction = source.numbers("3d")
+        each.span, each.depth, each.direction = source.real(), source.real(), source.real()
     return each
 
 
-def _write_factor(out: Writer, factor: Factor) -> None:
+def write_factor(out: Writer, factor: Factor) -> None:
     out.key(factor.key)
     out.real(factor.chance)
     out.whole(len(factor.detections))

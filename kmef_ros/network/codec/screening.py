@@ -28,12 +28,13 @@ from kmef_ros.network.codec.scan_checks import (
     is_label,
     require,
 )
-from kmef_ros.network.message import Entry, Message, Share
+from kmef_ros.network.message import Entry, Message, Notice, Share
 from kmef_ros.network.version import MAX_COUNT, Version
 from kmef_ros.paper.density import Density
 from kmef_ros.paper.ensemble import Information
 from kmef_ros.tracker.appearance import Appearance
 from kmef_ros.tracker.habits import Habits
+from kmef_ros.tracker.ids import MOST
 from kmef_ros.tracker.record import COUNTS, HITS, Command, Evidence, Record, Sums
 from kmef_ros.tracker.table import Table
 from kmef_ros.tracker.track import Track
@@ -65,14 +66,17 @@ def bounded(array: Array, limit: float = MAX_MAGNITUDE) -> bool:
 
 
 def check_header(message: Message, kind: type, fingerprint: int) -> None:
-    if message.fingerprint != fingerprint or not isinstance(message, kind):
+    if message.fingerprint != fingerprint or not isinstance(message, (kind, Notice)):
         raise Refused(
             "its period, frame_id, origin, targets, motion, filter, track or consensus settings "
             "differ, or its ignored zones"
         )
     if hearing := message.hearing:
         require(abs(hearing.sent) <= MAX_MAGNITUDE, "its clock reading is NaN or absurd")
-        require(len(hearing.heard) == len(hearing.lags), "its lists have absurd lengths")
+
+
+def check_notice(notice: Notice) -> None:
+    require(all(0 < given.number <= MOST for _, given in notice.ids), "its ids are impossible")
 
 
 def check_version(version: Version, step: int) -> None:
@@ -250,7 +254,8 @@ def _check_command(command: Command, shape: Shape) -> None:
     most = 1 if command.reset else MAX_ANNOUNCED
     require(len(command.announced) <= most, "it announces too many tracks")
     _check_tracks(command.announced, 0, shape)
-    require(all(each.confirmed for each in command.announced), "it announces a tentative track")
+    fits = all(x.confirmed and not x.id if command.reset else x.id for x in command.announced)
+    require(fits, "it announces a track with an impossible id")
 
 
 def _check_habits(habits: Habits, shape: Shape) -> None:

@@ -21,6 +21,7 @@ from kmef_ros.network.codec.scans import read_reading, write_reading
 from kmef_ros.paper.density import Density
 from kmef_ros.paper.ensemble import Ensemble
 from kmef_ros.tracker.habits import Habits
+from kmef_ros.tracker.ids import MOST
 from kmef_ros.tracker.table import Table
 from kmef_ros.tracker.track import Component, Sighting, Track, new_track
 
@@ -48,8 +49,8 @@ def write_table(out: Writer, table: Table) -> None:
     write_tracks(out, table.tracks, table.step)
     _write_biases(out, table.biases)
     _write_habits(out, table.habits)
-    write_numbers(out, table.issued)
-    write_numbers(out, table.aliases)
+    _write_aliases(out, table.aliases)
+    _write_aliases(out, table.merged)
     out.count(len(table.unassociated))
     for reading in table.unassociated:
         out.id(reading.origin)
@@ -66,7 +67,7 @@ def read_table(source: Reader) -> Table:
     step, waiting, followed = source.integer(), bool(source.whole(1)), source.whole(_NUMBER)
     shed, disagreement = source.count(), source.numbers("3d")
     head = step, read_tracks(source, step), _read_biases(source), _read_habits(source)
-    issued, aliases = read_numbers(source), read_numbers(source)
+    aliases, merged = _read_aliases(source), _read_aliases(source)
     readings = [read_reading(source, source.id()) for _ in range(source.whole(MAX_READINGS))]
     ensembles = []
     for _ in range(source.whole(MAX_MODES)):
@@ -74,15 +75,14 @@ def read_table(source: Reader) -> Table:
         samples, weights = source.array(count, size), source.array(count)
         ensembles.append(Ensemble(samples, weights, _read_density(source, size)))
     rest = tuple(readings), tuple(ensembles), shed, disagreement
-    return Table(*head, waiting, followed, issued, aliases, *rest)
+    return Table(*head, waiting, followed, aliases, merged, *rest)
 
 
 def write_tracks(out: Writer, tracks: Sequence[Track], step: int) -> None:
     out.count(len(tracks))
     for track in tracks:
         out.key(track.key)
-        out.flags(track.claimed, track.confirmed, track.was_anonymous)
-        out.flags(track.has_heading, track.has_moved)
+        out.flags(track.confirmed, track.was_anonymous, track.has_heading, track.has_moved)
         out.count(track.id, track.hits, len(track.components), len(track.sightings))
         out.text(track.label)
         for name in _STEPS:
@@ -100,12 +100,12 @@ def read_tracks(source: Reader, step: int) -> tuple[Track, ...]:
     return tuple([_read_track(source, step) for _ in range(source.whole(MAX_TRACKS))])
 
 
-def write_numbers(out: Writer, numbers: Mapping[int, int]) -> None:
+def _write_aliases(out: Writer, numbers: Mapping[int, int]) -> None:
     out.count(len(numbers), *(each for pair in numbers.items() for each in pair))
 
 
-def read_numbers(source: Reader) -> dict[int, int]:
-    return {source.whole(_NUMBER): source.whole(_NUMBER) for _ in range(source.whole(MAX_SENSORS))}
+def _read_aliases(source: Reader) -> dict[int, int]:
+    return {source.whole(_NUMBER): source.whole(_NUMBER) for _ in range(source.whole(MAX_TRACKS))}
 
 
 def write_by_class(out: Writer, values: Mapping[str, float]) -> None:
@@ -121,9 +121,8 @@ def read_by_class(source: Reader) -> dict[str, float]:
 
 def _read_track(source: Reader, step: int) -> Track:
     track = new_track(source.key(), step, [], 0.0, 0)
-    track.claimed, track.confirmed, track.was_anonymous = source.flags(3)
-    track.has_heading, track.has_moved = source.flags(2)
-    track.id, track.hits = source.whole(_NUMBER), source.whole(2**60)
+    track.confirmed, track.was_anonymous, track.has_heading, track.has_moved = source.flags(4)
+    track.id, track.hits = source.whole(MOST), source.whole(2**60)
     components, sightings = source.whole(MAX_HYPOTHESES), source.whole(MAX_SENSORS)
     track.label = source.text()
     for name in _STEPS:

@@ -10,15 +10,21 @@ _Slots = dict[int, Entry | None]  # by origin; None where it is known to have ma
 
 
 class Log:
-    """Holds the steps after `base`. Up to `base` the table is final, and its records are gone."""
+    """Holds the steps after `base`. Up to `base` the table is final, and its records are gone.
+
+    A late record puts the tables from its step on out of date. `refold` computes them again, in
+    passes that may each take several steps. Meanwhile `state_at` goes on from the latest table.
+    """
 
     def __init__(self, local: Filter, first: State) -> None:
-        self.base = self._folded = first.table.step
-        self.restarted = self.base  # the latest step with a sensor's first record
-        self.exact = self.base  # up to this step, the latest table has all records in it
+        self.base = first.table.step
+        self.exact = self.base  # up to this step, the tables have all the records in them
+        self.head = self.base  # the latest step that has a table
+        self._front: int | None = None  # the step that an unfinished pass has reached
+        self._complete = self.base
         self._filter = local
         self._slots: dict[int, _Slots] = {}
-        self._states = {self.base: first}  # from `base`; those after `_folded` are out of date
+        self._states = {self.base: first}
         self._history: dict[int, Version] = {}  # of the steps before `base`
         self._origin: Version | None = first.version  # of all steps before those, if it is known
         self._held: dict[int, int] = {}  # by origin, a bit for each step after `base`
@@ -34,64 +40,64 @@ class Log:
         for silent in range(previous + 1, step):
             self._slots.setdefault(silent, {}).setdefault(origin, None)
         if not entry.gap:  # An earlier life of its sensor may have made records, so ask for them.
-            previous, self.restarted = step - 1, max(self.restarted, step)
+            previous = step - 1
         bits = (1 << step - self.base) - (1 << previous - self.base)
         self._held[origin] = self._held.get(origin, 0) | bits
-        self._folded, self.exact = min(self._folded, step - 1), min(self.exact, step - 1)
-
-    def entries(self, step: int) -> list[Entry]:
-        return [each for _, each in sorted(self._slots.get(step, {}).items()) if each]
+        if not entry.record.is_empty:
+            self.exact = min(self.exact, step - 1)
 
     def has_all(self, step: int, origins: Collection[int]) -> bool:
         slots = self._slots.get(step, {})
         return len(slots) >= len(origins) and all(map(slots.__contains__, origins))
 
+    def complete(self, step: int, origins: Collection[int]) -> int:
+        """The latest step, up to this one, by which nothing more is awaited from those."""
+        self._complete = max(self._complete, self.base)
+        while self._complete < step and self.has_all(self._complete + 1, origins):
+            self._complete += 1
+        return self._complete
+
     def state_at(self, step: int) -> State:
-        """Folds from the earliest step that has changed."""
-        while self._folded < step:
-            self._folded += 1
-            before = self._states[self._folded - 1]
-            self._states[self._folded] = self._filter.fold(before, self.entries(self._folded))
-        if self._folded + 1 not in self._states:
-            self.exact = self._folded
+        """It may be out of date."""
+        while self.head < step:
+            self.head += 1
+            self._fold(self.head)
         return self._states[step]
 
-    def degraded_state_at(self, step: int) -> State:
-        """Goes on from the latest table, and leaves the records that came late for `state_at`."""
-        if (start := max(min(max(self._states), step), self.base)) <= self._folded:
-            return self.state_at(step)
-        for each in range(start + 1, step + 1):
-            self._states[each] = self._filter.fold(self._states[each - 1], self.entries(each))
-        return self._states[step]
+    def refold(self, most: int) -> int:
+        """Computes up to so many steps again, and gives how many."""
+        front = self._front
+        if front is None or front < self.exact or self.head - self.exact <= most:
+            front = self.exact
+        count = min(most, self.head - front)
+        for step in range(front + 1, front + count + 1):
+            self._fold(step)
+        self._front = front + count if front + count < self.head else None
+        return count
 
-    def catch_up(self, count: int, step: int) -> bool:
-        """Folds so many of the steps that are out of date. Gives whether that reached `step`."""
-        self.state_at(min(self._folded + count, step))
-        return self._folded >= step
+    @property
+    def is_refolding(self) -> bool:
+        """Whether a pass is unfinished."""
+        return self._front is not None
+
+    def exact_state_at(self, step: int) -> State:
+        """Whatever it costs."""
+        while self.exact < step:
+            self._fold(self.exact + 1)
+        self.head = max(self.head, step)
+        return self._states[step]
 
     def version_at(self, step: int) -> Version | None:
-        """If it is remembered."""
+        """If it is remembered, and not out of date."""
         if step >= self.base:
-            return self.state_at(step).version
+            return self._states[step].version if step <= self.exact else None
         return self._history.get(step, self._origin)
-
-    def is_shared(self, step: int, since: float, origins: Collection[int]) -> bool:
-        """Whether their records of `step` show that all these have held this log's table, each in
-        some step from `since` on."""
-        slots = self._slots.get(step, {})
-        for entry in map(slots.get, origins):
-            if entry is None or (then := step - entry.checkpoint.age) < since:
-                return False
-            version = self.version_at(then)
-            if version is None or version.checksum != entry.checkpoint.checksum:
-                return False
-        return True
 
     def close(self, step: int, remembered: int) -> None:
         """Makes all up to `step` final, and keeps the versions of so many steps before it."""
         if step <= self.base:
             return
-        self.state_at(step)
+        self.exact_state_at(step)
         for closed in range(self.base, step):
             self._history[closed] = self._states[closed].version
         while len(self._history) > remembered:
@@ -102,28 +108,21 @@ class Log:
     def replace(self, state: State) -> None:
         """Goes on from another node's table, of a step from `base` on."""
         self._move_base(state.table.step)
-        self._folded = self.exact = self.base
-        self._states = {self.base: state}
+        self.head = self.exact = self.base
+        self._states, self._front = {self.base: state}, None
         self._history, self._origin = {}, None
 
     def lacking(self, origins: Collection[int], step: int) -> dict[int, int]:
         """For each origin, a bit for each missing record: the lowest for `step`, and so on back."""
         span = max(step - self.base, 0)
-        missing = {origin: ~self._held.get(origin, 0) % 2**span for origin in origins}
+        every = 2**span - 1
+        missing = {origin: ~self._held.get(origin, 0) & every for origin in origins}
         reverse = {bits: _reversed(bits, span) for bits in set(missing.values())}
         return {origin: reverse[bits] for origin, bits in missing.items()}
 
-    def first_missed(self, lacking: Mapping[int, int], step: int, span: int) -> int | None:
-        """The earliest step for which a node has a record, by its account, and this log not."""
-        ours, bits = self.lacking(lacking, step), 0
-        for origin, theirs in lacking.items():
-            bits |= ours[origin] & ~theirs
-        back = (bits % 2**span).bit_length()
-        return step - back + 1 if back else None
-
     def wanted(self, lacking: Mapping[int, int], step: int, span: int) -> Iterator[Entry]:
         """The records that a node lacks, newest first, by its account at `step`."""
-        everything, held = 2**span - 1, 2 ** max(step - self.base, 0) - 1
+        everything, held = 2**span - 1, 2 ** max(min(step - self.base, span), 0) - 1
         for origin in self._held:
             bits = lacking.get(origin, everything) & held
             while bits:
@@ -131,6 +130,12 @@ class Log:
                 bits &= bits - 1
                 if entry := self._slots.get(step - back, {}).get(origin):
                     yield entry
+
+    def _fold(self, step: int) -> None:
+        entries = [each for _, each in sorted(self._slots.get(step, {}).items()) if each]
+        self._states[step] = self._filter.fold(self._states[step - 1], entries)
+        if self.exact == step - 1:
+            self.exact = step
 
     def _move_base(self, step: int) -> None:
         for closed in range(self.base, step):

@@ -1,20 +1,50 @@
-"""Which records to pass on, and how to pack them into datagrams."""
+"""What a node has yet to send, and in which order if the link cannot take it all at once."""
 
 from collections.abc import Iterable
 
-from kmef_ros.network.message import DATAGRAM, Entry
+from kmef_ros.network.message import DATAGRAM, Entry, GossipMessage, Part
 from kmef_ros.network.peers import Peer, Peers
 
-_FRAMING = 13  # bytes around each record, and for each origin in a summary
+# Bytes, about as the codec packs them.
+HEADER, _SUMMARY, _PER_REPORT, _PER_ORIGIN, _PER_RECORD = 24, 32, 12, 7, 11
 _MOST_RESENT = 2**17  # bytes in answer to one summary
 
 
+def entry_size(entry: Entry) -> int:
+    return len(entry.data) + _PER_RECORD
+
+
+def summary_size(reports: int, origins: int) -> int:
+    """With its `Hearing`."""
+    return _SUMMARY + _PER_REPORT * reports + _PER_ORIGIN * origins
+
+
+def message_size(message: GossipMessage) -> int:
+    size = HEADER + len(message.sender) + sum(map(entry_size, message.entries))
+    if message.hearing and message.summary:
+        size += summary_size(len(message.hearing.reports), len(message.summary.lacking))
+    return size + (len(message.part.data) + _PER_RECORD if message.part else 0)
+
+
 class Outbox:
+    """A record that is still here when it leaves the window is dropped."""
+
     def __init__(self, peers: Peers) -> None:
+        self.offered = 0  # bytes of the records that have become due, until this is cleared
+        self.parts: dict[Part, None] = {}
         self._peers = peers
         self._fresh: dict[tuple[int, int], tuple[Entry, set[Peer]]] = {}  # and who has each
-        self._asked: dict[Entry, None] = {}
+        self._due: dict[Entry, None] = {}
         self._sent: dict[int, dict[int, float]] = {}  # by step and origin: when, or when it came
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self._fresh or self._due or self.parts)
+
+    @property
+    def backlog(self) -> int:
+        """Bytes."""
+        return sum(map(entry_size, self._due)) + DATAGRAM * len(self.parts)
 
     def add(self, entry: Entry, now: float) -> None:
         """A record that is new to this node."""
@@ -33,25 +63,31 @@ class Outbox:
         size = 0
         for entry in entries:
             if self._sent[entry.step][entry.origin] < before:
-                self._asked[entry] = None
-                if (size := size + len(entry.data) + _FRAMING) > _MOST_RESENT:
+                self._make_due(entry)
+                if (size := size + entry_size(entry)) > _MOST_RESENT:
                     break
 
-    def take(self, now: float, origins: int) -> list[tuple[Entry, ...]]:
-        """All that is due, by datagram. The first leaves room for a summary of so many origins."""
-        due, peers = self._asked, self._peers.by_name.values()
+    def take(self, now: float, taken: int, room: float) -> list[tuple[Entry, ...]]:
+        """What is due, by datagram, until that fills `room` bytes. The first datagram has `taken`
+        bytes in it already. Requests and new ids go first, and then the newest evidence."""
+        peers = self._peers.by_name.values()
         for entry, have in self._fresh.values():
             if any(peer not in have and peer.id != entry.origin for peer in peers):
-                due[entry] = None
-        self._fresh, self._asked = {}, {}
+                self._make_due(entry)
+        self._fresh, due, size = {}, list(self._due), taken
+        if room < 2**62:
+            due.sort(key=lambda each: (each.record.command is None, -each.step))
         groups: list[list[Entry]] = [[]]
-        size = _FRAMING * (origins + 2 * len(peers)) if origins else 0
         for entry in due:
-            if size and size + len(entry.data) + _FRAMING > DATAGRAM:
+            if room <= 0:
+                break
+            more = entry_size(entry)
+            if size and size + more > DATAGRAM:
                 groups.append([])
                 size = 0
             groups[-1].append(entry)
-            size += len(entry.data) + _FRAMING
+            size, room = size + more, room - more
+            del self._due[entry]
             if entry.step in self._sent:
                 self._sent[entry.step][entry.origin] = now
         return list(map(tuple, groups))
@@ -59,3 +95,10 @@ class Outbox:
     def forget(self, base: int) -> None:
         while self._sent and (oldest := min(self._sent)) <= base:
             del self._sent[oldest]
+        if self._due:
+            self._due = {each: None for each in self._due if each.step > base}
+
+    def _make_due(self, entry: Entry) -> None:
+        if entry not in self._due:
+            self._due[entry] = None
+            self.offered += entry_size(entry)

@@ -18,10 +18,8 @@ class Snapshot:
     """The sender's side. It is kept for a while, so that lost parts can be sent again."""
 
     def __init__(self, state: State) -> None:
-        assert state.settled is not None
         self.step, self.version, out = state.table.step, state.version, Writer()
         write_version(out, state.version)
-        out.integer(state.settled)
         write_table(out, state.table)
         data, self.checksum = bytes(out.data), zlib.crc32(out.data)
         starts = range(0, len(data), DATAGRAM)
@@ -40,6 +38,7 @@ class Download:
 
     def __init__(self, source: Peer) -> None:
         self.source = source
+        self.idle = 0  # steps since a new part has come
         self._whole = 0, 0  # its checksum and number of parts
         self._parts: dict[int, bytes] = {}
         self._first = 0
@@ -54,6 +53,7 @@ class Download:
         require(fits, "its table is too large")
         if (part.checksum, part.total) != self._whole:
             self._whole, self._parts, self._first = (part.checksum, part.total), {}, 0
+        self.idle *= part.place in self._parts
         self._parts[part.place] = part.data
         while self._first in self._parts:
             self._first += 1
@@ -64,9 +64,8 @@ class Download:
         require(zlib.crc32(data) == part.checksum, UNREADABLE)
         try:
             source = Reader(data)
-            version, settled = read_version(source), source.integer()
-            table = read_table(source)
+            state = State(read_version(source), read_table(source))
             source.finish()
         except ValueError as error:
             raise Refused(UNREADABLE) from error
-        return State(version, table, settled=settled)
+        return state

@@ -1,7 +1,7 @@
 """`average`: the paper's Algorithm 1, made safe for a finite number of rounds on real links."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,8 @@ from kmef_ros.network.lockstep.basis import Basis
 from kmef_ros.network.lockstep.exchange import Compose
 from kmef_ros.network.message import Iterate, Share, StepMessage
 from kmef_ros.network.mixing import best_weights, metropolis_weight, spread
-from kmef_ros.network.peers import Peer, Peers, Roster
+from kmef_ros.network.peers import Peer, Peers
+from kmef_ros.network.roster import Roster
 from kmef_ros.network.schedule import Timing
 from kmef_ros.settings.consensus import ConsensusSettings
 from kmef_ros.tracker.record import pooled
@@ -42,16 +43,16 @@ class Average:
     def __init__(
         self,
         peers: Peers,
-        origins: Iterable[int],
+        roster: Roster,
         settings: ConsensusSettings,
         weights: Mapping[str, float] | None,
     ) -> None:
         self._peers, self._settings, self._weights = peers, settings, weights
-        self._roster = Roster(origins)
+        self._roster = roster
 
     def begin(self, basis: Basis, timing: Timing, source: Peer | None) -> None:
         self._basis, self._timing = basis, timing
-        self._roster.begin(basis.step)
+        self._roster.note_all([self._peers.id])
         evidence = basis.own.evidence
         values = dense.flatten(evidence, basis.prediction)
         first = Iterate(0, False, np.ones(1), values, evidence.records)
@@ -72,7 +73,7 @@ class Average:
             self._send_base |= message.waiting
         else:
             held = self._checked(message)
-            self._roster.note(held.origins)
+            self._roster.note_all(held.origins)
             earlier = [h for h in self._theirs.get(peer, []) if _age(h) != _age(held)]
             self._theirs[peer] = sorted([*earlier, held], key=_age)[-_KEPT:]
         self._due |= message.waiting and self._latest.settled
@@ -114,7 +115,7 @@ class Average:
             spoken = evidence.sensors > _PRESENT or evidence.records
             count = max(1, round(evidence.sensors)) if spoken else 0
             # No two nodes end with quite the same sum, so each result has a name of its own.
-            name = digest_of(self._peers.id, iterate.round)
+            name = digest_of(self._peers.id, iterate.round, self._basis.own.era)
             weights = dict(zip(origins, (scale * iterate.coefficients).tolist(), strict=True))
             self._result = self._basis.fuse([Share(name, count, evidence, len(origins))], weights)
         return self._result

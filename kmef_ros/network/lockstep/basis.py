@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from kmef_ros.digests import digest_of
 from kmef_ros.network.codec.screening import check_share
 from kmef_ros.network.filtering import Filter, FilterFailure, Fusion, State
 from kmef_ros.network.message import Share
@@ -21,11 +22,13 @@ class Basis:
 
     @classmethod
     def of(cls, local: Filter, state: State, step: int, origin: int) -> "Basis":
-        prediction, record = local.predict(state.table, step), local.weigh(state.table, step, step)
+        prediction, record = local.predict(state.table, step), local.weigh(state, step)
+        assert record is not None
         own = Share(
             origin,
             int(not record.is_empty),
             local.gather(prediction, [] if record.is_empty else [record]),
+            era=local.era,
         )
         return cls(local, state.version, prediction, own)
 
@@ -51,10 +54,11 @@ class Basis:
         return State(Version(0, 0, 0), self.prediction.table.emptied())
 
     def _fuse(self, shares: Sequence[Share], weights: Mapping[int, float] | None) -> State:
-        count, members, nodes = tally(shares)
+        count, members, nodes, era = tally(shares)
         # One order of summing, so that like processors agree to the last bit.
         shares = sorted((share for share in shares if share.count), key=lambda s: s.origin)
-        version = self.version.after(self.step, count, members)
+        is_reset = any(each.is_reset for share in shares for each in share.evidence.records)
+        version = self.version.after(self.step, count, digest_of(self.step, members, era), is_reset)
         table = self.filter.update(
             self.prediction, Fusion(self.step, self.version, version, shares, weights)
         )
@@ -62,8 +66,9 @@ class Basis:
         return State(version, table, max(round(sensors), sensors > 1e-9), nodes)
 
 
-def tally(shares: Sequence[Share]) -> tuple[int, int, int]:
-    """How many sensors contributed; the sum of their ids, which names them in any order; and how
-    many nodes took part."""
-    members = sum([share.origin for share in shares if share.count]) % ID_RANGE
-    return sum([each.count for each in shares]), members, sum([each.nodes for each in shares])
+def tally(shares: Sequence[Share]) -> tuple[int, int, int, int]:
+    """How many sensors contributed; the sum of their ids, which names them in any order; how many
+    nodes took part; and the sum of the contributors' eras."""
+    spoken = [share for share in shares if share.count]
+    members, era = (sum(x) % ID_RANGE for x in ([s.origin for s in spoken], [s.era for s in spoken]))
+    return sum([each.count for each in shares]), members, sum([each.nodes for each in shares]), era

@@ -1,7 +1,6 @@
 """`flood`: every sensor's Γ and ξ reach every node, keyed by its origin, so it is exact."""
 
 import math
-from collections.abc import Iterable
 
 from kmef_ros.limits import MAX_SENSORS
 from kmef_ros.network.codec.scan_checks import require
@@ -10,7 +9,8 @@ from kmef_ros.network.filtering import State
 from kmef_ros.network.lockstep.basis import Basis
 from kmef_ros.network.lockstep.exchange import Compose
 from kmef_ros.network.message import Share, StepMessage
-from kmef_ros.network.peers import Peer, Peers, Roster
+from kmef_ros.network.peers import Peer, Peers
+from kmef_ros.network.roster import Roster
 from kmef_ros.network.schedule import Timing
 
 
@@ -18,13 +18,12 @@ class Flood:
     """Nothing is acknowledged. A node that still lacks a share says what it has, and any
     neighbour with more answers."""
 
-    def __init__(self, peers: Peers, origins: Iterable[int]) -> None:
-        self._peers = peers
-        self._roster = Roster(origins)
+    def __init__(self, peers: Peers, roster: Roster) -> None:
+        self._peers, self._roster = peers, roster
 
     def begin(self, basis: Basis, timing: Timing, source: Peer | None) -> None:
         self._basis, self._timing = basis, timing
-        self._roster.begin(basis.step)
+        self._roster.note_all([self._peers.id])
         self._shares: dict[int, Share] = {basis.own.origin: basis.own}
         self._bytes = 0
         self._fresh = {basis.own.origin}  # not yet passed on
@@ -95,4 +94,4 @@ class Flood:
         known = self._known.setdefault(peer, set())
         if len(known) < MAX_SENSORS:
             known.update(message.origins)
-        self._roster.note(message.origins)
+        self._roster.note_all(message.origins)

@@ -1,5 +1,6 @@
 """A node in lock-step: whose table to build on, and when to publish."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,14 +9,15 @@ from kmef_ros.limits import MAX_SENSORS
 from kmef_ros.network.codec.messages import encode
 from kmef_ros.network.codec.scan_checks import Refused, require
 from kmef_ros.network.codec.screening import MAX_HELD_BYTES, check_table, check_version
-from kmef_ros.network.filtering import Filter, FilterFailure, State
+from kmef_ros.network.filtering import FilterFailure, State
 from kmef_ros.network.lockstep.basis import Basis
 from kmef_ros.network.lockstep.drift import drifted
 from kmef_ros.network.lockstep.exchange import Exchange
 from kmef_ros.network.message import Message, StepMessage
-from kmef_ros.network.node import Node
-from kmef_ros.network.peers import Peer, Peers
-from kmef_ros.network.schedule import AHEAD, Schedule
+from kmef_ros.network.node import Node, Setup
+from kmef_ros.network.peers import Peer
+from kmef_ros.network.roster import Roster
+from kmef_ros.network.schedule import AHEAD
 from kmef_ros.network.version import Version
 from kmef_ros.tracker.table import Table
 
@@ -26,28 +28,17 @@ class Participant(Node):
 
     kind = StepMessage
 
-    def __init__(
-        self,
-        name: str,
-        fingerprint: int,
-        schedule: Schedule,
-        local: Filter,
-        peers: Peers,
-        make_exchange: Callable[[], Exchange],
-    ) -> None:
-        super().__init__(name, fingerprint, schedule, local, peers)
+    def __init__(self, setup: Setup, make_exchange: Callable[[Roster], Exchange]) -> None:
+        super().__init__(setup)
         self._make_exchange = make_exchange
         self._basis: Basis | None = None
 
-    def next_wakeup(self) -> float:
-        if self._basis is None:
-            return self._next_opening
-        due = self._next_opening if self._published else self._deadline
-        return min(due, self._exchange.wakeup())
+    def _wakeup(self) -> float:
+        return math.inf if self._basis is None else self._exchange.wakeup()
 
     def _start(self) -> None:
         self._basis, self._state = None, self._filter.initial(self._step)
-        self._exchange = self._make_exchange()
+        self._exchange = self._make_exchange(self.roster)
         self._held: list[tuple[StepMessage, Peer, int]] = []
 
     def _open(self, previous: int, now: float) -> None:
@@ -55,7 +46,7 @@ class Participant(Node):
         if state.table.is_idle:
             state = state._replace(table=replace(state.table, step=step - 1))
         needed = self._filter.has_news or self._held or not state.table.is_idle
-        self._basis, self._state = None, self._filter.renewed(state, step)
+        self._basis, self._state = None, state
         if needed or self._schedule.has_heartbeat(previous, step):
             self._run(now)
 
@@ -76,17 +67,13 @@ class Participant(Node):
         if self._basis is None:
             return []
         header = self._name, self._fingerprint, self._step, self._hearing(now)
-        messages = self._exchange.send(now, partial(StepMessage, *header))
-        if not self._published and (self._exchange.complete() or now >= self._deadline):
-            if messages and not self._basis.table.followed:
-                # Finding a track is slow, and the neighbours must not wait for that.
-                self._deadline = now
-            else:
-                self._publish(now)
-        return [*messages]
+        return [*self._exchange.send(now, partial(StepMessage, *header))]
 
-    def _publish(self, now: float) -> None:
-        self._note_result(self._exchange.result(), self._exchange.complete(), now)
+    def _is_complete(self) -> bool:
+        return self._exchange.complete()
+
+    def _result(self) -> State:
+        return self._exchange.result()
 
     def _run(self, now: float) -> None:
         self._wake(now)
@@ -128,20 +115,18 @@ class Participant(Node):
             return
         if (table := message.table) is not None and not message.is_wave:
             if message.version > basis.version:
-                self._adopt(State(message.version, table), basis, peer)
+                self._adopt(State(message.version, table), peer)
             elif message.version == basis.version and not basis.version.salt:
                 self._compare(table, basis)
         self._exchange.receive(message, peer)
 
-    def _adopt(self, state: State, former: Basis, source: Peer) -> None:
+    def _adopt(self, state: State, source: Peer) -> None:
         self._check(state.table)
-        if state.version.epoch == self._state.version.epoch == former.version.epoch:
-            self._filter.recall(self._state.table)
+        self._note_adoption()
         try:
             basis = Basis.of(self._filter, state, self._step, self._peers.id)
         except FilterFailure as failure:
             raise Refused("its table breaks the filter") from failure
-        self.counts["resyncs"] += 1
         self._build_on(basis, source)
 
     def _compare(self, table: Table, basis: Basis) -> None:

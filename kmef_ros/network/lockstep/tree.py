@@ -16,6 +16,7 @@ from kmef_ros.network.lockstep.basis import Basis, tally
 from kmef_ros.network.lockstep.exchange import Compose
 from kmef_ros.network.message import Share, StepMessage
 from kmef_ros.network.peers import Peer, Peers
+from kmef_ros.network.roster import Roster
 from kmef_ros.network.schedule import Timing
 from kmef_ros.network.version import Version
 from kmef_ros.tracker.record import combine
@@ -35,8 +36,8 @@ class _Place(NamedTuple):
 class Tree:
     """A node has one parent for each version and sends it one sum, so nothing counts twice."""
 
-    def __init__(self, peers: Peers, truncation: float) -> None:
-        self._peers, self._truncation = peers, truncation
+    def __init__(self, peers: Peers, roster: Roster, truncation: float) -> None:
+        self._peers, self._roster, self._truncation = peers, roster, truncation
         self._places: dict[Peer, _Place] = {}  # of the neighbours, in the tree of this step,
         self._next_places: dict[Peer, _Place] = {}  # and in that of the next
         self._wave: State | None = None
@@ -107,7 +108,7 @@ class Tree:
             self._answer = self._send_base = False
             self._retry = timing.retry_after(now)
         if self._wave is not None and self._wave_due:
-            version, table, fused, nodes, _ = self._wave
+            version, table, fused, nodes = self._wave
             heard = tuple([peer.id for peer in self._peers.alive if peer.last_step == basis.step])
             parent = _id_of(self._wave_parent)
             messages.append(compose(version, table, (), heard, False, parent, fused, nodes))
@@ -155,10 +156,10 @@ class Tree:
 
     def _add_up(self) -> Share:
         shares = [self._basis.own, *self._sums.values()]
-        count, members, nodes = tally(shares)
+        count, members, nodes, era = tally(shares)
         evidence = combine([share.evidence for share in shares], self._basis.step)
         narrow = tuple([part.compressed(self._truncation) for part in evidence.on_samples])
-        return Share(members, count, replace(evidence, on_samples=narrow), nodes)
+        return Share(members, count, replace(evidence, on_samples=narrow), nodes, era)
 
     def _start_wave(self) -> None:
         self._rooted = True
@@ -181,6 +182,9 @@ class Tree:
     def _offer(self, wave: State, source: Peer | None) -> None:
         if self._wave is None or wave.version > self._wave.version:
             self._wave, self._wave_parent, self._wave_due = wave, source, True
+            # A sum does not say who is in it, so where some are not, only the root is sure to be.
+            is_whole = wave.nodes >= len(self._roster.known)
+            self._roster.note_all(self._roster.known if is_whole else [wave.version.salt])
 
 
 def _id_of(peer: Peer | None) -> int:

@@ -60,7 +60,7 @@ class Diagnostics:
         problems = {
             "track": [*self._clock_problems(), *_explained(risen, _TROUBLE, "{} {}")],
             "input": [*input_problems, *_sensor_problems(status, risen)],
-            "links": list(status.problems),
+            "links": [*status.problems, *filter(None, [status.withheld])],
         }
         self._log([line for lines in problems.values() for line in lines])
         confirmed = status.track_status == TrackStatus.CONFIRMED
@@ -133,7 +133,7 @@ def _sensor_problems(status: NodeStatus, risen: Counter[str]) -> Iterator[str]:
 def _track_summary(status: NodeStatus) -> str:
     if status.track_status is None:
         return f"no track yet: {status.missing}"
-    return f"track {status.track} is {status.track_status.value}"
+    return f"track {status.track or 'with no id yet'} is {status.track_status.value}"
 
 
 def _track_values(status: NodeStatus) -> dict[str, object]:

@@ -1,6 +1,6 @@
 """One reading against the prediction: the factors that the sensor sends, and what it passes on.
 
-A track that is confirmed, settled, in one place and sharp gets a factor. For all others, and for
+A track that is confirmed, announced, in one place and sharp gets a factor. For all others, and for
 new ones, the sensor passes on the detections that those tracks leave.
 """
 
@@ -39,7 +39,7 @@ class Offer:
         self.wanted, self.bodies = zeros(count, 1), zeros(count, 1)
         self.scan = scan_factors(reading, zeros(count, 1), channel.parameters.d)
 
-    def fill(self, rounds: Rounds, scene: Scene, settled: int, mirror: Any) -> None:
+    def fill(self, rounds: Rounds, scene: Scene, mirror: Any) -> None:
         """With its factors, which it adds to the sensor's own `rounds` as their latest scan."""
         reading, scan = self.reading, self.scan
         association = rounds.add_scan(reading.origin, scan)
@@ -50,7 +50,7 @@ class Offer:
                 beliefs += rounds.beliefs_for(track)
         lineariser.prepare(beliefs)
         for belief in beliefs:
-            factor = self._factor(belief, lineariser, settled, mirror)
+            factor = self._factor(belief, lineariser, mirror)
             if factor is not None:
                 scan.factors.append(factor)
                 rounds.add_site(association, Site(belief, factor, lineariser.biases))
@@ -94,9 +94,7 @@ class Offer:
                 rest.clutter.at[row] += more
                 background.add(rest.indices[row], 0, more)
 
-    def _factor(
-        self, belief: Belief, lineariser: Lineariser, settled: int, mirror: Any
-    ) -> Factor | None:
+    def _factor(self, belief: Belief, lineariser: Lineariser, mirror: Any) -> Factor | None:
         track, parameters = belief.track, lineariser.parameters
         known = self.channel.known.get(track.key)
         sighting = track.sightings.get(self.reading.origin) if known is None else known.sighting
@@ -105,7 +103,7 @@ class Offer:
             return None
         if factor.body is not None:
             self._add_body(factor, factor.body, belief)
-        is_simple = len(track.components) == 1 and track.is_settled(settled)
+        is_simple = len(track.components) == 1 and track.id > 0
         if is_simple and factor.detections:
             is_simple = not (parameters.iterate and is_curved(factor, self.reading.weight))
             is_simple = is_simple and not _may_take_label(track, factor)

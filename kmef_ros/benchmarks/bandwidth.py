@@ -1,0 +1,84 @@
+"""`kmef benchmark bandwidth`: tracks as they were published over links that are too narrow."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from kmef_ros.analysis.several.rules import ScoringRules
+from kmef_ros.analysis.several.scores import score_tracks
+from kmef_ros.arrays import Array
+from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
+from kmef_ros.benchmarks.recordings import load_scans, load_scoring, several_folder
+from kmef_ros.models.scan import Scan
+from kmef_ros.recordings.truth import Truth
+from kmef_ros.settings.network import Network
+from kmef_ros.sim.network import SimulatedNetwork
+from kmef_ros.sim.scenarios import Simulation
+from kmef_ros.sim.scenarios.several import boats, crossing, crowd, tags
+
+SHARES = (0.5, 0.25)
+_SIMULATED: dict[str, tuple[Callable[[np.random.Generator], Simulation], float]] = {
+    "crossing": (crossing, 5.0),  # with GOSPA's cutoff, in metres
+    "boats": (boats, 20.0),
+    "tags": (tags, 1.0),
+    "crowd": (partial(crowd, seconds=20.0), 2.0),
+}
+_RECORDED = ("cmc_1", "cmc_2", "autoferry_16")
+
+
+class Scene(NamedTuple):
+    network: Network
+    scans: Sequence[Scan]
+    truths: Mapping[str, Truth]
+    rules: ScoringRules
+
+
+def run(options: Options) -> list[Table]:
+    seeds = options.seeds(3)
+    tasks = [(name, seed) for name in _SIMULATED for seed in seeds]
+    tasks += [(name, options.seed) for name in _RECORDED if (several_folder() / name).is_dir()]
+    results, rows = monte_carlo(figures, tasks, options, "narrow links"), []
+    for name in dict(tasks):
+        own = np.array([each for task, each in zip(tasks, results, strict=True) if task[0] == name])
+        free, *capped = own.mean(axis=0)
+        for share, (rate, gospa, coverage, _), lag in zip(
+            SHARES, capped, own[:, 1:, 3].max(axis=0), strict=True
+        ):
+            ratio = f"{gospa / free[1]:.2f}"
+            rows.append([name, f"{share:g}", rate / 1e3, gospa, ratio, coverage, free[2], lag])
+    columns = ["scene", "share", "kbit/s", "GOSPA (m)", "÷ no cap", "coverage", "with no cap"]
+    note = (
+        f"Each node's link carries that share of what a node sends with no cap. The simulated "
+        f"scenes are the mean of {len(seeds)} runs. The nodes are not told the bandwidth."
+    )
+    return [Table("Narrow links", [*columns, "longest lag (steps)"], rows, note)]
+
+
+def figures(task: tuple[str, int], shares: Sequence[float] = SHARES) -> Array:
+    """With no cap and with each share: bit/s, GOSPA, coverage and the longest lag in steps."""
+    scene = scene_of(*task)
+    free = play(scene, None, task[1])
+    return np.array([free, *(play(scene, share * free[0], task[1]) for share in shares)])
+
+
+def scene_of(name: str, seed: int) -> Scene:
+    if name not in _SIMULATED:
+        return Scene(*load_scans(several_folder() / name), *load_scoring(several_folder() / name))
+    make, cutoff = _SIMULATED[name]
+    made = make(np.random.default_rng(seed))
+    rules = ScoringRules(cutoff=cutoff, period=made.network.period)
+    return Scene(made.network, made.scans, made.truths, rules)
+
+
+def play(scene: Scene, bandwidth: float | None, seed: int) -> tuple[float, float, float, float]:
+    sim = SimulatedNetwork(scene.network, seed=seed, bandwidth=bandwidth, count_bytes=True)
+    estimates, lag, looked = [], 0.0, -np.inf
+    for each in sim.run(scene.scans):
+        estimates.append(each)
+        if each.step >= looked + 5:
+            looked, lag = each.step, max(lag, *(status.lag for status in sim.status().values()))
+    score = score_tracks(estimates, scene.truths, scene.rules)
+    rate = bandwidth or 8 * sim.traffic.bytes / len(sim.nodes) / (sim.now - sim.started)
+    return rate, score.gospa, score.coverage or 0.0, lag / scene.network.period

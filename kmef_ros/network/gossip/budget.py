@@ -1,0 +1,60 @@
+"""How large the sensors' records may be, so that every node can pass them on.
+
+A node cannot shorten another's record, or their tables would differ. So each node says in its own
+records how many bytes a step it has room for from each sensor, and every sensor keeps to the least.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Collection
+
+from kmef_ros.network.message import Entry
+
+USE = 0.85  # of a link's rate; the rest takes up bursts
+_LEAST_SHARE = 0.2  # of that rate, which records keep whatever else there is to send
+_MEMORY = 8  # steps
+_MOST = 2**31
+
+
+class Budget:
+    """Its figures are running means, in bytes a step."""
+
+    def __init__(self) -> None:
+        self.load = 0.0  # of all that the node has had to send
+        self._limits: dict[int, int] = {}  # by origin, those that ask for one
+        self._made: dict[int, float] = {}  # by origin, of its records
+        self._offered = 0.0  # of the records that this node was to send, repeats included
+        self._step_made: Counter[int] = Counter()
+        self._steps = 0
+
+    def note(self, entry: Entry, size: int, is_newest: bool) -> None:
+        """A record that is new to this node."""
+        self._step_made[entry.origin] += size
+        if is_newest and entry.limit:
+            self._limits[entry.origin] = entry.limit
+        elif is_newest:
+            self._limits.pop(entry.origin, None)
+
+    def begin(self, offered: int, other: int) -> None:
+        """The bytes of records that the last step brought for sending, and of all else it sent."""
+        self._steps += 1
+        gain = 1 / min(self._steps, _MEMORY)
+        self.load += gain * (offered + other - self.load)
+        self._offered += gain * (offered - self._offered)
+        for origin in self._made.keys() | self._step_made.keys():
+            made = self._made.get(origin, 0.0)
+            self._made[origin] = made + gain * (self._step_made[origin] - made)
+        self._step_made.clear()
+
+    def own_limit(self, rate: float, backlog: float) -> int:
+        """For a link of `rate` bytes a step, of which `backlog` go to what is overdue; or 0."""
+        if math.isinf(rate):
+            return 0
+        room = max(USE * rate - (self.load - self._offered) - backlog, _LEAST_SHARE * rate)
+        largest = max(self._made.values(), default=0.0)
+        share = largest / self._offered if self._offered > largest else 1.0
+        return min(max(round(room * share), 1), _MOST)
+
+    def tightest(self, origins: Collection[int]) -> tuple[int, int]:
+        """The least limit of those sensors, and whose it is; or 0 and 0."""
+        return min([(x, key) for key, x in self._limits.items() if key in origins], default=(0, 0))
