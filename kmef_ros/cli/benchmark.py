@@ -17,6 +17,7 @@ BENCHMARKS = {
     "speed": ("benchmarks.speed", "time per step, beside other libraries"),
     "faults": ("benchmarks.faults", "lost messages, partitions and restarts"),
     "radios": ("benchmarks.radios", "accuracy and bytes on slow, lossy links"),
+    "bandwidth": ("benchmarks.bandwidth", "accuracy and lag on links that are too narrow"),
     "scale": ("benchmarks.scale", "traffic and CPU from 10 to 1,000 sensors"),
     "recordings": ("benchmarks.recordings", "real data, from the folder in KMEF_DATA"),
     "several": ("benchmarks.several", "several targets, real and simulated, beside GNN and JPDA"),

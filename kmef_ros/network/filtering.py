@@ -30,6 +30,7 @@ class State(NamedTuple):
     table: Table
     fused: int = 0  # sensors whose readings went into its last step
     nodes: int = 0  # that took part in that step
+    awaited: int = 0  # its latest steps, whose evidence is still on its way
 
 
 class Fusion(NamedTuple):

@@ -135,7 +135,8 @@ class LocalFilter:
 
     def report(self, state: State, table: Table) -> TrackSet:
         self.announcer.note_published(table, state.table)
-        return report(table, self.name, state.fused, self.engine.many, self.engine.parameters)
+        engine = self.engine
+        return report(table, self.name, state.fused, engine.many, engine.parameters, state.awaited)
 
     def _note_epoch(self, state: State) -> None:
         """A reset ends every track. A node that has started afresh has not yet heard of any."""

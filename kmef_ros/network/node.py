@@ -18,8 +18,6 @@ from kmef_ros.network.roster import Roster
 from kmef_ros.network.schedule import DEADLINE, Schedule, Timing, window_for
 from kmef_ros.tracker.estimate import TrackSet
 
-_ROLL_CALL_TRIPS = 3  # across the network: out, back, and once more for what is lost
-
 
 class Setup(NamedTuple):
     name: str
@@ -53,7 +51,7 @@ class Node(ABC):
         self._results: list[tuple[State, TrackSet]] = []
         self._step, self._next_opening, self._deadline = 0, -math.inf, -math.inf
         self._published, self._resting = True, False
-        self._hearings = 0
+        self._hearings, self._crossing = 0, math.nan  # the least time across the network, in steps
         self._put_off = math.inf  # when publishing was put off, to send first
 
     @property
@@ -117,7 +115,8 @@ class Node(ABC):
         elif self._put_off <= now:
             self._put_off = math.inf
         if (news := self.numbering.news()) and self._peers.by_name:
-            messages.append(Notice(self._name, self._fingerprint, self._step, *news))
+            messages.append(notice := Notice(self._name, self._fingerprint, self._step, *news))
+            self._note_notice(notice, now)
         results, self._results = self._results, []
         return messages, results
 
@@ -153,8 +152,11 @@ class Node(ABC):
         """False while a neighbour is known to have a better table."""
         return True
 
-    def _note_report(self, peer: Peer, report: Report, now: float) -> None:  # noqa: B027
+    def _note_report(self, peer: Peer, report: Report) -> None:  # noqa: B027
         """A neighbour has said how long one of this node's messages took."""
+
+    def _note_notice(self, notice: Notice, now: float) -> None:  # noqa: B027
+        """This node has sent it."""
 
     def _restart(self, step: int) -> None:
         """The step that is under way is sat out, for an earlier life may have contributed to it."""
@@ -185,7 +187,8 @@ class Node(ABC):
         self._filter.begin(step)
         if not self.numbering.roll.closed:
             trip = self._farthest * self._peers.delay / self._schedule.period
-            self.numbering.begin(step, max(self._least_window, _ROLL_CALL_TRIPS * trip))
+            self._crossing = trip if math.isnan(self._crossing) else min(self._crossing, trip)
+            self.numbering.begin(step, self._least_window, self._crossing)
         self._open(previous, now)
 
     def _wake(self, now: float) -> None:
@@ -201,15 +204,15 @@ class Node(ABC):
 
     def _time(self, peer: Peer, hearing: Hearing, now: float) -> None:
         report = self._peers.time(peer, hearing, now, self._least_window * self._schedule.period)
-        roll = self.numbering.roll
         if hearing.closed:
-            roll.close()
-        roll.has_news |= roll.call is not None and peer.id in roll.call.awaited
+            self.numbering.roll.close()
+        elif len(peer.lags) == 1:  # It has just started, or this node has.
+            self.numbering.roll.repeat()
         if peer.is_out:
             self._peers.leave_out(peer)
             self.roster.leave_out(peer.id)
         elif report:
-            self._note_report(peer, report, now)
+            self._note_report(peer, report)
 
     def _take_notice(self, notice: Notice, peer: Peer) -> None:
         """A roll call needs no clock, so a neighbour whose clock is out takes part in it."""

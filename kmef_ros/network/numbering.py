@@ -17,6 +17,7 @@ from kmef_ros.tracker.table import Table
 
 _LEAST_PATIENCE = 3  # steps
 _TRIPS = 4  # to the first sensor and back, and each once more for what is lost or computed late
+_CALLS = 3  # crossings of the network for a roll call: out, back, and once more for what is lost
 _REPEAT = 10  # steps between the repeats of a roll call that a missing sensor keeps open
 
 
@@ -39,11 +40,13 @@ class Numbering:
         self._since: dict[int, int] = {}  # by key, the step from which a track has waited
         self.wait, self._fresh = None, {}
 
-    def begin(self, step: int, grace: float) -> None:
-        """For `grace` steps from its start, a node leaves the roll call the time to close."""
-        age = step - self._started
-        self._calling = self._calling and age <= grace
-        self.roll.has_news |= bool(self.roll.call) and (self._calling or age % _REPEAT == 0)
+    def begin(self, step: int, window: int, crossing: float) -> None:
+        """For a window from its start, a node leaves the roll call the time to close, and longer
+        if a message takes many steps `crossing` the network. That is NaN until it is known."""
+        age, crossing = step - self._started, crossing if crossing > 0 else 0.0
+        self._calling = self._calling and age <= max(window, _CALLS * crossing)
+        if age % (math.ceil(crossing + 1e-9) if self._calling else _REPEAT) == 0:
+            self.roll.repeat()
 
     def give(self, table: Table, is_informed: bool) -> bool:
         """Gives the ids that are this node's to give, and says whether there were any. A node
@@ -84,13 +87,15 @@ class Numbering:
 
     @property
     def _patience(self) -> int:
-        return _LEAST_PATIENCE + math.floor(_TRIPS * self._roster.lag)
+        return _LEAST_PATIENCE + math.floor(_TRIPS * self._roster.lag) + self._roster.slack
 
     def _wait(self, tracks: int, is_calling: bool) -> Wait | None:
         if not tracks:
             return None
         if is_calling:
             call = self.roll.call
-            return Wait(tracks, call.awaited if call else frozenset([min(self._roster.known)]), True)
+            return Wait(
+                tracks, call.awaited if call else frozenset([min(self._roster.known)]), True
+            )
         first = min(self._roster.expected, default=self._own)
         return Wait(tracks, frozenset([first]) - {self._own}, False)

@@ -73,7 +73,7 @@ class Problems:
             effect = "this node rounds its records" if thinning.is_active else "records come late"
         if uplink.narrowest:
             rate = f"{8 * uplink.capacity / 1e3:.3g} kbit/s"
-            yield f'the link to "{uplink.narrowest}" carries only about {rate}, so {effect}'
+            yield f'the link with "{uplink.narrowest}" carries only about {rate}, so {effect}'
         elif thinning.is_active and is_own:
             yield f"`consensus.bandwidth` is too small for all of the evidence, so {effect}"
         elif thinning.is_active and gossip.narrowest:

@@ -39,6 +39,9 @@ class RollCall:
         elif (merged := Call(call.caller, answered, awaited)) != self.call:
             self.call, self.has_news = merged, True
 
+    def repeat(self) -> None:
+        self.has_news = self.has_news or self.call is not None
+
     def close(self) -> None:
         self.has_news = self.has_news or not self.closed
         self.call, self.closed = None, True

@@ -26,12 +26,12 @@ class Roster:
         self.known = {origin: _Member() for origin in origins}
         self.expected = set(self.known)  # those heard lately
         self.lag = 0.0  # of the slowest of them
-        self._steps = 0
+        self.slack = self._steps = 0
 
     def begin(self, slack: int) -> None:
         """The node runs one more step. Steps at rest do not count, for all are silent in them.
         Sensors may be silent for `slack` more steps than usual."""
-        self._steps += 1
+        self.slack, self._steps = slack, self._steps + 1
         self.expected = {
             origin
             for origin, each in self.known.items()

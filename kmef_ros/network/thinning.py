@@ -1,6 +1,7 @@
 """Fits a sensor's records into the bytes that a narrow link leaves it.
 
-It first rounds their numbers, and then leaves evidence out. New tracks have first call on half of
+It first rounds their numbers, and sends its detections as they were read if that is shorter than
+their Γ and ξ. Then it leaves evidence out. New tracks have first call on half of
 the bytes. The other tracks take turns, by how much the sensor tells of each and how long it has not.
 Nothing is chosen by what was detected, and what is left out is no miss. So the evidence that is
 sent is a fair sample, and the covariances stay honest.
@@ -10,6 +11,7 @@ import math
 from collections import Counter
 from dataclasses import replace
 
+from kmef_ros.limits import MAX_UNASSOCIATED
 from kmef_ros.network.codec.packing import Writer
 from kmef_ros.network.codec.records import write_record
 from kmef_ros.network.codec.scans import write_factor, write_reading
@@ -18,6 +20,7 @@ from kmef_ros.tracker.association import Association
 from kmef_ros.tracker.factor import Factor, ScanFactors
 from kmef_ros.tracker.record import Record
 from kmef_ros.tracker.scene import Scene
+from kmef_ros.tracker.sensor.candidates import Offer
 from kmef_ros.tracker.sensor.local import LocalSensor
 from kmef_ros.tracker.table import Prediction
 
@@ -45,6 +48,7 @@ class Thinning:
 
     def fitted(self, record: Record, prediction: Prediction, limit: int) -> Record | None:
         """`limit` is in bytes a step, and 0 if there is none. Call it once a step."""
+        command, record = record.command, replace(record, command=None) if limit else record
         result: Record | None = record
         share = kept = 1.0
         if limit:
@@ -53,15 +57,31 @@ class Thinning:
             self._rest_credit = min(self._rest_credit + limit / 2, most / 2)
             whole = _size(record)
             if whole > limit:
-                result, kept = self._reduced(rounded(record, prediction.scene), prediction.scene)
+                forms = [rounded(each, prediction.scene) for each in self._forms(record)]
+                result, kept = self._reduced(min(forms, key=_size), prediction.scene)
             else:
                 self._waited.clear()
             size = 0 if result is None else whole if result is record else _size(result)
             self._credit, share = self._credit - size, size / whole
+            if command:  # It goes whatever it takes.
+                result = result or Record(record.origin, record.step)
+                result = replace(result, command=command)
         self._silence = self._silence + 1 if result is None else 0
         self.share += (share - self.share) / _MEMORY
         self.kept += (kept - self.kept) / _MEMORY
         return result
+
+    def _forms(self, record: Record) -> list[Record]:
+        """Other nodes may lack a user's model, and can take only so many detections."""
+        offers = self._offers()
+        count = sum([each.reading.values.rows for each in offers])
+        if count > MAX_UNASSOCIATED or any(each.reading.quantities.own_model for each in offers):
+            return [record]
+        return [record, replace(record, scans=tuple(each.as_read() for each in offers))]
+
+    def _offers(self) -> list[Offer]:
+        """Those that are in the record."""
+        return [each for each in self._sensor.offers if each.scan.factors or each.scan.rest]
 
     def _reduced(self, record: Record, scene: Scene) -> tuple[Record | None, float]:
         """And the share of its tracks that it has kept."""
@@ -80,9 +100,8 @@ class Thinning:
             return record, 1.0
         kept = len(chosen) / len(sizes) if sizes else 1.0
         if not chosen:
-            is_due = record.command or self._silence >= _LONGEST_SILENCE
-            bare = Record(record.origin, record.step, command=record.command)
-            return bare if is_due else None, kept
+            is_due = self._silence >= _LONGEST_SILENCE
+            return Record(record.origin, record.step) if is_due else None, kept
         rounds = [x for x in self._sensor.first_round() if x.scan.factors or x.scan.rest]
         pairs = zip(record.scans, rounds, strict=True)
         parts = [_part_of(scan, association, chosen, pace) for scan, association in pairs]
@@ -116,7 +135,8 @@ def _part_of(scan: ScanFactors, own: Association, chosen: set[int], pace: int) -
     part.rest = scan.rest if has_rest else None
     if part.rest is not None:
         part.rest.interval = part.interval
-    for site in (each for each in own.rivals if each.factor.key not in chosen):
+    left_out = {each.key for each in scan.factors} - chosen
+    for site in (each for each in own.rivals if each.factor.key in left_out):
         for candidate in site.candidates:
             row = candidate.detection
             factor = 2.0 ** round(math.log2(1 + candidate.claim))  # which adds no digits

@@ -83,7 +83,7 @@ class Tracker:
     @property
     def is_sparing(self) -> bool:
         """Whether it holds messages back, to spare a narrow link."""
-        return isinstance(self._node, GossipNode) and math.isfinite(self._node.sender.uplink.rate)
+        return isinstance(self._node, GossipNode) and self._node.is_sparing
 
     def takes_from(self, neighbour: str) -> bool:
         """False while it is refused, or its clock is out."""

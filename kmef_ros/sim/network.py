@@ -304,5 +304,11 @@ def track(
     puts those of some sensors so many seconds ahead.
     """
     return SimulatedNetwork(
-        network, loss=loss, seed=seed, delay=delay, jitter=jitter, bandwidth=bandwidth, clocks=clocks
+        network,
+        loss=loss,
+        seed=seed,
+        delay=delay,
+        jitter=jitter,
+        bandwidth=bandwidth,
+        clocks=clocks,
     ).run(scans)

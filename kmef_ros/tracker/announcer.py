@@ -124,7 +124,7 @@ class Announcer:
             return []
         former = Table(published.step, doubted, published.biases, published.habits)
         ahead = self._engine.predict(former, table.step).table
-        return commands.news(table, commands.for_announcing(ahead, ahead.tracks), parameters)
+        return commands.news(table, commands.for_announcing(ahead, parameters), parameters)
 
 
 def _shifted(track: Track, steps: int) -> Track:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from kmef_ros.gaussian.biases import declared_biases
 from kmef_ros.gaussian.matrix import from_array
+from kmef_ros.gaussian.mixture import Gaussian
 from kmef_ros.limits import MAX_BIASES, MAX_TRACKS
 from kmef_ros.tracker.ids import Id
 from kmef_ros.tracker.management import Manager
@@ -16,7 +17,7 @@ from kmef_ros.tracker.parameters import Context, Parameters
 from kmef_ros.tracker.record import Command
 from kmef_ros.tracker.stitching import likeliest_match
 from kmef_ros.tracker.table import Table
-from kmef_ros.tracker.track import Track, with_biases, without_biases
+from kmef_ros.tracker.track import Component, Track, with_biases, without_biases
 
 _BETTER = 2.25  # how much less variance an announced track must have, to replace a track's state
 
@@ -46,9 +47,21 @@ def restarted(table: Table, prior: Track | None) -> Table:
     return replace(table, tracks=(track,), waiting=True, followed=track.key)
 
 
-def for_announcing(table: Table, tracks: Iterable[Track]) -> tuple[Track, ...]:
+def for_announcing(table: Table, parameters: Parameters) -> list[Track]:
+    """Its tracks, each standing by itself. To save bytes, a track's modes are merged unless they
+    have samples."""
     covariance = from_array(table.biases.covariance)
-    return tuple(without_biases(each, covariance) for each in tracks)
+    tracks = [without_biases(each, covariance) for each in table.tracks]
+    for track in () if parameters.on_samples else tracks:
+        track.components = [
+            Component(x.weight, [_whole(x.state)], x.sensitivity) for x in track.components
+        ]
+        track.sightings = {}
+    return tracks
+
+
+def _whole(state: Gaussian) -> Gaussian:
+    return Gaussian(1.0, state.mean, state.covariance)
 
 
 def news(table: Table, announced: Sequence[Track], parameters: Parameters) -> list[Track]:

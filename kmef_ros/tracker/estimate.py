@@ -225,9 +225,12 @@ def with_all_biases(state: Gaussian, sensitivity: Matrix, table: Table) -> tuple
     return np.concatenate((mean, biases.mean)), joint
 
 
-def status_of(track: Track, step: int, many: bool, parameters: Parameters) -> TrackStatus:
+def status_of(
+    track: Track, step: int, many: bool, parameters: Parameters, awaited: int = 0
+) -> TrackStatus:
+    """A track has not gone unseen in the latest steps, whose evidence is still `awaited`."""
     is_new = not track.confirmed or (not many and track.hits < FIRST_HITS)
-    if track.last_located < step or track.log_odds < 0 or track.signal < 0:
+    if track.last_located < step - awaited or track.log_odds < 0 or track.signal < 0:
         if is_overdue(track, step, parameters) or (many and is_doubtful(track, parameters)):
             return TrackStatus.LOST
         unseen = step - track.last_hit
@@ -237,14 +240,16 @@ def status_of(track: Track, step: int, many: bool, parameters: Parameters) -> Tr
     return TrackStatus.TENTATIVE if is_new else TrackStatus.CONFIRMED
 
 
-def report(table: Table, node: str, fused: int, many: bool, parameters: Parameters) -> TrackSet:
+def report(
+    table: Table, node: str, fused: int, many: bool, parameters: Parameters, awaited: int = 0
+) -> TrackSet:
     """The tracks that have an id, and the one target even without. A prior is not reported until
     there is a detection."""
     t, found, followed = table.step * parameters.period, {}, None
     table = table.without_rounds()
     for track in () if table.waiting else table.tracks:
         if track.id or (not many and track.key == table.followed):
-            status = status_of(track, table.step, many, parameters)
+            status = status_of(track, table.step, many, parameters, awaited)
             found[track.id] = Estimate(t, node, status, fused, table, track, parameters)
             followed = found[track.id] if track.key == table.followed else followed
     return TrackSet(t, node, fused, tuple([found[each] for each in sorted(found)]), followed)

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from kmef_ros.gaussian.biases import Biases
 from kmef_ros.paper.ensemble import Ensemble

@@ -40,7 +40,7 @@ def evidence_of(engine, prediction, network, scans):
         sensors[scan.sensor].buffer.add(scan, scan.t)
     for sensor in sensors.values():
         sensor.begin(1)
-    return engine.gather(prediction, [engine.sense(prediction, x, 1) for x in sensors.values()])
+    return engine.gather(prediction, [engine.sense(prediction, x) for x in sensors.values()])
 
 
 class Step:
@@ -203,7 +203,7 @@ def test_the_posterior_solves_the_mmd_programme_and_gives_the_pre_image(seed):
     step = Step(seed)
     nu = np.linalg.solve(step.Phi, literal.central_embedding(*step.symbols))
     table = step.engine.update(step.prediction, step.evidence())
-    posterior = report(table, "node", 4, 1, False, step.engine.parameters).followed.posterior
+    posterior = report(table, "node", 4, False, step.engine.parameters).followed.posterior
     assert_allclose(posterior.samples.T, step.X)
     assert literal.optimality_gap(step.K, nu, posterior.weights, EPSILON) < 1e-9
     mean, covariance = literal.pre_image(step.X, posterior.weights)

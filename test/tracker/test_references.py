@@ -63,7 +63,7 @@ def information_of(network, scans):
     for sensor in sensors.values():
         sensor.begin(1)
     prediction = engine.predict(engine.initial(0), 1)
-    records = [engine.sense(prediction, each, 1) for each in sensors.values()]
+    records = [engine.sense(prediction, each) for each in sensors.values()]
     table = engine.update(prediction, engine.gather(prediction, records))
     before, after = (x.tracks[0].components[0].state for x in (prediction.table, table))
     precision = np.linalg.inv(after.covariance.to_array())

@@ -210,7 +210,9 @@ class _AuditedFilter(SharingFilter):
         return after
 
     def report(self, state: State, table: Table) -> TrackSet:
-        self._audit.published.append(Published(state, table, tracks := super().report(state, table)))
+        self._audit.published.append(
+            Published(state, table, tracks := super().report(state, table))
+        )
         return tracks
 
 

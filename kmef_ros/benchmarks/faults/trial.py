@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from kmef_ros.benchmarks.faults.audit import Audit, Published, expect, same_table
-from kmef_ros.benchmarks.faults.strikes import DELAY, KINDS, Faults
 from kmef_ros.benchmarks.faults.promises import Identities, LateRecords
+from kmef_ros.benchmarks.faults.strikes import DELAY, KINDS, Faults
 from kmef_ros.graph import components, hops_from
 from kmef_ros.network.message import GossipMessage, Message
 from kmef_ros.network.schedule import AHEAD, DEADLINE
@@ -159,13 +159,18 @@ class Trial:
             earlier = self._published[name].get(step - 1)
             is_idle = not earlier or earlier.state.table.is_idle or self._audit.bases[name].is_idle
             if not is_idle and self._was_running(name, step):
-                expect(step in self._published[name], f'"{name}" missed the deadline of step {step}')
+                expect(
+                    step in self._published[name], f'"{name}" missed the deadline of step {step}'
+                )
                 self.counts["deadlines"] += 1
 
     def _check_agreement(self, step: int) -> None:
         """Once the network has had its time to heal, and from then on."""
         sim, faults, method = self._sim, self._faults, self._network.consensus.method
-        if not faults.allow_agreement or faults.changed > sim.opening(step - self._healing + 1) - 0.05:
+        if (
+            not faults.allow_agreement
+            or faults.changed > sim.opening(step - self._healing + 1) - 0.05
+        ):
             return
         if any(each.tracker and each.tracker.is_sparing for each in sim.nodes.values()):
             return

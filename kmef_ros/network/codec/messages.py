@@ -79,7 +79,9 @@ def _read_message(source: Reader) -> Message:
     head, waiting = (source.text(), source.key(), source.integer()), bool(kind & _WAITING)
     hearing = _read_hearing(source) if kind & _TIMED else None
     if kind & _GOSSIP:
-        return GossipMessage(*head, hearing, *_read_gossip(source, head[2]), waiting)
+        entries, summary, part = _read_gossip(source, head[2])
+        total = source.whole(2**62) if summary else 0
+        return GossipMessage(*head, hearing, entries, summary, part, waiting, total)
     if kind & _NOTICE:
         return Notice(*head, *_read_notice(source, head[2]))
     if hearing is None:
@@ -147,6 +149,8 @@ def _write_gossip(out: Writer, message: GossipMessage) -> None:
     if part:
         out.count(*part[:3])
         out.blob(part.data)
+    if summary:
+        out.whole(message.total)
 
 
 def _read_gossip(

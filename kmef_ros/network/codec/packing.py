@@ -1,7 +1,8 @@
 """Numbers and text as few bytes, little-endian and with no padding.
 
 A real number is its leading bytes, up to the last that is not 0, and half a byte that counts them.
-So every number arrives exactly, and one that has been rounded takes less room.
+Where its exponent fits six bits, that is all it takes. So every number arrives exactly, and one that
+has been rounded takes less room.
 """
 
 import struct
@@ -15,6 +16,8 @@ from kmef_ros.gaussian.matrix import Matrix, zeros
 from kmef_ros.gaussian.storage import from_word, word_of
 
 _ID_BYTES: int = ID_BYTES
+_LEAST: int = 1023 - 36  # the exponent that six bits count from
+_MANTISSA: int = 4503599627370495  # its 52 bits
 
 
 class Writer:
@@ -51,14 +54,20 @@ class Writer:
 
     def real(self, value: float) -> None:
         word: int = word_of(value)
+        exponent: int = (word >> 52 & 2047) - _LEAST
+        is_short: bool = 0 <= exponent < 64 and word & 7 == 0
+        if is_short:
+            exponent -= 64 if word < 0 else 0
+            word = exponent << 57 | (word & _MANTISSA) << 5
         size: int = 8
-        while size > 0 and word >> (64 - 8 * size) & 255 == 0:
+        while size > (1 if is_short else 0) and word >> (64 - 8 * size) & 255 == 0:
             size -= 1
+        code: int = size + 8 if is_short else size
         if self._half < 0:
             self._half = len(self.data)
-            self.data.append(size)
+            self.data.append(code)
         else:
-            self.data[self._half] |= size << 4
+            self.data[self._half] |= code << 4
             self._half = -1
         place: int
         for place in range(size):
@@ -180,14 +189,17 @@ class Reader:
             self._half, size = size >> 4, size & 15
         else:
             self._half = -1
-        if size > 8:
-            raise ValueError("a number is too long")
+        is_short: bool = size > 8
+        size -= 8 if is_short else 0
         word: int = 0
         place: int
         for place in range(8):
             word = 256 * word + (self._byte() if place < size else 0)
             if place == 0 and word > 127:
                 word -= 256
+        if is_short:
+            head: int = (word >> 57 & 63) + _LEAST - (2048 if word < 0 else 0)
+            word = head << 52 | word >> 5 & _MANTISSA
         return from_word(word)
 
     def key(self) -> int:

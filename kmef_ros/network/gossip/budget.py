@@ -11,7 +11,7 @@ from collections.abc import Collection
 from kmef_ros.network.message import Entry
 
 USE = 0.85  # of a link's rate; the rest takes up bursts
-_LEAST_SHARE = 0.2  # of that rate, which records keep whatever else there is to send
+_LEAST_SHARE = 0.4  # of that rate, which records keep whatever else there is to send
 _MEMORY = 8  # steps
 _MOST = 2**31
 
@@ -53,6 +53,7 @@ class Budget:
         room = max(USE * rate - (self.load - self._offered) - backlog, _LEAST_SHARE * rate)
         largest = max(self._made.values(), default=0.0)
         share = largest / self._offered if self._offered > largest else 1.0
+        share = max(share, 1 / (1 + len(self._made)))
         return min(max(round(room * share), 1), _MOST)
 
     def tightest(self, origins: Collection[int]) -> tuple[int, int]:

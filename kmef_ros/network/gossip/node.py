@@ -8,16 +8,18 @@ from kmef_ros.network.codec.scan_checks import require
 from kmef_ros.network.codec.screening import MAX_HELD_BYTES, check_entry, check_version
 from kmef_ros.network.filtering import State
 from kmef_ros.network.gossip.catching_up import CatchingUp
+from kmef_ros.network.gossip.gauge import Sample
 from kmef_ros.network.gossip.log import Log
 from kmef_ros.network.gossip.outbox import entry_size
 from kmef_ros.network.gossip.repair import Repair
 from kmef_ros.network.gossip.sender import Sender
-from kmef_ros.network.message import Entry, GossipMessage, Message, Report, Summary
+from kmef_ros.network.message import Entry, GossipMessage, Message, Notice, Report, Summary
 from kmef_ros.network.node import Node, Setup
 from kmef_ros.network.peers import Peer
 from kmef_ros.network.schedule import AHEAD, DEADLINE, window_for
 
 _MOST_LOGGED = 4 * MAX_HELD_BYTES  # of one neighbour's records in the window
+_WIDER = 4  # the least window on a narrow link, beside the usual one
 
 
 class GossipNode(Node):
@@ -29,6 +31,11 @@ class GossipNode(Node):
     def __init__(self, setup: Setup, bandwidth: float | None) -> None:
         super().__init__(setup)
         self._setting, self._bandwidth = setup.window, bandwidth
+
+    @property
+    def is_sparing(self) -> bool:
+        """Whether it holds messages back, or evidence, to spare a narrow link."""
+        return bool(self.sender.uplink.narrowest) or self._filter.thinning.is_active
 
     def _start(self) -> None:
         self.window = self._least_window  # steps
@@ -54,19 +61,28 @@ class GossipNode(Node):
 
     def _result(self) -> State:
         self._catching_up.before_use()
-        return self._log.state_at(self._step)
+        state = self._log.state_at(self._step)
+        if self._is_complete():
+            return state
+        return state._replace(awaited=self._step - self._waited_for(self._step))
 
     def _publish(self, now: float, may_wait: bool) -> None:
         super()._publish(now, may_wait)
         self._adopt()
 
-    def _note_report(self, peer: Peer, report: Report, now: float) -> None:
-        self.sender.uplink.note_report(peer, report, now)
+    def _note_report(self, peer: Peer, report: Report) -> None:
+        self.sender.uplink.note_report(peer, report)
+
+    def _note_notice(self, notice: Notice, now: float) -> None:
+        self.sender.note_sent(notice, now)
 
     def _open(self, previous: int, now: float) -> None:
         step, log, schedule = self._step, self._log, self._schedule
-        # It shrinks by a step at a time, so that few steps close at once.
+        # It shrinks by a step at a time, so that few steps close at once. On a narrow link old
+        # records wait longest, and one that misses the window costs a whole table.
         wanted = window_for(self.roster.lag, schedule.period, self._setting)
+        if self.is_sparing and self._setting is None:
+            wanted = min(max(wanted, self.window, _WIDER * self._least_window), MAX_WINDOW - 1)
         self.window = max(wanted, self.window - 1)
         is_awaiting = self._repair.begin(self.window)
         log.close(step - (MAX_WINDOW if is_awaiting else 1 + self.window), 4 * self.window)
@@ -81,8 +97,9 @@ class GossipNode(Node):
             self._run(now)
 
     def _run(self, now: float) -> None:
+        self._peers.slack = self._least_window if self.is_sparing else 0
         self._wake(now)
-        step, log, own = self._step, self._log, self.sender.begin(self.window)
+        step, log, own = self._step, self._log, self.sender.begin(self.window, now)
         limit, self.narrowest = self.sender.budget.tightest(self.roster.expected - {self._peers.id})
         if own and not 0 < limit < own:
             limit, self.narrowest = own, self._peers.id
@@ -92,7 +109,6 @@ class GossipNode(Node):
             if log.lacks(entry):
                 self._made = step
                 self._note(entry, now)
-        self._peers.slack = self.window if self._filter.thinning.is_active else 0
         self.sender.summary_due, self._retry = True, self._retry_after(now)
 
     def _receive(self, message: Message, peer: Peer, now: float) -> None:
@@ -103,9 +119,12 @@ class GossipNode(Node):
         self._peers.hear(peer, message.hearing)
         if self._peers.is_refused(peer):
             return
+        if message.hearing:
+            sent = message.hearing.sent
+            self.sender.uplink.note_heard(peer, Sample(sent, message.total, now - sent))
         for entry in message.entries:
             self._take_entry(entry, peer, now)
-        self.sender.outbox.note_sender(message.entries, peer)
+        self.sender.outbox.note_sender(message.entries, peer, bool(self._peers.slack))
         if message.summary:
             self._take_summary(message.summary, message.step, peer, now)
         if message.part:
@@ -132,7 +151,9 @@ class GossipNode(Node):
     def _retry_after(self, now: float) -> float:
         """Never, where an answer could hardly come before the deadline."""
         timing = self._timing
-        is_slow = 4 * timing.delay > timing.span or self._peers.slack
+        lags = [each.lag for each in self._peers.alive if each.lags]
+        delay = max(lags, default=math.inf) if math.isnan(timing.delay) else timing.delay
+        is_slow = 4 * delay > timing.span or self._peers.slack
         return math.inf if is_slow else timing.retry_after(now)
 
     def _take_entry(self, entry: Entry, peer: Peer, now: float) -> None:
@@ -180,6 +201,8 @@ class GossipNode(Node):
         """Seconds within which a neighbour may not yet show that it has what was sent."""
         if not peer.delay >= 0:
             return self._schedule.period / 10
+        if self.is_sparing:
+            return max(peer.lags) + max(peer.lags_back) + self._schedule.period
         return 1.25 * max(2 * peer.delay, peer.lags[-1] + peer.lags_back[-1])
 
     def _waited_for(self, step: int) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from kmef_ros.network.message import DATAGRAM, Entry, GossipMessage, Part
+from kmef_ros.network.message import DATAGRAM, Entry, GossipMessage, Notice, Part
 from kmef_ros.network.peers import Peer, Peers
 
 # Bytes, about as the codec packs them.
@@ -19,7 +19,10 @@ def summary_size(reports: int, origins: int) -> int:
     return _SUMMARY + _PER_REPORT * reports + _PER_ORIGIN * origins
 
 
-def message_size(message: GossipMessage) -> int:
+def message_size(message: GossipMessage | Notice) -> int:
+    if isinstance(message, Notice):
+        names = len(message.call.answered) + len(message.call.awaited) + 2 if message.call else 0
+        return HEADER + len(message.sender) + _PER_ORIGIN * (names + len(message.ids))
     size = HEADER + len(message.sender) + sum(map(entry_size, message.entries))
     if message.hearing and message.summary:
         size += summary_size(len(message.hearing.reports), len(message.summary.lacking))
@@ -51,12 +54,15 @@ class Outbox:
         self._fresh[entry.step, entry.origin] = entry, set()
         self._sent.setdefault(entry.step, {})[entry.origin] = now
 
-    def note_sender(self, entries: Iterable[Entry], sender: Peer) -> None:
-        """Those who hear the sender got its message too, or else they will say so."""
+    def note_sender(self, entries: Iterable[Entry], sender: Peer, is_sparing: bool) -> None:
+        """Those who hear the sender got its message too, or else they will say so. To spare a
+        link, the same is taken of those who hear a record's origin."""
         have = [p for p in self._peers.alive if p is sender or sender.id in (p.hears or ())]
         for entry in entries:
             if fresh := self._fresh.get((entry.step, entry.origin)):
                 fresh[1].update(have)
+                if is_sparing:
+                    fresh[1].update(p for p in self._peers.alive if entry.origin in (p.hears or ()))
 
     def resend(self, entries: Iterable[Entry], before: float) -> None:
         """Of these, the ones last sent `before` then. The others may still be on their way."""

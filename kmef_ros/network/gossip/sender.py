@@ -6,11 +6,11 @@ from collections.abc import Callable
 from kmef_ros.network.gossip.budget import Budget
 from kmef_ros.network.gossip.outbox import HEADER, Outbox, entry_size, message_size
 from kmef_ros.network.gossip.uplink import Uplink
-from kmef_ros.network.message import GossipMessage
+from kmef_ros.network.message import GossipMessage, Notice
 from kmef_ros.network.peers import Peers
 
 _SPACING = 8  # On a narrow link, headers take at most one part in so many,
-_SUMMARY_SPACING = 5  # and summaries one in so many.
+_SUMMARY_SPACING = 10  # and summaries one in so many.
 
 
 class Sender:
@@ -22,15 +22,19 @@ class Sender:
         self._period, self._other = period, 0
         self._next_message = self._next_summary = -math.inf
 
-    def begin(self, window: int) -> int:
+    def begin(self, window: int, now: float) -> int:
         """A new step. Gives the limit that this node asks of every sensor's records."""
         outbox, budget, uplink = self.outbox, self.budget, self.uplink
         budget.begin(outbox.offered, self._other)
-        uplink.begin(budget.load)
+        uplink.begin(now)
         outbox.offered = self._other = 0
         if math.isinf(uplink.rate):
             return 0
         return budget.own_limit(uplink.rate * self._period, 2 * outbox.backlog / window)
+
+    def note_sent(self, message: GossipMessage | Notice, now: float) -> None:
+        self.uplink.note_sent(size := message_size(message), message.hearing, now)
+        self._other += size
 
     def wakeup(self) -> float:
         due = self._next_summary if self.summary_due else math.inf
@@ -59,10 +63,11 @@ class Sender:
             del outbox.parts[part := next(iter(outbox.parts))]
             messages.append(blank._replace(part=part))
             room -= len(part.data)
-        for each in messages:
-            size = message_size(each)
-            self.uplink.note_sent(size, each.hearing.number if each.hearing else None, now)
-            self._other += size - sum(map(entry_size, each.entries))
+        for place, each in enumerate(messages):
+            self.note_sent(each, now)
+            if each.summary:
+                messages[place] = each._replace(total=self.uplink.total)
+            self._other -= sum(map(entry_size, each.entries))
         if messages:
             self._next_message = now + _SPACING * HEADER / rate
         return messages

@@ -70,5 +70,7 @@ def tally(shares: Sequence[Share]) -> tuple[int, int, int, int]:
     """How many sensors contributed; the sum of their ids, which names them in any order; how many
     nodes took part; and the sum of the contributors' eras."""
     spoken = [share for share in shares if share.count]
-    members, era = (sum(x) % ID_RANGE for x in ([s.origin for s in spoken], [s.era for s in spoken]))
+    members, era = (
+        sum(x) % ID_RANGE for x in ([s.origin for s in spoken], [s.era for s in spoken])
+    )
     return sum([each.count for each in shares]), members, sum([each.nodes for each in shares]), era

@@ -108,7 +108,7 @@ class Tree:
             self._answer = self._send_base = False
             self._retry = timing.retry_after(now)
         if self._wave is not None and self._wave_due:
-            version, table, fused, nodes = self._wave
+            version, table, fused, nodes, _ = self._wave
             heard = tuple([peer.id for peer in self._peers.alive if peer.last_step == basis.step])
             parent = _id_of(self._wave_parent)
             messages.append(compose(version, table, (), heard, False, parent, fused, nodes))

@@ -79,6 +79,16 @@ class Offer:
                 rest.clutter.at[row] += self.bodies.get(rows[row], 0)
         return len(rows)
 
+    def as_read(self) -> ScanFactors:
+        """The same evidence with no factor, and with every detection passed on."""
+        reading, scan = self.reading, self.scan.with_factors([])
+        rest = scan.rest = reading.only(list(range(reading.values.rows)))
+        for row in range(reading.values.rows):
+            rest.clutter.at[row] = max(
+                scan.background.at[row] - reading.birth, rest.clutter.at[row]
+            )
+        return scan
+
     def _allow_for_bursts(self, rest: Reading, association: Association) -> None:
         """Clutter may come at once and in one place, as rain does, before any map can know."""
         masses, background = zeros(rest.values.rows, 1), self.scan.background
