@@ -1,6 +1,7 @@
 """`kmef benchmark bandwidth`: tracks as they were published over links that are too narrow."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from kmef_ros.sim.network import SimulatedNetwork
 from kmef_ros.sim.scenarios import Simulation
 from kmef_ros.sim.scenarios.several import boats, crossing, crowd, tags
 
-SHARES = (0.5, 0.25)
+CAPS = ((0.5, False), (0.5, True), (0.25, False))  # a share, and whether the file states it
 _SIMULATED: dict[str, tuple[Callable[[np.random.Generator], Simulation], float]] = {
     "crossing": (crossing, 5.0),  # with GOSPA's cutoff, in metres
     "boats": (boats, 20.0),
@@ -43,24 +44,29 @@ def run(options: Options) -> list[Table]:
     for name in dict(tasks):
         own = np.array([each for task, each in zip(tasks, results, strict=True) if task[0] == name])
         free, *capped = own.mean(axis=0)
-        for share, (rate, gospa, coverage, _), lag in zip(
-            SHARES, capped, own[:, 1:, 3].max(axis=0), strict=True
+        for (share, is_told), (rate, gospa, coverage, _), lag in zip(
+            CAPS, capped, own[:, 1:, 3].max(axis=0), strict=True
         ):
-            ratio = f"{gospa / free[1]:.2f}"
-            rows.append([name, f"{share:g}", rate / 1e3, gospa, ratio, coverage, free[2], lag])
+            cap, ratio = f"{share:g}{', stated' * is_told}", f"{gospa / free[1]:.2f}"
+            rows.append([name, cap, rate / 1e3, gospa, ratio, coverage, free[2], lag])
     columns = ["scene", "share", "kbit/s", "GOSPA (m)", "÷ no cap", "coverage", "with no cap"]
     note = (
         f"Each node's link carries that share of what a node sends with no cap. The simulated "
-        f"scenes are the mean of {len(seeds)} runs. The nodes are not told the bandwidth."
+        f"scenes are the mean of {len(seeds)} runs. Unless it is stated, the nodes must measure it."
     )
     return [Table("Narrow links", [*columns, "longest lag (steps)"], rows, note)]
 
 
-def figures(task: tuple[str, int], shares: Sequence[float] = SHARES) -> Array:
-    """With no cap and with each share: bit/s, GOSPA, coverage and the longest lag in steps."""
+def figures(task: tuple[str, int], caps: Sequence[tuple[float, bool]] = CAPS) -> Array:
+    """With no cap and with each cap: bit/s, GOSPA, coverage and the longest lag in steps."""
     scene = scene_of(*task)
-    free = play(scene, None, task[1])
-    return np.array([free, *(play(scene, share * free[0], task[1]) for share in shares)])
+    results = [play(scene, None, task[1])]
+    for share, is_told in caps:
+        bandwidth = share * results[0][0]
+        settings = replace(scene.network.consensus, bandwidth=bandwidth if is_told else None)
+        told = scene._replace(network=replace(scene.network, consensus=settings))
+        results.append(play(told, bandwidth, task[1]))
+    return np.array(results)
 
 
 def scene_of(name: str, seed: int) -> Scene:

@@ -90,7 +90,7 @@ class LocalFilter:
         self._note_epoch(state)
         try:
             prediction = self.predict(state.table, step)
-            record = self._attempt(self.engine.sense, prediction, self.sensor)
+            record = self._attempt(self.engine.sense, prediction, self.sensor, self.announcer.given)
             announced = self._attempt(self.announcer.announcements, prediction.table)
             command = self._attempt(self.requests.command, prediction.table, announced)
             record = replace(record, command=command) if command else record

@@ -123,7 +123,7 @@ class GossipMessage(NamedTuple):
     summary: Summary | None = None
     part: Part | None = None
     waiting: bool = False  # it is sent only because something is overdue
-    total: int = 0  # with a summary: bytes that the sender has sent, up to this message's end
+    total: int = 0  # bytes that the sender has sent, up to this message's end
 
 
 @dataclass(frozen=True, eq=False)

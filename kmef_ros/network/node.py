@@ -208,10 +208,10 @@ class Node(ABC):
             self.numbering.roll.close()
         elif len(peer.lags) == 1:  # It has just started, or this node has.
             self.numbering.roll.repeat()
-        if peer.is_out:
+        if peer.is_out and peer.out_since < self._step:  # It is no straggler from before a jump.
             self._peers.leave_out(peer)
             self.roster.leave_out(peer.id)
-        elif report:
+        elif report and not peer.is_out:
             self._note_report(peer, report)
 
     def _take_notice(self, notice: Notice, peer: Peer) -> None:

@@ -29,7 +29,8 @@ class Peer:
     lags_back: deque[float] = field(default_factory=lambda: deque(maxlen=_LAGS))
     lag: float = math.nan  # the median of `lags`, from its clock to ours: the delay less the skew
     lag_back: float = math.nan  # the same of our messages, by its account
-    is_out: bool = False  # its clock is too far from ours
+    is_out: bool = False  # its clock is too far from ours,
+    out_since: int = 0  # and has been from this step on
     allowance: int = 0  # messages that it may still send in this step
     held_bytes: int = 0  # of its messages that wait for their step, or that this step has logged
     refused: int = 0
@@ -100,6 +101,7 @@ class Peers:
         if is_out != peer.is_out:
             peer.lags.clear()
             peer.lags_back.clear()
+            peer.out_since = self.step
         peer.timed_step, peer.number, peer.is_out = self.step, hearing.number, is_out
         peer.lags.append(lag)
         peer.lag = _median(peer.lags)

@@ -1,10 +1,10 @@
 """Fits a sensor's records into the bytes that a narrow link leaves it.
 
 It first rounds their numbers, and sends its detections as they were read if that is shorter than
-their Γ and ξ. Then it leaves evidence out. New tracks have first call on half of
-the bytes. The other tracks take turns, by how much the sensor tells of each and how long it has not.
-Nothing is chosen by what was detected, and what is left out is no miss. So the evidence that is
-sent is a fair sample, and the covariances stay honest.
+their Γ and ξ. Then it leaves evidence out. New tracks have first call on half of the bytes. The
+other tracks take turns, by how much the sensor tells of each and how long it has not. Nothing is
+chosen by what was detected, and what is left out is no miss. So the evidence that is sent is a fair
+sample, and the covariances stay honest.
 """
 
 import math
@@ -48,28 +48,35 @@ class Thinning:
 
     def fitted(self, record: Record, prediction: Prediction, limit: int) -> Record | None:
         """`limit` is in bytes a step, and 0 if there is none. Call it once a step."""
-        command, record = record.command, replace(record, command=None) if limit else record
         result: Record | None = record
         share = kept = 1.0
         if limit:
-            most = max(_SAVED * limit, 2 * _LEAST)
-            self._credit = min(self._credit + limit, most)
-            self._rest_credit = min(self._rest_credit + limit / 2, most / 2)
-            whole = _size(record)
-            if whole > limit:
-                forms = [rounded(each, prediction.scene) for each in self._forms(record)]
-                result, kept = self._reduced(min(forms, key=_size), prediction.scene)
-            else:
-                self._waited.clear()
-            size = 0 if result is None else whole if result is record else _size(result)
-            self._credit, share = self._credit - size, size / whole
-            if command:  # It goes whatever it takes.
-                result = result or Record(record.origin, record.step)
-                result = replace(result, command=command)
+            result, share, kept = self._within(limit, replace(record, command=None), prediction)
+            if record.command:  # It goes whatever it takes.
+                result = replace(
+                    result or Record(record.origin, record.step), command=record.command
+                )
         self._silence = self._silence + 1 if result is None else 0
         self.share += (share - self.share) / _MEMORY
         self.kept += (kept - self.kept) / _MEMORY
         return result
+
+    def _within(
+        self, limit: int, record: Record, prediction: Prediction
+    ) -> tuple[Record | None, float, float]:
+        """And the shares of its bytes and of its evidence that are left."""
+        most, whole = max(_SAVED * limit, 2 * _LEAST), _size(record)
+        self._credit = min(self._credit + limit, most)
+        self._rest_credit = min(self._rest_credit + limit / 2, most / 2)
+        if whole <= limit:
+            self._waited.clear()
+            self._credit -= whole
+            return record, 1.0, 1.0
+        forms = [rounded(each, prediction.scene) for each in self._forms(record)]
+        result, kept = self._reduced(min(forms, key=_size), prediction.scene)
+        size = 0 if result is None else _size(result)
+        self._credit -= size
+        return result, size / whole, kept
 
     def _forms(self, record: Record) -> list[Record]:
         """Other nodes may lack a user's model, and can take only so many detections."""

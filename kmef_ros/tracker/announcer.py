@@ -37,6 +37,11 @@ class Announcer:
         """Whether it has published any that it may have to announce."""
         return self._published is not None and any(each.id for each in self._published.tracks)
 
+    @property
+    def given(self) -> set[int]:
+        """The keys of the tracks whose ids may not be in the table yet."""
+        return set(self._given)
+
     def wanting(self, table: Table) -> list[Track]:
         """The tracks that are worth publishing and have no id."""
         followed = 0 if self._engine.many else table.followed

@@ -52,7 +52,8 @@ class CentralFilter:
         for sensor in self._by_origin:
             sensor.begin(step)
         prediction = engine.predict(table, step)
-        made = [self._record(prediction, each) for each in self._by_origin]
+        given = self._announcer.given
+        made = [self._record(prediction, each, given) for each in self._by_origin]
         records = [each for each in made if each.scanned]
         if announced := self._announcer.announcements(prediction.table):
             records.append(Record(0, step, command=Command(announced=announced)))
@@ -112,8 +113,8 @@ class CentralFilter:
         announcer.note_published(table, shared)
         return table
 
-    def _record(self, prediction: Prediction, sensor: LocalSensor) -> Record:
-        record = self._engine.sense(prediction, sensor)
+    def _record(self, prediction: Prediction, sensor: LocalSensor, given: set[int]) -> Record:
+        record = self._engine.sense(prediction, sensor, given)
         lacking = sensor.biases and prediction.table.biases.lacking(sensor.biases)
         return replace(record, command=Command(biases=lacking)) if lacking else record
 

@@ -75,10 +75,12 @@ class Engine:
         scene = Scene(Context(parameters, step, biases), tracks, dict(table.aliases))
         return Prediction(table, ahead, scene, predictor)
 
-    def sense(self, prediction: Prediction, sensor: LocalSensor) -> Record:
-        """The record names only tracks that have been announced, for other nodes may know the rest
-        by other keys, or not at all."""
-        record = sensor.record(prediction)
+    def sense(
+        self, prediction: Prediction, sensor: LocalSensor, given: set[int] | None = None
+    ) -> Record:
+        """The record names only tracks that have an id, in the table or by the keys `given`. Other
+        nodes may know the rest by other keys, or not at all."""
+        record = sensor.record(prediction, given or set())
         if self.samples and record.scans:
             return replace(record, on_samples=self.samples.information(prediction.table, sensor))
         return record

@@ -42,6 +42,7 @@ class Track:
     key: int  # a hash of the detection that began it, by which records find it
     id: int  # what users see; 0 until one is announced
     numbered: int  # the step in which that was given
+    is_prior: bool  # so every node has it under this key, even before it has an id
     label: str
     was_anonymous: bool  # so a label that it has is an inference, and may be wrong
     components: list[Component]  # the likeliest first
@@ -77,7 +78,7 @@ class Track:
         other.confirmed, other.first_odds, other.hits = self.confirmed, self.first_odds, self.hits
         other.scale, other.revisit, other.evidence = self.scale, self.revisit, 0.0
         other.extent, other.classes = self.extent, self.classes
-        other.was_anonymous = self.was_anonymous
+        other.was_anonymous, other.is_prior = self.was_anonymous, self.is_prior
         other.signal, other.start, other.has_moved = self.signal, self.start, self.has_moved
         other.take_state_of(self)
         return other
@@ -137,7 +138,7 @@ def new_track(key: int, step: int, components: list[Component], log_odds: float,
     track: Track = Track.__new__(Track)
     track.key, track.id, track.numbered = key, 0, 0
     track.label, track.components, track.confirmed = "", components, False
-    track.was_anonymous = False
+    track.was_anonymous = track.is_prior = False
     track.log_odds = track.first_odds = log_odds
     track.born = track.last_hit = track.last_located = track.last_sought = step
     track.hits, track.revisit, track.support, track.scale = 0, 0.0, 0.0, 0.0

@@ -5,11 +5,12 @@ import pytest
 from kmef_ros.benchmarks.faults.audit import BrokenPromise
 from kmef_ros.benchmarks.faults.trial import Trial
 from kmef_ros.network.gossip.log import Log
-from kmef_ros.network.gossip.node import GossipNode
 from kmef_ros.network.lockstep.flood import Flood
 from kmef_ros.network.lockstep.participant import Participant
-
-STATE_AT = Log.state_at
+from kmef_ros.network.numbering import Numbering
+from kmef_ros.network.problems import Problems
+from kmef_ros.network.roll_call import RollCall
+from kmef_ros.tracker.announcer import Announcer
 
 
 @pytest.mark.parametrize(
@@ -54,21 +55,23 @@ def test_the_schedules_catch_a_broken_protocol(monkeypatch, owner, name, fault, 
             Trial("flood", seed).run()
 
 
-def ignore_late_records(self, step):
-    self._folded = max(self._folded, min(max(self._states), step))
-    return STATE_AT(self, step)
+def count_at_once(self, call):
+    self._counter.from_one = True
 
 
 @pytest.mark.parametrize(
     ("owner", "name", "fault", "complaint"),
     [
-        (Log, "state_at", ignore_late_records, "left out a record"),
-        (GossipNode, "_settled_in", lambda _, step: step, "another target|lost track|replaced id"),
+        (Log, "refold", lambda *_: 0, "left out a record"),
+        (RollCall, "hear", count_at_once, "counts from 1 again"),
+        (Announcer, "_owed", lambda *_, **__: [], "withdrawn id"),
+        (Numbering, "_patience", 1000, "withheld a track for too long"),
+        (Problems, "withheld", lambda *_: "", "does not say why"),
     ],
 )
 def test_the_schedules_catch_broken_gossip(monkeypatch, owner, name, fault, complaint):
     monkeypatch.setattr(owner, name, fault)
-    for seed in range(40):
+    for seed in range(300):
         try:
             Trial("gossip", seed).run()
         except BrokenPromise as broken:

@@ -105,7 +105,7 @@ def test_a_reset_waits_for_the_next_step_even_if_this_one_is_weighed_again(metho
     rig.run(5)
     tracker = rig.tracker("s0")
     tracker.reset(rig.sim.now)
-    assert tracker.local.weigh(tracker.local.weighed[0].before, rig.step, 0).command is None
+    assert tracker.local.weigh(tracker.state, rig.step + 1).command is None
     rig.run(3)
     assert all(rig.tracker(name).state.version.epoch == 6 for name in rig.network.sensors)
 
@@ -178,7 +178,7 @@ def test_a_large_table_reaches_a_restarted_node_in_datagrams_despite_loss():
     scene.sim.links.loss = 0.2
 
     def watch(message):
-        sizes.extend([len(encode(message))] * bool(message.part))
+        sizes.extend([len(encode(message))] * bool(getattr(message, "part", 0)))
         return message
 
     scene.sim.on_send = watch

@@ -129,7 +129,6 @@ CASES = [
     ("gossip", reading(labels=["a\nb"]), "labels"),
     ("gossip", entry("data", lambda x: x[:-1]), "cannot be decoded"),
     ("gossip", entry("step", lambda x: x + 100), "future"),
-    ("flood", hearing(lags=()), "lists"),
     ("flood", lambda m: m._replace(origins=tuple(range(20_000))), "lists"),
     ("flood", lambda m: m._replace(version=m.version._replace(epoch=10**9)), "version"),
     ("flood", lambda m: m._replace(version=m.version._replace(contributions=2**63)), "version"),

@@ -87,7 +87,7 @@ def test_the_leap_from_zero_to_the_first_clock_message_is_survived():
 
 @pytest.mark.parametrize("method", SETTINGS)
 def test_after_a_loop_all_start_afresh_and_a_straggler_does_no_harm(method):
-    rig = Rig(method, 3)
+    rig = Rig(method, 3, track=TrackSettings(lost_after=7))
     first = rig.run(2)
     rig.run(6)
     stragglers = rig.sent

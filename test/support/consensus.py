@@ -5,6 +5,7 @@ import numpy as np
 from kmef_ros.gaussian.matrix import from_array
 from kmef_ros.gaussian.mixture import Gaussian
 from kmef_ros.network.local import LocalFilter
+from kmef_ros.network.message import Notice
 from kmef_ros.settings.consensus import ConsensusSettings
 from kmef_ros.sim.layouts import circle_network, wander
 from kmef_ros.sim.links import Links
@@ -41,7 +42,7 @@ class Rig:
         self.sim.start_all(0.5 * period)
 
     def run(self, steps=1):
-        """The last step's estimates by node. `best` is the central one, `sent` the messages."""
+        """The last step's estimates by node. `best` is the central one, `sent` the evidence."""
         for _ in range(steps):
             self.step += 1
             self.sent = []
@@ -61,6 +62,8 @@ class Rig:
         return self.sim.nodes[name].tracker
 
     def _on_send(self, message):
+        if isinstance(message, Notice):
+            return message
         self.sent.append(message)
         return self.tamper(message)
 

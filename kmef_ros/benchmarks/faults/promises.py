@@ -60,8 +60,8 @@ class Identities:
         self._starts = dict.fromkeys(network.sensors, -math.inf)
         self._counting_since = -math.inf  # its start
         self._shown: dict[str, tuple[Published, float]] = {}  # by node, and when
-        self._waiting: dict[str, dict[int, int]] = {}  # by node and key, the steps without an id
-        self._lags: dict[str, float] = {}  # the longest that each node has stated, in steps
+        self._waiting: dict[str, dict[tuple[int, bool], int]] = {}  # steps, by node, key and reason
+        self._lags: dict[tuple[str, bool], float] = {}  # the longest that each node has stated
         self._targets: dict[int, set[int]] = {}  # that each id has been on
 
     def note_start(self, name: str, now: float) -> None:
@@ -120,18 +120,22 @@ class Identities:
         return (step - track.last_hit) * self._network.period >= self._network.track.lost_after
 
     def _check_withheld(self, published: Published, tracker: Tracker, where: str) -> None:
+        """The bounds are those of docs/network.md, from the lags that the node has stated."""
         name, table, network = published.tracks.node, published.table, self._network
         keys = [x.key for x in table.tracks if x.confirmed and not x.id and not table.waiting]
-        before = self._waiting.get(name, {})
-        self._waiting[name] = {key: before.get(key, 0) + 1 for key in keys}
-        if keys:
-            status = tracker.status(tracker.now)
-            delays = [status.lag, *(len(network.sensors) * x.delay for x in status.neighbours)]
-            lags = [each / network.period for each in delays if each > 0]
-            lag = self._lags[name] = max([self._lags.get(name, 0.0), *lags])
-            self._counts["withheld"] += len(keys)
-            expect(status.withheld, f"{where} withholds a track, and does not say why")
-            roll_call = max((network.consensus.window or 0) / network.period, 3 * lag)
-            turns = len(network.sensors).bit_length() * (3 + 4 * lag)
-            longest = max(self._waiting[name].values())
-            expect(longest <= roll_call + turns + 1, f"{where} has withheld a track for too long")
+        before, self._waiting[name] = self._waiting.get(name, {}), {}
+        if not keys:
+            return
+        status, sensors = tracker.status(tracker.now), len(network.sensors)
+        self._counts["withheld"] += len(keys)
+        expect(status.withheld, f"{where} withholds a track, and does not say why")
+        is_calling, window = "starting" in status.withheld, status.window / network.period
+        lags = [sensors * x.delay for x in status.neighbours] if is_calling else [status.lag]
+        lag = max([self._lags.get((name, is_calling), 0.0), *(x for x in lags if x > 0)])
+        self._lags[name, is_calling], lag = lag, lag / network.period
+        window = window if window > 0 else (network.consensus.window or 0) / network.period
+        turn = 3 + 4 * lag + window * tracker.is_sparing
+        bound = max(window, 3 * lag) if is_calling else sensors.bit_length() * turn
+        for key in keys:
+            steps = self._waiting[name][key, is_calling] = before.get((key, is_calling), 0) + 1
+            expect(steps <= bound + 1, f"{where} has withheld a track for too long")

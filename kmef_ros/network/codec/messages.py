@@ -80,7 +80,7 @@ def _read_message(source: Reader) -> Message:
     hearing = _read_hearing(source) if kind & _TIMED else None
     if kind & _GOSSIP:
         entries, summary, part = _read_gossip(source, head[2])
-        total = source.whole(2**62) if summary else 0
+        total = source.whole(2**62)
         return GossipMessage(*head, hearing, entries, summary, part, waiting, total)
     if kind & _NOTICE:
         return Notice(*head, *_read_notice(source, head[2]))
@@ -149,8 +149,7 @@ def _write_gossip(out: Writer, message: GossipMessage) -> None:
     if part:
         out.count(*part[:3])
         out.blob(part.data)
-    if summary:
-        out.whole(message.total)
+    out.whole(message.total)
 
 
 def _read_gossip(

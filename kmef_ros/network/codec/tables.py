@@ -26,6 +26,7 @@ from kmef_ros.tracker.table import Table
 from kmef_ros.tracker.track import Component, Sighting, Track, new_track
 
 _NUMBER = 2**32 - 1
+_FLAGS = "confirmed", "is_prior", "was_anonymous", "has_heading", "has_moved"
 _STEPS = "numbered", "born", "last_hit", "last_located", "last_sought"
 _FIGURES = (
     "log_odds",
@@ -82,12 +83,13 @@ def write_tracks(out: Writer, tracks: Sequence[Track], step: int) -> None:
     out.count(len(tracks))
     for track in tracks:
         out.key(track.key)
-        out.flags(track.confirmed, track.was_anonymous, track.has_heading, track.has_moved)
+        out.flags(*[getattr(track, name) for name in _FLAGS])
         out.count(track.id, track.hits, len(track.components), len(track.sightings))
         out.text(track.label)
         for name in _STEPS:
             out.integer(step - getattr(track, name))
-        out.numbers("11d", *[getattr(track, name) for name in _FIGURES])
+        for name in _FIGURES:
+            out.real(getattr(track, name))
         for component in track.components:
             _write_component(out, component)
         for origin, sighting in track.sightings.items():
@@ -121,14 +123,15 @@ def read_by_class(source: Reader) -> dict[str, float]:
 
 def _read_track(source: Reader, step: int) -> Track:
     track = new_track(source.key(), step, [], 0.0, 0)
-    track.confirmed, track.was_anonymous, track.has_heading, track.has_moved = source.flags(4)
+    for name, flag in zip(_FLAGS, source.flags(len(_FLAGS)), strict=True):
+        setattr(track, name, flag)
     track.id, track.hits = source.whole(MOST), source.whole(2**60)
     components, sightings = source.whole(MAX_HYPOTHESES), source.whole(MAX_SENSORS)
     track.label = source.text()
     for name in _STEPS:
         setattr(track, name, step - source.integer())
-    for name, value in zip(_FIGURES, source.numbers("11d"), strict=True):
-        setattr(track, name, value)
+    for name in _FIGURES:
+        setattr(track, name, source.real())
     track.components = [_read_component(source) for _ in range(components)]
     track.sightings = {source.id(): Sighting(*source.numbers("2d")) for _ in range(sightings)}
     _read_appearance(source, track)

@@ -56,6 +56,8 @@ class Budget:
         share = max(share, 1 / (1 + len(self._made)))
         return min(max(round(room * share), 1), _MOST)
 
-    def tightest(self, origins: Collection[int]) -> tuple[int, int]:
-        """The least limit of those sensors, and whose it is; or 0 and 0."""
-        return min([(x, key) for key, x in self._limits.items() if key in origins], default=(0, 0))
+    def tightest(self, limit: int, own: int, origins: Collection[int]) -> tuple[int, int]:
+        """The least of this node's `limit` and those of the `origins`, and whose it is."""
+        limits = [(x, key) for key, x in self._limits.items() if key in origins and key != own]
+        limits += [(limit, own)] if limit else []
+        return min(limits, default=(0, 0))

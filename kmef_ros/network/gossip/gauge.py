@@ -12,6 +12,7 @@ from typing import NamedTuple
 _RISES = 4  # in a row, each more than the link's jitter, that show a queue;
 _ALIKE = 0.05  # or two, if they give the same capacity to within this share
 _STRIDES = (1, 2, 4, 8)  # samples from one of those to the next
+_JITTER = 12  # samples that show how much a link jitters
 _KEPT = 64  # samples
 
 
@@ -29,8 +30,9 @@ class Gauge:
         self._period = period
         self._samples: deque[Sample] = deque(maxlen=_KEPT)
 
-    def note(self, sample: Sample) -> float | None:
-        """Gives the capacity in bytes a second, if the queue is growing."""
+    def note(self, sample: Sample, is_orderly: bool) -> float | None:
+        """Gives the capacity in bytes a second, if the queue is growing. On a link that keeps its
+        messages in order there is little jitter, and fewer samples will do."""
         samples = self._samples
         if samples and sample.sent <= samples[-1].sent:
             return None
@@ -38,27 +40,29 @@ class Gauge:
             samples.clear()
         samples.append(sample)
         self.queue = sample.lag - min([each.lag for each in samples])
-        return self._capacity(list(samples)) if self.queue > self._period else None
+        return self._capacity(list(samples), is_orderly) if self.queue > self._period else None
 
-    def _capacity(self, samples: list[Sample]) -> float | None:
-        if len(samples) > 2 and _rises(samples[-3:], self._period / 16):
+    def _capacity(self, samples: list[Sample], is_orderly: bool) -> float | None:
+        rises = [b.lag - a.lag for a, b in pairwise(samples[-3:])]
+        if is_orderly and len(rises) == 2 and min(rises) > self._period / 16:
             first, second = (_rate(a, b) for a, b in pairwise(samples[-3:]))
             if abs(first - second) < _ALIKE * second:
                 return second
-        for stride in _STRIDES:
-            span = samples[-1 - _RISES * stride :]
-            if len(span) <= _RISES * stride:
-                break
-            growth = span[-1].lag - span[0].lag
-            jitter = max(a.lag - b.lag for a, b in pairwise(samples[-3 * len(span) :]))
-            if growth > self._period and _rises(span[::stride], max(jitter, growth / _RISES / 4)):
+        for stride in _STRIDES if is_orderly or len(samples) >= _JITTER else ():
+            if self._is_rising(samples, stride):
                 # The link may have been idle at first, which would make it seem narrower.
-                return max([_rate(each, span[-1]) for each in span[:-stride:stride]]) or None
+                earlier = samples[-1 - _RISES * stride : -1 : stride]
+                return max([_rate(each, samples[-1]) for each in earlier]) or None
         return None
 
-
-def _rises(samples: list[Sample], least: float) -> bool:
-    return all(b.lag - a.lag > least for a, b in pairwise(samples))
+    def _is_rising(self, samples: list[Sample], stride: int) -> bool:
+        """Steadily, and by more than a period in all. A step in the delay is no such rise."""
+        marks = samples[-1 - _RISES * stride :: stride]
+        growth = marks[-1].lag - marks[0].lag
+        if len(samples) <= _RISES * stride or growth <= self._period:
+            return False
+        falls = [a.lag - b.lag for a, b in pairwise(samples[-_JITTER * stride :])]
+        return all(b.lag - a.lag > max(*falls, growth / _RISES / 4) for a, b in pairwise(marks))
 
 
 def _rate(a: Sample, b: Sample) -> float:

@@ -100,9 +100,9 @@ class GossipNode(Node):
         self._peers.slack = self._least_window if self.is_sparing else 0
         self._wake(now)
         step, log, own = self._step, self._log, self.sender.begin(self.window, now)
-        limit, self.narrowest = self.sender.budget.tightest(self.roster.expected - {self._peers.id})
-        if own and not 0 < limit < own:
-            limit, self.narrowest = own, self._peers.id
+        limit, self.narrowest = self.sender.budget.tightest(
+            own, self._peers.id, self.roster.expected
+        )
         record = self._filter.weigh(log.state_at(step - 1), step, limit)
         if record is not None:
             entry = Entry.of(record, 0 if self._made is None else step - self._made, own)
@@ -119,6 +119,7 @@ class GossipNode(Node):
         self._peers.hear(peer, message.hearing)
         if self._peers.is_refused(peer):
             return
+        self.sender.uplink.note_order(peer, message.total)
         if message.hearing:
             sent = message.hearing.sent
             self.sender.uplink.note_heard(peer, Sample(sent, message.total, now - sent))

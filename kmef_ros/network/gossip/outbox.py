@@ -6,7 +6,7 @@ from kmef_ros.network.message import DATAGRAM, Entry, GossipMessage, Notice, Par
 from kmef_ros.network.peers import Peer, Peers
 
 # Bytes, about as the codec packs them.
-HEADER, _SUMMARY, _PER_REPORT, _PER_ORIGIN, _PER_RECORD = 24, 32, 12, 7, 11
+HEADER, _SUMMARY, _PER_REPORT, _PER_ORIGIN, _PER_RECORD = 26, 30, 12, 7, 11
 _MOST_RESENT = 2**17  # bytes in answer to one summary
 
 

@@ -65,8 +65,7 @@ class Sender:
             room -= len(part.data)
         for place, each in enumerate(messages):
             self.note_sent(each, now)
-            if each.summary:
-                messages[place] = each._replace(total=self.uplink.total)
+            messages[place] = each._replace(total=self.uplink.total)
             self._other -= sum(map(entry_size, each.entries))
         if messages:
             self._next_message = now + _SPACING * HEADER / rate

@@ -28,6 +28,8 @@ class Uplink:
         self._age, self._probing = 0, _PROBING
         self._sent: deque[tuple[float, int]] = deque(maxlen=_KEPT)  # when, and how many bytes
         self._hearings: dict[int, tuple[float, int]] = {}  # by number: when, and the `total` then
+        self._totals: dict[Peer, int] = {}  # of each neighbour's latest message
+        self._reordering: set[Peer] = set()  # those whose messages have overtaken each other
         self._gauges: dict[tuple[Peer, bool], Gauge] = {}  # by whether it is of the way out
 
     @property
@@ -38,7 +40,7 @@ class Uplink:
         """A new step."""
         self._age += self.free_at < now + self._period
         if self._age > _FORGOTTEN * self._probing:
-            self.capacity, self.narrowest, self._probing = math.inf, "", _PROBING
+            self._forget()
 
     def note_sent(self, size: int, hearing: Hearing | None, now: float) -> None:
         self.total += size
@@ -47,9 +49,17 @@ class Uplink:
         if hearing:
             self._hearings[hearing.number] = now, self.total
 
+    def note_order(self, peer: Peer, total: int) -> None:
+        """Of any message of a neighbour. One that has started afresh counts from 0."""
+        if total < self._totals.get(peer, 0) < 2 * total and peer not in self._reordering:
+            self._reordering.add(peer)
+            if peer.name == self.narrowest:  # It has jitter, which may have passed for a queue.
+                self._forget()
+        self._totals[peer] = total
+
     def note_heard(self, peer: Peer, sample: Sample) -> None:
         """Of a neighbour's message."""
-        capacity = self._gauge(peer, False).note(sample)
+        capacity = self._gauge(peer, False).note(sample, peer not in self._reordering)
         if capacity and not self.narrowest and capacity < self._stated:
             self._measured(peer, capacity)
             for sent, size in self._sent:
@@ -60,9 +70,12 @@ class Uplink:
         if (sent := self._hearings.get(report.number)) is None:
             return
         gauge, sample = self._gauge(peer, True), Sample(*sent, report.lag)
-        if capacity := gauge.note(sample):
+        if capacity := gauge.note(sample, peer not in self._reordering):
             self._measured(peer, capacity)
             self.free_at = sample.sent + gauge.queue + (self.total - sample.total) / capacity
+
+    def _forget(self) -> None:
+        self.capacity, self.narrowest, self._probing = math.inf, "", _PROBING
 
     def _measured(self, peer: Peer, capacity: float) -> None:
         if self._age > self._probing / 8 and self.capacity / 2 < capacity < 2 * self.capacity:

@@ -17,5 +17,5 @@ def prior_track(prior: Prior, key: int, parameters: Parameters) -> Track:
     modes = [Gaussian(share, *moments) for share in parameters.first_usage]
     component = Component(1.0, modes, zeros(parameters.n, 0))
     track = new_track(key, 0, [component], CERTAIN, parameters.d)
-    track.confirmed = True
+    track.confirmed = track.is_prior = True
     return track

@@ -1,6 +1,6 @@
 """One reading against the prediction: the factors that the sensor sends, and what it passes on.
 
-A track that is confirmed, announced, in one place and sharp gets a factor. For all others, and for
+A track that is confirmed, known to all, in one place and sharp gets a factor. For all others, and for
 new ones, the sensor passes on the detections that those tracks leave.
 """
 
@@ -39,7 +39,7 @@ class Offer:
         self.wanted, self.bodies = zeros(count, 1), zeros(count, 1)
         self.scan = scan_factors(reading, zeros(count, 1), channel.parameters.d)
 
-    def fill(self, rounds: Rounds, scene: Scene, mirror: Any) -> None:
+    def fill(self, rounds: Rounds, scene: Scene, given: set[int], mirror: Any) -> None:
         """With its factors, which it adds to the sensor's own `rounds` as their latest scan."""
         reading, scan = self.reading, self.scan
         association = rounds.add_scan(reading.origin, scan)
@@ -50,7 +50,7 @@ class Offer:
                 beliefs += rounds.beliefs_for(track)
         lineariser.prepare(beliefs)
         for belief in beliefs:
-            factor = self._factor(belief, lineariser, mirror)
+            factor = self._factor(belief, lineariser, given, mirror)
             if factor is not None:
                 scan.factors.append(factor)
                 rounds.add_site(association, Site(belief, factor, lineariser.biases))
@@ -84,9 +84,8 @@ class Offer:
         reading, scan = self.reading, self.scan.with_factors([])
         rest = scan.rest = reading.only(list(range(reading.values.rows)))
         for row in range(reading.values.rows):
-            rest.clutter.at[row] = max(
-                scan.background.at[row] - reading.birth, rest.clutter.at[row]
-            )
+            clutter = scan.background.at[row] - reading.birth
+            rest.clutter.at[row] = max(clutter, rest.clutter.at[row])
         return scan
 
     def _allow_for_bursts(self, rest: Reading, association: Association) -> None:
@@ -104,7 +103,9 @@ class Offer:
                 rest.clutter.at[row] += more
                 background.add(rest.indices[row], 0, more)
 
-    def _factor(self, belief: Belief, lineariser: Lineariser, mirror: Any) -> Factor | None:
+    def _factor(
+        self, belief: Belief, lineariser: Lineariser, given: set[int], mirror: Any
+    ) -> Factor | None:
         track, parameters = belief.track, lineariser.parameters
         known = self.channel.known.get(track.key)
         sighting = track.sightings.get(self.reading.origin) if known is None else known.sighting
@@ -113,7 +114,8 @@ class Offer:
             return None
         if factor.body is not None:
             self._add_body(factor, factor.body, belief)
-        is_simple = len(track.components) == 1 and track.id > 0
+        is_known = track.id > 0 or track.is_prior or track.key in given
+        is_simple = is_known and len(track.components) == 1
         if is_simple and factor.detections:
             is_simple = not (parameters.iterate and is_curved(factor, self.reading.weight))
             is_simple = is_simple and not _may_take_label(track, factor)

@@ -78,7 +78,7 @@ class LocalSensor:
     def begin(self, step: int) -> None:
         self.scans, self.readings = self.buffer.take(step), None
 
-    def record(self, prediction: Prediction) -> Record:
+    def record(self, prediction: Prediction, given: set[int]) -> Record:
         """It may be asked again in the same step, against another prediction."""
         scene: Scene = prediction.scene
         step = scene.context.step
@@ -93,7 +93,7 @@ class LocalSensor:
             return Record(self.origin, step)
         for reading in self.readings:
             offer = Offer(reading, self.channels[reading.quantities.names])
-            offer.fill(rounds, scene, self.mirror)
+            offer.fill(rounds, scene, given, self.mirror)
             self.offers.append(offer)
         rounds.open_sites()
         scans, room, detected, searched = [], MAX_UNASSOCIATED, False, False
