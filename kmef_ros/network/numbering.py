@@ -33,10 +33,11 @@ class Numbering:
     def __init__(self, own: int, announcer: Announcer, roll: RollCall) -> None:
         self.roll, self._own, self._announcer = roll, own, announcer
         self.wait: Wait | None = None
+        self._calling = True  # the roll call still has time
         self._fresh: dict[int, Id] = {}  # by key, the ids that the neighbours have yet to hear
 
     def start(self, step: int, roster: Roster) -> None:
-        self._roster, self._started, self._calling = roster, step, True
+        self._roster, self._started = roster, step
         self._since: dict[int, int] = {}  # by key, the step from which a track has waited
         self.wait, self._fresh = None, {}
 

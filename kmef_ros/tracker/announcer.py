@@ -67,11 +67,10 @@ class Announcer:
 
     def completed(self, table: Table) -> Table:
         """The shared table, with the ids and the published tracks that it has yet to take in."""
-        if self._given and not table.waiting:
-            table = self._with_given(table)
+        table = self._with_given(table)
         if owed := self._owed(table):
             table = commands.with_announced(table, owed, self._engine.parameters)
-            table = self._engine.with_choice(table)
+            table = self._with_given(self._engine.with_choice(table))  # It is waiting no longer.
         return table
 
     def note_published(self, table: Table, shared: Table) -> None:
@@ -103,6 +102,8 @@ class Announcer:
         return tuple(due[:MAX_ANNOUNCED])
 
     def _with_given(self, table: Table) -> Table:
+        if table.waiting or not self._given:
+            return table
         used, tracks = {each.id for each in table.tracks}.union(table.merged), list(table.tracks)
         for place, track in enumerate(table.tracks):
             given = None if track.id else self._given.get(track.key)

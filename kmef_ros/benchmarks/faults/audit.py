@@ -73,7 +73,7 @@ class Audit:
         self.given: list[tuple[str, Id]] = []  # each new id, after the node that gave it
         self.gone_back: list[str] = []  # the nodes whose clocks have made them start afresh
         self._engine, self._lock_step = Engine(network), network.method != "gossip"
-        self._records: dict[int, dict[_Source, list[tuple[Table, Record]]]] = {}  # by step
+        self._records: dict[int, dict[_Source, list[tuple[_Key, Record]]]] = {}  # by step
         self._steps: dict[str, set[int]] = {}  # that each sensor has taken part in
         self._taken: set[tuple[str, float]] = set()
         self._accounts: dict[_Key, tuple[_Key, Fusion | list[Record]]] = {}
@@ -113,9 +113,9 @@ class Audit:
             expect((name, t) not in self._taken, f'"{name}" used a reading twice')
             self._taken.add((name, t))
 
-    def note_record(self, table: Table, record: Record, era: int) -> None:
+    def note_record(self, version: Version, record: Record, era: int) -> None:
         by_source = self._records.setdefault(record.step, {})
-        by_source.setdefault((record.origin, era), []).append((table, record))
+        by_source.setdefault((record.origin, era), []).append((self._key(0, version), record))
 
     def note_going_back(self, name: str, step: float = -math.inf) -> None:
         """Its steps after that one, and their stamps, now name other times."""
@@ -154,18 +154,17 @@ class Audit:
             parts, latest = [], {each[0]: each for each in self._records[step]}
             for origin, weight in account.weights.items():
                 expect(0 <= weight <= 1 + 1e-12, f"step {step} counts a sensor {weight:g} times")
-                record = self._record(prediction, latest[origin])
+                record = self._record(account, latest[origin])
                 parts.append(gather(prediction, [record]).scaled(weight))
             return combine(parts, step)
         expect(len(dict(sources)) == len(sources), f"step {step} counts a sensor twice")
-        return gather(prediction, [self._record(prediction, each) for each in sorted(sources)])
+        return gather(prediction, [self._record(account, each) for each in sorted(sources)])
 
-    def _record(self, prediction: Prediction, source: _Source) -> Record:
-        step, base = prediction.table.step, prediction.before
-        for table, record in reversed(self._records[step][source]):
-            if same_table(table, replace(base, step=table.step)):
+    def _record(self, fusion: Fusion, source: _Source) -> Record:
+        for key, record in reversed(self._records[fusion.step][source]):
+            if key == self._key(0, fusion.before):
                 return record
-        raise BrokenPromise(f"step {step} fuses evidence that was made against another table")
+        raise BrokenPromise(f"step {fusion.step} fuses evidence on another table")
 
     def _members(self, step: int, share: Share) -> tuple[_Source, ...]:
         for group in itertools.combinations(self._records[step], share.count):
@@ -196,7 +195,7 @@ class _AuditedFilter(SharingFilter):
     def weigh(self, state: State, step: int, limit: int = 0) -> Record | None:
         self._audit.bases[self.name] = state.table
         if record := super().weigh(state, step, limit):
-            self._audit.note_record(state.table, record, self.era)
+            self._audit.note_record(state.version, record, self.era)
         return record
 
     def update(self, prediction: Prediction, fusion: Fusion) -> Table:

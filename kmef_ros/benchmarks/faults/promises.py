@@ -67,6 +67,10 @@ class Identities:
     def note_start(self, name: str, now: float) -> None:
         self._starts[name] = now
         self._shown.pop(name, None)
+        self.note_going_back(name)
+
+    def note_going_back(self, name: str) -> None:
+        """The tracks that had no id have ended."""
         self._waiting.pop(name, None)
 
     def check_given(self) -> None:

@@ -17,6 +17,7 @@ KINDS = (
     *("kill", "restart", "freeze", "skew", "wrong_clock", "all_clocks", "reset"),
 )
 _RIGHT = 0.05  # A clock that is out by less is right.
+_STRAGGLING = 10.0
 _WAITED_OUT = 4.0  # A node waits out a step back of this.
 
 
@@ -123,6 +124,8 @@ class Faults:
     def _set_clock(self, name: str, offset: float) -> None:
         sim, node = self._sim, self._sim.nodes[name]
         self.gone_back[name] += max(node.offset - offset, 0.0)
+        if 0 < node.offset - offset < _STRAGGLING:  # Its steps come again, and old messages fit.
+            self.changed = max(self.changed, sim.now + node.offset - offset)
         sim.set_clock(name, offset)
         self._wait_for(name)
 

@@ -115,6 +115,7 @@ class Trial:
                 self._late.forget(name, tracker.step)
         for each in self._audit.gone_back:
             self._published[each] = {}
+            self._ids.note_going_back(each)
         self._audit.gone_back.clear()
 
     def _check_published(self) -> None:

@@ -1,5 +1,7 @@
 """Mends tables that no record can reconcile: the lower version gives way to the higher."""
 
+import math
+
 from kmef_ros.limits import MAX_WINDOW
 from kmef_ros.network.codec.screening import Shape, check_table, check_version
 from kmef_ros.network.filtering import State
@@ -18,6 +20,7 @@ class Repair:
         self._log, self._peers, self._outbox = log, peers, outbox
         self._bases: dict[Peer, int] = {}
         self._common: int | None = None  # a step at which a neighbour is to be shown our version
+        self._judged = -math.inf  # a step at which ours was the better, whatever came before
         self._download: Download | None = None
         self._snapshot: Snapshot | None = None
         self._sent: dict[Part, float] = {}  # when each part of that was last in the outbox
@@ -34,7 +37,8 @@ class Repair:
         """Gives whether the neighbour should hear from this node soon."""
         log, final = self._log, summary.checkpoint <= self._log.base
         self._bases[peer] = step - summary.span
-        if (ours := log.version_at(summary.checkpoint)) is None:
+        ours = log.version_at(summary.checkpoint)
+        if ours is None or summary.checkpoint < self._judged:
             return False
         self.outranking.discard(peer)
         if summary.version < ours:
@@ -73,10 +77,11 @@ class Repair:
         log, state, self.arrived = self._log, self.arrived, None
         if state is None or not log.base <= state.table.step <= step:
             return False
+        self.outranking.clear()
         if state.version <= log.exact_state_at(state.table.step).version:
+            self._judged = self._common = state.table.step
             return False
         log.replace(state)
-        self.outranking.clear()
         return True
 
     def marks(self) -> tuple[int, Version, Request | None]:
