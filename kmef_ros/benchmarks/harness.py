@@ -39,7 +39,7 @@ class Options:
     jobs: int = field(default_factory=usable_cores)
     seed: int = 0
     quick: bool = False  # leave out the rivals that take minutes
-    against: Path | None = None  # the Python of another installation, for `speed`
+    against: Path | None = None  # the Python of another installation to time
 
     def seeds(self, usual_runs: int) -> range:
         """One seed for each run."""

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from kmef_ros.analysis.progress import progress
-from kmef_ros.benchmarks import timed_steps
+from kmef_ros.benchmarks import timed_nodes, timed_steps
 from kmef_ros.benchmarks.harness import Table
 from kmef_ros.benchmarks.several import recording_folders
 from kmef_ros.errors import InputError
@@ -41,6 +41,23 @@ def tables(other: Path) -> list[Table]:
             note,
         ),
     ]
+
+
+def node_table(other: Path) -> Table:
+    """For `kmef benchmark live --against`."""
+    commands = (
+        [sys.executable, "-m", timed_nodes.__name__],
+        [str(other), "-I", timed_nodes.__file__],
+    )
+    rows = []
+    for scene, name in timed_nodes.SCENES.items():
+        turns = [[1e3 * float(_run([*x, scene])) for x in commands] for _ in _turns(name)]
+        ours, theirs = map(statistics.median, zip(*turns, strict=True))
+        shares = sorted(a / b for a, b in turns)
+        rows.append([name, ours, theirs, ours / theirs, f"{shares[0]:.2f} to {shares[-1]:.2f}"])
+    columns = "network", "ms", "the other's ms", "ours ÷ the other's", "in single turns"
+    title = "A node's processor time in a step, beside another installation"
+    return Table(title, columns, rows, f"The median of {_TURNS} turns.")
 
 
 def _step_rows(scene: str, pythons: Sequence[list[str]]) -> Iterator[Sequence[object]]:

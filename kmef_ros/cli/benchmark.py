@@ -86,8 +86,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _options(args: argparse.Namespace) -> Options:
-    if args.against and args.name != "speed":
-        raise InputError("--against is only for `speed`; leave it out")
+    if args.against and args.name not in ("speed", "live"):
+        raise InputError("--against is only for `speed` and `live`; leave it out")
     if args.output:
         try:  # Now, and not after minutes of work.
             args.output.mkdir(parents=True, exist_ok=True)

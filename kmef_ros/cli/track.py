@@ -186,8 +186,9 @@ def _track_lines(table: EstimateTable, scans: Sequence[Scan], output: Path) -> I
     )
     statuses = Counter(track.status)
     shares = (f"{percent(n / len(track))} {status}" for status, n in statuses.most_common())
+    tracks = counted(max(len(set(named.track)), 1), "track")
     yield (
-        f"{counted(max(len(set(named.track)), 1), 'track')}, starting {track.t[0] - scans[0].t:.2f} s "
+        f"{tracks}, starting {track.t[0] - scans[0].t:.2f} s "
         f"after the first scan: {', '.join(shares)}."
     )
     if track.has_several_tracks:

@@ -41,13 +41,7 @@ class Target:
 
     @classmethod
     def of(cls, estimate: Estimate, with_samples: bool = True) -> "Target":
-        samples = np.empty((0, 3))
-        if with_samples:
-            dimensions = 3 if "z" in estimate.state_names else 2
-            drawn = estimate.posterior.samples
-            drawn = drawn[:: -(-len(drawn) // _MAX_SAMPLES), :dimensions]
-            samples = np.tile(estimate.position, (len(drawn), 1))
-            samples[:, :dimensions] = drawn
+        samples = samples_of(estimate) if with_samples else np.empty((0, 3))
         return cls(
             estimate.t,
             estimate.track,
@@ -60,6 +54,15 @@ class Target:
             estimate.class_name,
             box_of(estimate),
         )
+
+
+def samples_of(estimate: Estimate) -> Array:
+    """Positions (m, 3), no more than are worth drawing."""
+    dimensions, drawn = 3 if "z" in estimate.state_names else 2, estimate.posterior.samples
+    drawn = drawn[:: -(-len(drawn) // _MAX_SAMPLES), :dimensions]
+    samples = np.full((len(drawn), 3), estimate.position)
+    samples[:, :dimensions] = drawn
+    return samples
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
+from kmef_ros.network.codec.entries import Entry
 from kmef_ros.network.codec.screening import Shape
-from kmef_ros.network.message import Entry, Share
+from kmef_ros.network.message import Share
 from kmef_ros.network.thinning import Thinning
 from kmef_ros.network.version import Version
 from kmef_ros.tracker.announcer import Announcer

@@ -10,10 +10,10 @@ import numpy as np
 
 from kmef_ros.digests import digest_of
 from kmef_ros.errors import InputError
+from kmef_ros.network.codec.entries import Entry
 from kmef_ros.network.codec.scan_checks import Refused
 from kmef_ros.network.codec.screening import Shape, bounded, check_record
 from kmef_ros.network.filtering import Failure, FilterFailure, Fusion, State
-from kmef_ros.network.message import Entry
 from kmef_ros.network.requests import Requests
 from kmef_ros.network.thinning import Thinning
 from kmef_ros.network.version import Version
@@ -89,19 +89,10 @@ class LocalFilter:
     def weigh(self, state: State, step: int, limit: int = 0) -> Record | None:
         self._note_epoch(state)
         try:
-            prediction = self.predict(state.table, step)
-            record = self._attempt(self.engine.sense, prediction, self.sensor, self.announcer.given)
-            announced = self._attempt(self.announcer.announcements, prediction.table)
-            command = self._attempt(self.requests.command, prediction.table, announced)
-            record = replace(record, command=command) if command else record
-            self.weighed = prediction, record
-            sent = self._attempt(self.thinning.fitted, record, prediction, limit)
-            if sent is not None:  # Neighbours would refuse this node.
-                self._attempt(check_record, sent, self.shape)
+            return self._attempt(self._record, self.predict(state.table, step), limit)
         except FilterFailure:
             self.sensor.offers, self.weighed = [], None
             return Record(self.sensor.origin, step)
-        return sent
 
     def gather(self, prediction: Prediction, records: Sequence[Record]) -> Evidence:
         return self._attempt(self.engine.gather, prediction, records)
@@ -119,7 +110,7 @@ class LocalFilter:
             return State(version, replace(table, step=step), fused, len(entries))
         table, records = self._folded(table, step, records)
         fused = sum([each.scanned for each in records])
-        digest, is_reset = sum([x.checksum for x in spoken]), any(x.is_reset for x in records)
+        digest, is_reset = sum([x.checksum() for x in spoken]), any(x.is_reset for x in records)
         version = version.after(step, len(spoken), digest, is_reset)._replace(salt=table.checksum)
         return State(version, table, fused, len(entries))
 
@@ -137,6 +128,16 @@ class LocalFilter:
         self.announcer.note_published(table, state.table)
         engine = self.engine
         return report(table, self.name, state.fused, engine.many, engine.parameters, state.awaited)
+
+    def _record(self, prediction: Prediction, limit: int) -> Record | None:
+        record = self.engine.sense(prediction, self.sensor, self.announcer.given)
+        announced = self.announcer.announcements(prediction.table)
+        if command := self.requests.command(prediction.table, announced):
+            record = replace(record, command=command)
+        self.weighed, sent = (prediction, record), self.thinning.fitted(record, prediction, limit)
+        if sent is not None:
+            check_record(sent, self.shape)  # Neighbours would refuse this node.
+        return sent
 
     def _note_epoch(self, state: State) -> None:
         """A reset ends every track. A node that has started afresh has not yet heard of any."""

@@ -1,14 +1,11 @@
 """What a node sends to all its neighbours. `codec` gives its form on the wire."""
 
-import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from kmef_ros.arrays import Array
-from kmef_ros.network.codec.packing import Reader, Writer
-from kmef_ros.network.codec.records import read_record, write_record
+from kmef_ros.network.codec.entries import Entry
 from kmef_ros.network.version import Version
 from kmef_ros.tracker.ids import Id
 from kmef_ros.tracker.record import Evidence, Record
@@ -55,36 +52,6 @@ class Notice(NamedTuple):
     closed: bool
     hearing: None = None
     waiting: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Entry:
-    """A record as it travels in `gossip`. A node that already has it need not unpack it."""
-
-    origin: int
-    step: int
-    gap: int  # steps since its origin's previous record; 0 for the first since it started
-    data: bytes = field(repr=False)
-    limit: int = 0  # bytes a step that its origin's link has room for, from each sensor; 0 for any
-
-    @classmethod
-    def of(cls, record: Record, gap: int, limit: int = 0) -> "Entry":
-        write_record(out := Writer(), record)
-        entry = cls(record.origin, record.step, gap, bytes(out.data), limit)
-        vars(entry)["record"] = record
-        return entry
-
-    @cached_property
-    def record(self) -> Record:
-        """Raises `ValueError` if the data are damaged."""
-        record = read_record(source := Reader(self.data), self.origin, self.step)
-        source.finish()
-        return record
-
-    @cached_property
-    def checksum(self) -> int:
-        """24 bits, so that the sum in a version never wraps."""
-        return zlib.crc32(self.data, (self.origin + 65599 * self.step) % 2**32) >> 8
 
 
 class Request(NamedTuple):

@@ -54,6 +54,8 @@ class Roster:
     def note(self, origin: int, step: int, lag: float) -> bool:
         """A record has come, `lag` periods after its step opened. Gives whether it is the newest
         of its sensor."""
+        if origin not in self.known:
+            self.learn((origin,))
         each = self.known.get(origin)
         if each is None or step <= each.newest:
             return False

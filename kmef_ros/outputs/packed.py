@@ -5,15 +5,15 @@ Through rclpy's generated classes, fifty tracks would take half as long to send 
 
 import math
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.outputs.poses import heading, pose_covariance, stamp_parts, upright
+from kmef_ros.outputs.poses import heading, heading_of, pose_covariance, stamp_parts, upright
 from kmef_ros.outputs.tracks import ESTABLISHED, STATUS_CODES, box_of
-from kmef_ros.tracker.estimate import Estimate, TrackSet, stacked
+from kmef_ros.tracker.estimate import Estimate, Hypothesis, TrackSet, stacked
 
 _LITTLE_ENDIAN = b"\0\1\0\0"
 _VERSION = 1
@@ -40,6 +40,11 @@ class _Cdr:
     def array(self, values: Array) -> None:
         self._data += bytes(-len(self._data) % 8) + values.astype("<f8", copy=False).tobytes()
 
+    def sequence(self, values: Array) -> None:
+        self.unsigned(4, values.size)
+        if values.size:
+            self.array(values)
+
     def text(self, value: str) -> None:
         data = value.encode() + b"\0"
         self.unsigned(4, len(data))
@@ -56,6 +61,27 @@ def packed_pose(estimate: Estimate, frame_id: str) -> Packed:
     return out.packed("geometry_msgs/msg/PoseWithCovarianceStamped")
 
 
+def packed_track(estimate: Estimate, samples: Array, frame_id: str) -> Packed:
+    """`samples` are positions (m, 3)."""
+    out, posterior, biases = _Cdr(estimate.t, frame_id), estimate.posterior, estimate.biases
+    names = [name for name in estimate.state_names if name not in biases]
+    out.unsigned(2, _VERSION)
+    out.unsigned(4, estimate.track)
+    out.text(estimate.node)
+    out.unsigned(1, STATUS_CODES[estimate.status])
+    out.unsigned(4, int(estimate.sensors_fused))
+    out.array(stacked([estimate])[0, 1:])
+    out.unsigned(4, size := len(names))
+    for name in names:
+        out.text(name)
+    out.sequence(posterior.mean[:size])
+    out.sequence(posterior.covariance[:size, :size])
+    _add_hypotheses(out, estimate.hypotheses)
+    _add_biases(out, biases)
+    out.sequence(samples)
+    return out.packed("kmef_ros/msg/Track")
+
+
 def packed_poses(t: float, tracks: Iterable[Estimate], frame_id: str) -> Packed:
     """The confirmed and the coasting ones, each pointing along its velocity."""
     out, shown = _Cdr(t, frame_id), [each for each in tracks if each.status in ESTABLISHED]
@@ -70,8 +96,8 @@ def packed_tracks(step: TrackSet, frame_id: str) -> Packed:
     for estimate, numbers in zip(step.tracks, stacked(step.tracks), strict=True):
         _add_identity(out, estimate)
         out.array(numbers)
-        _add_hypotheses(out, estimate)
-    _add_biases(out, step)
+        _add_hypotheses(out, estimate.hypotheses if estimate.ambiguous else ())
+    _add_biases(out, step.tracks[0].biases if step.tracks else {})
     return out.packed("kmef_ros/msg/Tracks")
 
 
@@ -80,22 +106,22 @@ def packed_objects(step: TrackSet, frame_id: str) -> Packed:
     pose, twist = np.zeros((2, 6, 6))
     for estimate, numbers in zip(step.tracks, stacked(step.tracks), strict=True):
         existence, x, y, z, *velocity = numbers[:7].tolist()
-        covariance, classes, box = estimate.covariance, estimate.classes, box_of(estimate)
+        covariance, classes, box = numbers[7:].reshape(6, 6), estimate.classes, box_of(estimate)
         _add_identity(out, estimate)
         out.floats(existence)
         out.unsigned(4, len(classes))
         for name, probability in classes.items():
             out.text(name)
             out.floats(probability)
-        travel, pose[5, 5] = heading(estimate)
+        travel, pose[5, 5] = heading_of(velocity, covariance)
         pose[:3, :3], twist[:3, :3] = covariance[:3, :3], covariance[3:, 3:]
         out.floats(*box, x, y, z, *upright(travel if math.isnan(box[2]) else box[2]))
         out.array(pose)
         out.floats(*velocity, 0.0, 0.0, 0.0)
         out.array(twist)
         out.array(covariance[:3, 3:])
-        _add_hypotheses(out, estimate)
-    _add_biases(out, step)
+        _add_hypotheses(out, estimate.hypotheses if estimate.ambiguous else ())
+    _add_biases(out, step.tracks[0].biases if step.tracks else {})
     return out.packed("kmef_ros/msg/TrackedObjects")
 
 
@@ -116,15 +142,13 @@ def _add_identity(out: _Cdr, estimate: Estimate) -> None:
     out.unsigned(1, STATUS_CODES[estimate.status])
 
 
-def _add_hypotheses(out: _Cdr, estimate: Estimate) -> None:
-    rivals = estimate.hypotheses if estimate.ambiguous else ()
+def _add_hypotheses(out: _Cdr, rivals: Sequence[Hypothesis]) -> None:
     out.unsigned(4, len(rivals))
     for each in rivals:
         out.floats(each.probability, *each.position, *each.covariance.ravel())
 
 
-def _add_biases(out: _Cdr, step: TrackSet) -> None:
-    biases = step.tracks[0].biases if step.tracks else {}
+def _add_biases(out: _Cdr, biases: Mapping[str, tuple[float, float]]) -> None:
     out.unsigned(4, len(biases))
     for name, moments in biases.items():
         sensor, _, kind = name.rpartition("/")

@@ -43,9 +43,13 @@ def xyz(make: Make, kind: str, values: Iterable[float]) -> Any:
 
 
 def heading(estimate: Estimate) -> tuple[float, float]:
+    return heading_of(estimate.velocity.tolist(), estimate.covariance)
+
+
+def heading_of(velocity: list[float], covariance: Array) -> tuple[float, float]:
     """The direction of travel and its variance, which is that of a uniform angle at rest."""
-    vx, vy, _ = estimate.velocity.tolist()
-    (a, b), (c, d) = estimate.covariance[3:5, 3:5].tolist()
+    vx, vy, _ = velocity
+    (a, b), (c, d) = covariance[3:5, 3:5].tolist()
     spread, speed4 = a * vy**2 - (b + c) * vx * vy + d * vx**2, (vx**2 + vy**2) ** 2
     known = spread < _UNKNOWN_HEADING * speed4
     return math.atan2(vy, vx), max(spread / speed4, 1e-12) if known else _UNKNOWN_HEADING

@@ -137,6 +137,21 @@ def _cannot_start(error: RuntimeError) -> InputError:
     return InputError(f"ROS 2 cannot start: {cause}")
 
 
+class Clock:
+    """A node's time. The computer's own is read directly, since rclpy takes 100 times as long."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self.refresh()
+
+    def refresh(self) -> None:
+        """In case the parameter has been changed."""
+        self.is_simulated = bool(self._node.get_parameter("use_sim_time").value)
+
+    def __call__(self) -> float:
+        return seconds(self._node) if self.is_simulated else time.time()
+
+
 def seconds(node: Node) -> float:
     """The node's time, be it the computer's or simulated."""
     return node.get_clock().now().nanoseconds / 1e9

@@ -14,7 +14,7 @@ from kmef_ros.errors import InputError
 from kmef_ros.models.scan import Scan
 from kmef_ros.network.tracker import Tracker
 from kmef_ros.ros import wire
-from kmef_ros.ros.loop import Backlog, seconds
+from kmef_ros.ros.loop import Backlog, Clock
 from kmef_ros.ros.node.consensus_view import ConsensusView
 from kmef_ros.ros.node.diagnostics import INTERVAL, Diagnostics
 from kmef_ros.ros.node.events import EventLog
@@ -41,15 +41,18 @@ class SensorNode(Node):
         warm_up(file, name)
 
         self._tracker = Tracker(network, name, started=time.time_ns())  # not /clock, which repeats
+        self._now = Clock(self)
         self._backlog = Backlog(0.1 * min(network.period, INTERVAL))
         self._scan: Scan | None = None  # the latest, until it is shown
         self._report_at = self._show_at = -math.inf
         self._period, self._polled = network.period, self._tracker.step
         self._outputs = Outputs(self, network, name, settings)
         self._diagnostics = Diagnostics(self, network.targets == "many")
-        self._links = Links(self, self._tracker, network.neighbours[name], self._backlog.note)
+        self._links = Links(
+            self, self._tracker, network.neighbours[name], self._now, self._backlog.note
+        )
         self._view = ConsensusView(self, self._tracker)
-        self._inputs = SensorInputs(self, file, name, self._add_scan, self._backlog.note)
+        self._inputs = SensorInputs(self, file, name, self._add_scan, self._backlog.note, self._now)
         self.create_service(Trigger, sensor_topic(name, "reset"), self._reset)
         self.create_service(SetPrior, sensor_topic(name, "set_prior"), self._set_prior)
         self.create_service(FollowTrack, sensor_topic(name, "follow"), self._follow)
@@ -60,17 +63,17 @@ class SensorNode(Node):
         # A message may open a step. On a starved computer each could, while nothing goes out.
         if self._backlog.draining() and self._tracker.step <= self._polled + 1:
             return 0.0
-        output, self._polled = self._tracker.poll(seconds(self)), self._tracker.step
+        output, self._polled = self._tracker.poll(self._now()), self._tracker.step
         for message in output.messages:
             self._links.send(message)
         for step in output.steps:
             self._outputs.publish_step(step)
             self._events.note_step(step)
             self._view.publish()
-        wait = self._tracker.next_wakeup() - seconds(self)
+        wait = self._tracker.next_wakeup() - self._now()
         self._chores(time.monotonic())
         # A simulated clock moves only with a message, which wakes the loop anyway.
-        return INTERVAL if self.get_parameter("use_sim_time").value and wait > 0 else wait
+        return INTERVAL if self._now.is_simulated and wait > 0 else wait
 
     def _chores(self, now: float) -> None:
         if self._scan is not None and now >= self._show_at:
@@ -78,7 +81,8 @@ class SensorNode(Node):
             self._scan, self._show_at = None, now + 0.9 * min(self._period, INTERVAL)
         if now >= self._report_at:
             self._report_at = now + INTERVAL
-            status = self._tracker.status(seconds(self))
+            self._now.refresh()
+            status = self._tracker.status(self._now())
             self._events.flush(now, {each.name: each.alive for each in status.neighbours})
             self._links.look_for_older_releases(x.name for x in status.neighbours if not x.alive)
             problems = self._inputs.problems() + self._outputs.problems()
@@ -87,25 +91,23 @@ class SensorNode(Node):
             )
 
     def _add_scan(self, scan: Scan) -> None:
-        if not self._tracker.add_scan(scan, seconds(self)):
+        if not self._tracker.add_scan(scan, self._now()):
             self._scan = scan
             self._events.note_scan(scan)
 
     def _reset(self, _: Any, response: Any) -> Any:
         done = "a new track starts from the next readings"
-        return _answer(response, done, lambda: self._tracker.reset(seconds(self)))
+        return _answer(response, done, lambda: self._tracker.reset(self._now()))
 
     def _set_prior(self, request: Any, response: Any) -> Any:
         done = "a new track starts from this prior"
         return _answer(
-            response, done, lambda: self._tracker.reset(seconds(self), wire.prior_of(request))
+            response, done, lambda: self._tracker.reset(self._now(), wire.prior_of(request))
         )
 
     def _follow(self, request: Any, response: Any) -> Any:
         done = f"every node follows track {request.track_id}"
-        return _answer(
-            response, done, lambda: self._tracker.follow(seconds(self), request.track_id)
-        )
+        return _answer(response, done, lambda: self._tracker.follow(self._now(), request.track_id))
 
 
 def _answer(response: Any, done: str, act: Callable[[], None]) -> Any:

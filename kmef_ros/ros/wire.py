@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.drawing.targets import Target
+from kmef_ros.drawing.targets import Target, samples_of
 from kmef_ros.drivers.adapters.measurement import quantity_names
 from kmef_ros.errors import InputError
 from kmef_ros.geometry.quaternions import from_matrix
@@ -17,6 +17,7 @@ from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import rotation_matrix
 from kmef_ros.models.scan import Scan
 from kmef_ros.msg import Measurement, Track, TrackedObject, TrackedObjects, Tracks, TrackState
+from kmef_ros.outputs.packed import Packed, packed_track
 from kmef_ros.outputs.poses import drawable, header, heading, pose_with_covariance, xyz
 from kmef_ros.outputs.tracks import STATUS_CODES
 from kmef_ros.recordings.tables.estimates import EstimateRow
@@ -97,40 +98,8 @@ def measurement_message(scan: Scan, network: Network) -> Measurement:
     )
 
 
-def track_message(estimate: Estimate, frame_id: str) -> Track:
-    biases = estimate.biases
-    size = sum(name not in biases for name in estimate.state_names)
-    return make(
-        "kmef_ros/msg/Track",
-        header=header(make, estimate.t, frame_id),
-        track_id=int(estimate.track),
-        node=estimate.node,
-        status=STATUS_CODES[estimate.status],
-        sensors_fused=int(estimate.sensors_fused),
-        position=xyz(make, "Point", estimate.position),
-        velocity=xyz(make, "Vector3", estimate.velocity),
-        covariance=estimate.covariance,
-        state_names=list(estimate.state_names[:size]),
-        state=estimate.posterior.mean[:size],
-        state_covariance=estimate.posterior.covariance[:size, :size],
-        hypotheses=[_hypothesis_message(each) for each in estimate.hypotheses],
-        biases=[_bias_message(name, *moments) for name, moments in biases.items()],
-        sample_positions=Target.of(estimate).samples,
-    )
-
-
-def _hypothesis_message(hypothesis: Hypothesis) -> Any:
-    return make(
-        "kmef_ros/msg/Hypothesis",
-        probability=float(hypothesis.probability),
-        position=xyz(make, "Point", hypothesis.position),
-        covariance=hypothesis.covariance,
-    )
-
-
-def _bias_message(name: str, mean: float, stddev: float) -> Any:
-    sensor, _, kind = name.rpartition("/")
-    return make("kmef_ros/msg/Bias", sensor=sensor, kind=kind, mean=mean, stddev=stddev)
+def packed_track_of(estimate: Estimate, frame_id: str) -> Packed:
+    return packed_track(estimate, samples_of(estimate), frame_id)
 
 
 def target_of(message: Track) -> Target:

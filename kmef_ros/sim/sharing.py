@@ -4,9 +4,9 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any
 
+from kmef_ros.network.codec.entries import Entry
 from kmef_ros.network.filtering import Fusion, State
 from kmef_ros.network.local import LocalFilter
-from kmef_ros.network.message import Entry
 from kmef_ros.settings.network import Network
 from kmef_ros.tracker.table import Prediction, Table
 

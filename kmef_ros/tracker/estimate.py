@@ -9,18 +9,18 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.gaussian.matrix import Matrix, from_array
-from kmef_ros.gaussian.mixture import Gaussian, sigmoid
+from kmef_ros.gaussian.mixture import Gaussian
 from kmef_ros.paper.ensemble import Ensemble
 from kmef_ros.paper.posterior import Posterior
 from kmef_ros.paper.sampling import rng_for
 from kmef_ros.tracker.classes import class_probabilities
-from kmef_ros.tracker.constants import CONSTANTS
 from kmef_ros.tracker.disagreement import added_variance
-from kmef_ros.tracker.existence import clutter_probability, is_doubtful, is_overdue
+from kmef_ros.tracker.existence import is_doubtful, is_overdue
 from kmef_ros.tracker.following import FIRST_HITS
 from kmef_ros.tracker.parameters import Parameters
+from kmef_ros.tracker.reporting import as_reported, existence_of, rows_of
 from kmef_ros.tracker.table import Table
-from kmef_ros.tracker.track import Track, widened
+from kmef_ros.tracker.track import Track
 
 _COASTING_AFTER = 1.0  # seconds without a detection, and at least two scans
 _POSTERIOR = 2  # keeps these draws apart from the filter's own
@@ -97,7 +97,7 @@ class Estimate:
     @property
     def existence(self) -> float:
         """The probability that the target exists."""
-        return sigmoid(self._track.log_odds) * (1 - clutter_probability(self._track))
+        return existence_of(self._track)
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -159,7 +159,7 @@ class Estimate:
 
     @property
     def _reported(self) -> Track:
-        return _as_reported(self._track, self._parameters)
+        return as_reported(self._track, self._parameters)
 
     def _position_of(self, state: Gaussian) -> list[float]:
         return [*state.mean.values()[: self._parameters.d], self._parameters.height][:3]
@@ -185,12 +185,13 @@ class TrackSet:
 
 
 def stacked(estimates: Sequence[Estimate]) -> Array:
-    """(T, 43): each one's existence, position, velocity and covariance."""
-    numbers = np.empty((len(estimates), 43))
-    for row, each in zip(numbers, estimates, strict=True):
-        row[:7] = [each.existence, *each._position_of(each._state), *each._velocity()]
-        row[7:] = each.covariance.ravel()
-    return numbers
+    """(T, 43): each one's existence, position, velocity and covariance. They are of one step."""
+    if not estimates:
+        return np.empty((0, 43))
+    table, tracks = estimates[0]._table, [each._track for each in estimates]
+    added = [_added_variance(table, each) for each in tracks]
+    covariance = from_array(table.biases.covariance)
+    return rows_of(tracks, added, covariance, estimates[0]._parameters).to_array()
 
 
 def ensembles_of(
@@ -204,7 +205,7 @@ def ensembles_of(
     n, position = parameters.n, np.arange(parameters.d)
     shown = [*range(n), *(n + each for each in table.biases.layout.declared)]
     weights, ensembles, count = [], [], max(layout.samples, len(shown) + 1)
-    for component in _as_reported(track, parameters).components:
+    for component in as_reported(track, parameters).components:
         for mode in [component.state] if parameters.has_levels else component.modes:
             mean, covariance = with_all_biases(mode, component.sensitivity, table)
             covariance[position, position] += added
@@ -260,16 +261,6 @@ def reported(tracks: TrackSet, many: bool) -> tuple[Estimate, ...]:
     if many:
         return tracks.tracks
     return (tracks.followed,) if tracks.followed else ()
-
-
-def widening(track: Track, parameters: Parameters) -> float:
-    """The factor on a track's reported covariance. An error that persists moves the track, so the
-    residuals show less of it than there is. The paper's samples are reported as they are."""
-    return 1.0 if parameters.on_samples else 1 + CONSTANTS.hidden * track.persistence
-
-
-def _as_reported(track: Track, parameters: Parameters) -> Track:
-    return widened(track, widening(track, parameters))
 
 
 def _added_variance(table: Table, track: Track) -> float:

@@ -22,8 +22,9 @@ from kmef_ros.tracker import disagreement
 from kmef_ros.tracker.central import CENTRAL_NODE, CentralFilter
 from kmef_ros.tracker.components import reduced
 from kmef_ros.tracker.constants import CONSTANTS
-from kmef_ros.tracker.estimate import Estimate, TrackStatus, status_of, widening, with_all_biases
+from kmef_ros.tracker.estimate import Estimate, TrackStatus, status_of, with_all_biases
 from kmef_ros.tracker.parameters import Parameters
+from kmef_ros.tracker.reporting import widening
 from kmef_ros.tracker.step import Engine
 from kmef_ros.tracker.table import Prediction, Table
 from kmef_ros.tracker.track import Component, Track

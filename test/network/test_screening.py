@@ -7,10 +7,10 @@ import pytest
 from support.consensus import SETTINGS, Rig, changed_modes, disagreement
 
 from kmef_ros.gaussian.matrix import from_array, zeros
+from kmef_ros.network.codec.entries import Entry, entry_of
 from kmef_ros.network.codec.packing import Reader, Writer
 from kmef_ros.network.codec.scans import read_scan, write_scan
 from kmef_ros.network.lockstep import participant
-from kmef_ros.network.message import Entry
 from kmef_ros.settings.sections import Motion
 from kmef_ros.tracker.factor import scan_factors
 from kmef_ros.tracker.habits import Habits
@@ -27,7 +27,7 @@ def changed(value, name, change):
 
 def record(name, change):
     def tamper(message):
-        entries = (Entry.of(changed(e.record, name, change), e.gap) for e in message.entries)
+        entries = (entry_of(changed(e.record, name, change), e.gap, 0) for e in message.entries)
         return message._replace(entries=tuple(entries))
 
     return tamper
@@ -75,7 +75,12 @@ def sums(name, change):
 
 
 def entry(name, change):
-    return lambda m: m._replace(entries=tuple(changed(each, name, change) for each in m.entries))
+    def spoilt(each):
+        other = Entry(each.origin, each.step, each.gap, each.limit, each.data)
+        setattr(other, name, change(getattr(each, name)))
+        return other
+
+    return lambda m: m._replace(entries=tuple(map(spoilt, m.entries)))
 
 
 def evidence(name, change):

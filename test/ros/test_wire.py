@@ -67,7 +67,7 @@ def test_the_status_codes_are_those_of_the_messages():
 
 
 def test_a_track_carries_the_whole_estimate(estimate):
-    track = sent(wire.track_message(estimate, "map"))
+    track = unpacked(wire.packed_track_of(estimate, "map"))
     (row,), expected = rows_sent(estimate), EstimateRow.of(estimate)
     np.testing.assert_equal(tuple(row), tuple(expected))
     assert list(row.biases) == ["a/b/range"]
@@ -109,7 +109,7 @@ def test_a_track_carries_both_sides_of_a_mirror():
     early = [scan for scan in simulation.scans if scan.t < 2]
     *_, estimate = CentralFilter(simulation.network).run(early)
     assert sorted(np.sign(y) for _, _, y, _ in rows_sent(estimate)[0].peaks) == [-1, 1]
-    sides = wire.target_of(sent(wire.track_message(estimate, "map"))).hypotheses
+    sides = wire.target_of(unpacked(wire.packed_track_of(estimate, "map"))).hypotheses
     assert sorted(np.sign(each.position[1]) for each in sides) == [-1, 1]
 
 
@@ -123,7 +123,7 @@ def test_a_track_carries_both_sides_of_a_mirror():
     ],
 )
 def test_a_spoiled_track_is_refused(estimate, fields):
-    track = wire.track_message(estimate, "map")
+    track = unpacked(wire.packed_track_of(estimate, "map"))
     for name, value in fields.items():
         setattr(track, name, value)
     with pytest.raises(InputError):

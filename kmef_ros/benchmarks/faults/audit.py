@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kmef_ros.gaussian.mixture import Gaussian
+from kmef_ros.network.codec.entries import Entry
 from kmef_ros.network.filtering import Fusion, State
 from kmef_ros.network.local import LocalFilter
-from kmef_ros.network.message import Entry, Share
+from kmef_ros.network.message import Share
 from kmef_ros.network.version import ID_RANGE, Version
 from kmef_ros.settings.network import Network
 from kmef_ros.sim.sharing import SharingFilter

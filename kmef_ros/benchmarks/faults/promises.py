@@ -9,8 +9,8 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.benchmarks.faults.audit import Audit, Published, expect
 from kmef_ros.digests import node_id
+from kmef_ros.network.codec.entries import Entry
 from kmef_ros.network.filtering import State
-from kmef_ros.network.message import Entry
 from kmef_ros.network.tracker import Tracker
 from kmef_ros.settings.network import Network
 from kmef_ros.tracker.estimate import TrackStatus

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from kmef_ros.network.message import Entry, GossipMessage, Message, StepMessage
+from kmef_ros.network.codec.entries import Entry, entry_of
+from kmef_ros.network.message import GossipMessage, Message, StepMessage
 from kmef_ros.settings.network import Network
 from kmef_ros.sim.network import SimulatedNetwork
 from kmef_ros.tracker.table import Table
@@ -174,7 +175,7 @@ def _garbled_entry(entry: Entry) -> Entry:
     scans = tuple(each.with_factors(each.factors) for each in entry.record.scans)
     for scan in scans:
         scan.weight = np.nan
-    return Entry.of(replace(entry.record, scans=scans), entry.gap, entry.limit)
+    return entry_of(replace(entry.record, scans=scans), entry.gap, entry.limit)
 
 
 def _garbled_table(table: Table) -> Table:

@@ -37,6 +37,10 @@ def run(options: Options) -> list[Table]:
     require_ros()
     if sys.platform != "linux":
         raise InputError("the live benchmark reads /proc, so it needs Linux")
+    if options.against:
+        from kmef_ros.benchmarks.speed_against import node_table  # which imports this module
+
+        return [node_table(options.against)]
     seconds = options.runs or _SECONDS
     latency: Rows = []
     load: Rows = []

@@ -10,13 +10,14 @@ from functools import lru_cache
 
 from kmef_ros.limits import MAX_SENSORS, MAX_TRACKS, MAX_WINDOW
 from kmef_ros.network.codec import records, tables
+from kmef_ros.network.codec.entries import Entry, read_entries, write_entries
 from kmef_ros.network.codec.packing import Reader, Writer
 from kmef_ros.network.codec.scan_checks import Refused
+from kmef_ros.network.codec.scans import bits
 from kmef_ros.network.codec.screening import UNREADABLE
 from kmef_ros.network.message import (
     PROTOCOL_VERSION,
     Call,
-    Entry,
     GossipMessage,
     Hearing,
     Iterate,
@@ -129,19 +130,13 @@ def _read_notice(source: Reader, step: int) -> tuple[tuple[tuple[int, Id], ...],
 
 def _write_gossip(out: Writer, message: GossipMessage) -> None:
     step, summary, part = message.step, message.summary, message.part
-    out.flags(summary, summary and summary.request, part)
-    out.count(len(message.entries))
-    for entry in message.entries:
-        out.id(entry.origin)
-        out.integer(step - entry.step)
-        out.whole(entry.gap)
-        out.whole(entry.limit)
-        out.blob(entry.data)
+    out.whole(bits([summary is not None, bool(summary and summary.request), part is not None]))
+    write_entries(out, list(message.entries), step)
     if summary:
         out.count(len(summary.lacking), summary.span)
-        for origin, bits in summary.lacking.items():
+        for origin, steps in summary.lacking.items():
             out.id(origin)
-            out.count(bits)
+            out.count(steps)
         out.integer(step - summary.checkpoint)
         records.write_version(out, summary.version)
         if summary.request:
@@ -156,7 +151,7 @@ def _read_gossip(
     source: Reader, step: int
 ) -> tuple[tuple[Entry, ...], Summary | None, Part | None]:
     (has_summary, has_request, has_part), summary, part = source.flags(3), None, None
-    entries = tuple([_read_entry(source, step) for _ in range(source.whole(MAX_SENSORS))])
+    entries = tuple(read_entries(source, step))
     if has_summary:
         count, span = source.whole(MAX_SENSORS), source.whole(MAX_WINDOW)
         lacking = {source.id(): source.count(span) for _ in range(count)}
@@ -166,12 +161,6 @@ def _read_gossip(
     if has_part:
         part = Part(source.count(), source.count(), source.count(), source.blob())
     return entries, summary, part
-
-
-def _read_entry(source: Reader, step: int) -> Entry:
-    head = source.id(), step - source.integer(), source.whole(2**62)
-    limit = source.whole(2**32)
-    return Entry(*head, source.blob(), limit)
 
 
 def _write_step(out: Writer, message: StepMessage) -> None:

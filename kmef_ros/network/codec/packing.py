@@ -1,8 +1,8 @@
 """Numbers and text as few bytes, little-endian and with no padding.
 
 A real number is its leading bytes, up to the last that is not 0, and half a byte that counts them.
-Where its exponent fits six bits, that is all it takes. So every number arrives exactly, and one that
-has been rounded takes less room.
+Where its exponent fits six bits, that is all it takes. So every number arrives exactly, and one
+that has been rounded takes less room.
 """
 
 import struct
@@ -161,6 +161,8 @@ class Reader:
     def count(self, bits: int = 64) -> Any:
         """One of up to so many bits."""
         groups = [self._byte()]
+        if groups[0] < 128 and bits >= 7:
+            return groups[0]
         while groups[-1] > 127 and 7 * len(groups) < bits:
             groups.append(self._byte())
         value: Any = 0

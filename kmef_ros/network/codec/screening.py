@@ -20,6 +20,7 @@ from kmef_ros.limits import (
     MAX_SENSORS,
     MAX_UNASSOCIATED,
 )
+from kmef_ros.network.codec.entries import Entry
 from kmef_ros.network.codec.scan_checks import (
     Refused,
     check_reading,
@@ -28,7 +29,7 @@ from kmef_ros.network.codec.scan_checks import (
     is_label,
     require,
 )
-from kmef_ros.network.message import Entry, Message, Notice, Share
+from kmef_ros.network.message import Message, Notice, Share
 from kmef_ros.network.version import MAX_COUNT, Version
 from kmef_ros.paper.density import Density
 from kmef_ros.paper.ensemble import Information
@@ -84,28 +85,33 @@ def check_version(version: Version, step: int) -> None:
     require(possible, "its version is impossible")
 
 
-# Nodes in one process are handed the very same entry, so one look at it serves them all.
-@lru_cache(maxsize=256)
 def check_entry(entry: Entry, shape: Shape) -> None:
-    with np.errstate(all="ignore"):  # Some kinds of NaN would warn.
+    """Nodes in one process are handed the very same entry, so one look at it serves them all."""
+    if not entry.is_checked:
         try:
             record = entry.record
         except ValueError as error:
             raise Refused(UNREADABLE) from error
         check_record(record, shape)
+        entry.is_checked = True
 
 
-@lru_cache(maxsize=16)
 def check_record(record: Record, shape: Shape) -> None:
     require(record.scanned >= (record.detected or record.searched), _COUNTS)
     require(0 <= record.disagreement < MAX_MAGNITUDE, _COUNTS)
-    for part in record.on_samples:
-        _check_on_samples(part, shape.samples)
     passed_on = 0
     for scan in record.scans:
         check_scan(scan, shape.d, shape.n)
         passed_on += scan.rest.values.rows if scan.rest else 0
     require(passed_on <= MAX_UNASSOCIATED, "it passes on too many detections")
+    if record.on_samples or record.appearances or record.command:
+        with np.errstate(all="ignore"):  # Some kinds of NaN would warn.
+            _check_rarer_parts(record, shape)
+
+
+def _check_rarer_parts(record: Record, shape: Shape) -> None:
+    for part in record.on_samples:
+        _check_on_samples(part, shape.samples)
     for each in record.appearances.values():
         _check_appearance(each)
     if record.command:

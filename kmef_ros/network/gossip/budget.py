@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Collection
 
-from kmef_ros.network.message import Entry
+from kmef_ros.network.codec.entries import Entry
 
 USE = 0.85  # of a link's rate; the rest takes up bursts
 _LEAST_SHARE = 0.4  # of that rate, which records keep whatever else there is to send

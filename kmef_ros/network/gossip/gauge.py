@@ -29,6 +29,7 @@ class Gauge:
         self.queue = 0.0  # seconds for which the latest message waited
         self._period = period
         self._samples: deque[Sample] = deque(maxlen=_KEPT)
+        self._lags: deque[float] = deque(maxlen=_KEPT)  # theirs, which are quicker to search
 
     def note(self, sample: Sample, is_orderly: bool) -> float | None:
         """Gives the capacity in bytes a second, if the queue is growing. On a link that keeps its
@@ -38,8 +39,10 @@ class Gauge:
             return None
         if samples and sample.total < samples[-1].total:  # Its sender has started afresh.
             samples.clear()
+            self._lags.clear()
         samples.append(sample)
-        self.queue = sample.lag - min([each.lag for each in samples])
+        self._lags.append(sample.lag)
+        self.queue = sample.lag - min(self._lags)
         return self._capacity(list(samples), is_orderly) if self.queue > self._period else None
 
     def _capacity(self, samples: list[Sample], is_orderly: bool) -> float | None:

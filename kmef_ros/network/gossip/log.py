@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
+from kmef_ros.network.codec.entries import Entry
 from kmef_ros.network.filtering import Filter, State
-from kmef_ros.network.message import Entry
 from kmef_ros.network.version import Version
 
 _Slots = dict[int, Entry | None]  # by origin; None where it is known to have made no record
@@ -29,11 +29,12 @@ class Log:
         self._origin: Version | None = first.version  # of all steps before those, if it is known
         self._held: dict[int, int] = {}  # by origin, a bit for each step after `base`
 
-    def lacks(self, entry: Entry) -> bool:
-        return entry.step > self.base and self._slots.get(entry.step, {}).get(entry.origin) is None
+    def holds(self, entry: Entry) -> bool:
+        slots = self._slots.get(entry.step)
+        return slots is not None and slots.get(entry.origin) is not None
 
     def add(self, entry: Entry) -> None:
-        """One that it `lacks`."""
+        """One of a step after `base`, that it does not hold."""
         origin, step = entry.origin, entry.step
         self._slots.setdefault(step, {})[origin] = entry
         previous = max(step - entry.gap, self.base) if entry.gap else self.base
@@ -56,6 +57,12 @@ class Log:
         while self._complete < step and self.has_all(self._complete + 1, origins):
             self._complete += 1
         return self._complete
+
+    def pack_away(self, step: int) -> None:
+        """The step is not expected to be computed again."""
+        for entry in self._slots.get(step, {}).values():
+            if entry is not None:
+                entry.pack_away()
 
     def state_at(self, step: int) -> State:
         """It may be out of date."""
@@ -123,8 +130,10 @@ class Log:
     def wanted(self, lacking: Mapping[int, int], step: int, span: int) -> Iterator[Entry]:
         """The records that a node lacks, newest first, by its account at `step`."""
         everything, held = 2**span - 1, 2 ** max(min(step - self.base, span), 0) - 1
-        for origin in self._held:
+        for origin, ours in self._held.items():
             bits = lacking.get(origin, everything) & held
+            if bits == 1 and not ours >> step - self.base - 1:  # Neither has the latest yet.
+                continue
             while bits:
                 back = (bits & -bits).bit_length() - 1
                 bits &= bits - 1
@@ -136,6 +145,8 @@ class Log:
         self._states[step] = self._filter.fold(self._states[step - 1], entries)
         if self.exact == step - 1:
             self.exact = step
+        if step - 1 > self.base and (earlier := self._states[step - 2]).table.rounds is not None:
+            self._states[step - 2] = earlier._replace(table=earlier.table.without_rounds())
 
     def _move_base(self, step: int) -> None:
         for closed in range(self.base, step):

@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 from kmef_ros.limits import MAX_SENSORS, MAX_WINDOW
+from kmef_ros.network.codec.entries import Entry, entry_of
 from kmef_ros.network.codec.scan_checks import require
 from kmef_ros.network.codec.screening import MAX_HELD_BYTES, check_entry, check_version
 from kmef_ros.network.filtering import State
@@ -13,7 +14,7 @@ from kmef_ros.network.gossip.log import Log
 from kmef_ros.network.gossip.outbox import entry_size
 from kmef_ros.network.gossip.repair import Repair
 from kmef_ros.network.gossip.sender import Sender
-from kmef_ros.network.message import Entry, GossipMessage, Message, Notice, Report, Summary
+from kmef_ros.network.message import GossipMessage, Message, Notice, Report, Summary
 from kmef_ros.network.node import Node, Setup
 from kmef_ros.network.peers import Peer
 from kmef_ros.network.schedule import AHEAD, DEADLINE, window_for
@@ -68,6 +69,8 @@ class GossipNode(Node):
 
     def _publish(self, now: float, may_wait: bool) -> None:
         super()._publish(now, may_wait)
+        if self._published and self._log.exact == self._step and self.roster.lag < 1:
+            self._log.pack_away(self._step)
         self._adopt()
 
     def _note_report(self, peer: Peer, report: Report) -> None:
@@ -105,8 +108,8 @@ class GossipNode(Node):
         )
         record = self._filter.weigh(log.state_at(step - 1), step, limit)
         if record is not None:
-            entry = Entry.of(record, 0 if self._made is None else step - self._made, own)
-            if log.lacks(entry):
+            entry = entry_of(record, 0 if self._made is None else step - self._made, own)
+            if not log.holds(entry):
                 self._made = step
                 self._note(entry, now)
         self.sender.summary_due, self._retry = True, self._retry_after(now)
@@ -124,7 +127,8 @@ class GossipNode(Node):
             sent = message.hearing.sent
             self.sender.uplink.note_heard(peer, Sample(sent, message.total, now - sent))
         for entry in message.entries:
-            self._take_entry(entry, peer, now)
+            if not self._log.holds(entry):
+                self._take_entry(entry, peer, now)
         self.sender.outbox.note_sender(message.entries, peer, bool(self._peers.slack))
         if message.summary:
             self._take_summary(message.summary, message.step, peer, now)
@@ -161,22 +165,21 @@ class GossipNode(Node):
         require(entry.step <= self._step + 2 * AHEAD, "its records are from the future")
         if entry.origin not in self.roster.known:
             require(len(self.roster.known) < MAX_SENSORS, "it has too many origins")
-        if self._log.lacks(entry):
+        if entry.step > self._log.base:
             peer.held_bytes += len(entry.data) + 1000  # Unpacked, even an empty one takes that.
             require(peer.held_bytes * self.window <= _MOST_LOGGED, "it sends too much evidence")
             check_entry(entry, self._filter.shape)
             self._note(entry, now)
-        elif entry.step <= self._log.base:
+        else:
             self.counts["late"] += 1
             self.roster.note(entry.origin, entry.step, self._lag_of(entry, now))
 
     def _note(self, entry: Entry, now: float) -> None:
         self._log.add(entry)
         self.sender.outbox.add(entry, now)
-        self.roster.learn((entry.origin,))
         is_newest = self.roster.note(entry.origin, entry.step, self._lag_of(entry, now))
         self.sender.budget.note(entry, entry_size(entry), is_newest)
-        news = entry.record.detected or entry.record.command
+        news = (record := entry.record).detected or record.command
         self._stirred = max(self._stirred, entry.step, self._step if news else entry.step)
 
     def _lag_of(self, entry: Entry, now: float) -> float:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from kmef_ros.network.message import DATAGRAM, Entry, GossipMessage, Notice, Part
+from kmef_ros.network.codec.entries import Entry
+from kmef_ros.network.message import DATAGRAM, GossipMessage, Notice, Part
 from kmef_ros.network.peers import Peer, Peers
 
 # Bytes, about as the codec packs them.
@@ -36,7 +37,7 @@ class Outbox:
         self.offered = 0  # bytes of the records that have become due, until this is cleared
         self.parts: dict[Part, None] = {}
         self._peers = peers
-        self._fresh: dict[tuple[int, int], tuple[Entry, set[Peer]]] = {}  # and who has each
+        self._fresh: dict[tuple[int, int], tuple[Entry, set[int]]] = {}  # and who has sent each
         self._due: dict[Entry, None] = {}
         self._sent: dict[int, dict[int, float]] = {}  # by step and origin: when, or when it came
 
@@ -57,12 +58,11 @@ class Outbox:
     def note_sender(self, entries: Iterable[Entry], sender: Peer, is_sparing: bool) -> None:
         """Those who hear the sender got its message too, or else they will say so. To spare a
         link, the same is taken of those who hear a record's origin."""
-        have = [p for p in self._peers.alive if p is sender or sender.id in (p.hears or ())]
-        for entry in entries:
+        for entry in entries if self._fresh else ():
             if fresh := self._fresh.get((entry.step, entry.origin)):
-                fresh[1].update(have)
+                fresh[1].add(sender.id)
                 if is_sparing:
-                    fresh[1].update(p for p in self._peers.alive if entry.origin in (p.hears or ()))
+                    fresh[1].add(entry.origin)
 
     def resend(self, entries: Iterable[Entry], before: float) -> None:
         """Of these, the ones last sent `before` then. The others may still be on their way."""
@@ -76,9 +76,8 @@ class Outbox:
     def take(self, now: float, taken: int, room: float) -> list[tuple[Entry, ...]]:
         """What is due, by datagram, until that fills `room` bytes. The first datagram has `taken`
         bytes in it already. Requests and new ids go first, and then the newest evidence."""
-        peers = self._peers.by_name.values()
-        for entry, have in self._fresh.values():
-            if any(peer not in have and peer.id != entry.origin for peer in peers):
+        for entry, senders in self._fresh.values():
+            if self._is_needed(entry, senders):
                 self._make_due(entry)
         self._fresh, due, size = {}, list(self._due), taken
         if room < 2**62:
@@ -103,6 +102,15 @@ class Outbox:
             del self._sent[oldest]
         if self._due:
             self._due = {each: None for each in self._due if each.step > base}
+
+    def _is_needed(self, entry: Entry, senders: set[int]) -> bool:
+        for peer in self._peers.by_name.values():
+            has_it = peer.id == entry.origin or peer.id in senders
+            if not has_it and (
+                senders.isdisjoint(peer.hears or ()) or peer not in self._peers.alive
+            ):
+                return True
+        return False
 
     def _make_due(self, entry: Entry) -> None:
         if entry not in self._due:

@@ -1,4 +1,4 @@
-"""How fast a node may send. All its neighbours get the same messages, so the narrowest link decides.
+"""How fast a node may send. All neighbours get the same messages, so the narrowest link decides.
 
 A neighbour's report of a queue has to wait in that neighbour's own queue. So a node that finds a
 link narrow towards itself takes it to be so both ways, until it has tried more.
@@ -25,6 +25,7 @@ class Uplink:
         self.capacity = math.inf  # as last measured,
         self.narrowest = ""  # on the link with this neighbour
         self._period, self._stated = period, stated or math.inf
+        self.rate = self._stated  # at which to send
         self._age, self._probing = 0, _PROBING
         self._sent: deque[tuple[float, int]] = deque(maxlen=_KEPT)  # when, and how many bytes
         self._hearings: dict[int, tuple[float, int]] = {}  # by number: when, and the `total` then
@@ -32,15 +33,12 @@ class Uplink:
         self._reordering: set[Peer] = set()  # those whose messages have overtaken each other
         self._gauges: dict[tuple[Peer, bool], Gauge] = {}  # by whether it is of the way out
 
-    @property
-    def rate(self) -> float:
-        return min(self.capacity * (1 + (self._age / self._probing) ** 2), self._stated)
-
     def begin(self, now: float) -> None:
         """A new step."""
         self._age += self.free_at < now + self._period
         if self._age > _FORGOTTEN * self._probing:
             self._forget()
+        self._set_rate()
 
     def note_sent(self, size: int, hearing: Hearing | None, now: float) -> None:
         self.total += size
@@ -76,11 +74,16 @@ class Uplink:
 
     def _forget(self) -> None:
         self.capacity, self.narrowest, self._probing = math.inf, "", _PROBING
+        self._set_rate()
 
     def _measured(self, peer: Peer, capacity: float) -> None:
         if self._age > self._probing / 8 and self.capacity / 2 < capacity < 2 * self.capacity:
             self._probing = min(2 * self._probing, _SLOWEST_PROBING)
         self.capacity, self.narrowest, self._age, self.free_at = capacity, peer.name, 0, -math.inf
+        self._set_rate()
+
+    def _set_rate(self) -> None:
+        self.rate = min(self.capacity * (1 + (self._age / self._probing) ** 2), self._stated)
 
     def _gauge(self, peer: Peer, is_outward: bool) -> Gauge:
         if (peer, is_outward) not in self._gauges:

@@ -20,6 +20,7 @@ from kmef_ros.errors import InputError
 from kmef_ros.io.names import suggestion
 from kmef_ros.models.scan import Scan
 from kmef_ros.ros import bursts
+from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.topics import BURST, sensor_topic
 
 # A deep queue rides out a slow step of a fast driver. Poses can come faster than a node reads them
@@ -56,12 +57,14 @@ class SensorInputs:
         name: str,
         on_scan: Callable[[Scan], object],
         on_message: Callable[[], object] = lambda: None,
+        now: Callable[[], float] | None = None,
     ) -> None:
         network = network_file.network
         inputs = network_file.inputs.get(name, ())
         pose = network_file.poses.get(name)
         self._node, self._name, self._on_scan, self._on_message = node, name, on_scan, on_message
         self._feed = SensorFeed(network, name, inputs, pose, on_scan)
+        self._now = now or functools.partial(seconds, node)
         self._silence = max(_SILENCE, 3 * network.period)
         self._started = self._now()
         channels = self._feed.channels
@@ -84,9 +87,6 @@ class SensorInputs:
         now = self._now()
         self._feed.release(now)
         return self._feed.problems() + [self._explain(channel) for channel in self._silent(now)]
-
-    def _now(self) -> float:
-        return self._node.get_clock().now().nanoseconds * 1e-9
 
     def _subscribe(self, channel: Channel) -> str:
         # Best effort matches reliable publishers too.

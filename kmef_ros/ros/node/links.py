@@ -15,7 +15,6 @@ from kmef_ros.network.codec.messages import decode, encode
 from kmef_ros.network.codec.scan_checks import Refused
 from kmef_ros.network.message import Message
 from kmef_ros.network.tracker import Tracker
-from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.topics import sensor_topic
 
 MAX_JOINED = 64  # neighbours beyond those in the node's own file
@@ -39,10 +38,11 @@ class Links:
         node: Node,
         tracker: Tracker,
         neighbours: Iterable[str],
+        now: Callable[[], float],
         on_message: Callable[[], None],
     ) -> None:
         self.refused_joins = 0
-        self._node, self._tracker, self._on_message = node, tracker, on_message
+        self._node, self._tracker, self._now, self._on_message = node, tracker, now, on_message
         self._names = {topic_name(tracker.name): tracker.name}
         self._publisher = node.create_publisher(
             Evidence, sensor_topic(tracker.name, "evidence"), EVIDENCE_QOS
@@ -86,7 +86,7 @@ class Links:
         except Refused as error:
             self._tracker.refuse(name, str(error))
         else:
-            self._tracker.receive(message, seconds(self._node))
+            self._tracker.receive(message, self._now())
         self._on_message()
 
     def _join(self, data: bytes) -> None:

@@ -52,7 +52,7 @@ class Outputs:
     def publish_step(self, step: TrackSet) -> None:
         frame, followed = self._network.frame_id, step.followed
         if followed is not None:
-            _send(self._track, wire.track_message, followed, frame)
+            _send(self._track, wire.packed_track_of, followed, frame)
         frames = {}
         if followed is not None and self._is_shown(followed):
             _send(self._pose, packed_pose, followed, frame)

@@ -1,7 +1,7 @@
 """One reading against the prediction: the factors that the sensor sends, and what it passes on.
 
-A track that is confirmed, known to all, in one place and sharp gets a factor. For all others, and for
-new ones, the sensor passes on the detections that those tracks leave.
+A track that is confirmed, known to all, in one place and sharp gets a factor. For all others, and
+for new ones, the sensor passes on the detections that those tracks leave.
 """
 
 from typing import Any
