@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--against",
         metavar="PYTHON",
         type=Path,
-        help="for `speed`: time this installation beside the one that PYTHON imports",
+        help="for `speed` and `live`: time this installation beside the one that PYTHON imports",
     )
 
 

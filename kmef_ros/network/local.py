@@ -116,6 +116,8 @@ class LocalFilter:
 
     def completed(self, state: State) -> Table:
         self._note_epoch(state)
+        if self.announcer.has_nothing_for(state.table):
+            return state.table
         try:
             table = self._attempt(self.announcer.completed, state.table)
             if table is not state.table:
@@ -154,7 +156,7 @@ class LocalFilter:
 
         def update(chosen: list[Record]) -> Table | None:
             try:
-                return self._updated(prediction, self.gather(prediction, chosen))
+                return self._updated(prediction, self.engine.gather(prediction, chosen))
             except FilterFailure:
                 return None
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from kmef_ros.network.message import Call, Notice
 from kmef_ros.network.roll_call import RollCall
 from kmef_ros.network.roster import Roster
+from kmef_ros.network.schedule import AHEAD
 from kmef_ros.tracker.announcer import Announcer
 from kmef_ros.tracker.ids import Id
 from kmef_ros.tracker.table import Table
@@ -74,7 +75,7 @@ class Numbering:
     def hear(self, notice: Notice, step: int) -> None:
         for key, given in notice.ids:
             until = given.step + self._patience
-            if step <= until and self._announcer.hear(key, given, until):
+            if given.step - AHEAD <= step <= until and self._announcer.hear(key, given, until):
                 self._fresh[key] = given
 
     def news(self) -> tuple[tuple[tuple[int, Id], ...], Call | None, bool] | None:

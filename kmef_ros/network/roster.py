@@ -39,6 +39,12 @@ class Roster:
         }
         self.lag = max([self.known[origin].lag for origin in self.expected], default=0.0)
 
+    @property
+    def latest_lag(self) -> float:
+        """The same by each one's latest record, which shows a growing queue sooner."""
+        members = (self.known[origin] for origin in self.expected)
+        return max([each.lags[-1] for each in members if each.lags], default=0.0)
+
     def place_of(self, origin: int) -> int:
         """How many of the expected sensors come before it, in the order that all nodes share."""
         if origin not in self.expected:

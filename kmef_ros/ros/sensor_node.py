@@ -63,6 +63,14 @@ class SensorNode(Node):
         # A message may open a step. On a starved computer each could, while nothing goes out.
         if self._backlog.draining() and self._tracker.step <= self._polled + 1:
             return 0.0
+        if (wait := self._poll()) <= 0:  # It has sent, and can now publish.
+            wait = self._poll()
+        self._chores(time.monotonic())
+        # A simulated clock moves only with a message, which wakes the loop anyway.
+        return INTERVAL if self._now.is_simulated and wait > 0 else wait
+
+    def _poll(self) -> float:
+        """Gives the seconds until it is next due."""
         output, self._polled = self._tracker.poll(self._now()), self._tracker.step
         for message in output.messages:
             self._links.send(message)
@@ -70,10 +78,7 @@ class SensorNode(Node):
             self._outputs.publish_step(step)
             self._events.note_step(step)
             self._view.publish()
-        wait = self._tracker.next_wakeup() - self._now()
-        self._chores(time.monotonic())
-        # A simulated clock moves only with a message, which wakes the loop anyway.
-        return INTERVAL if self._now.is_simulated and wait > 0 else wait
+        return self._tracker.next_wakeup() - self._now()
 
     def _chores(self, now: float) -> None:
         if self._scan is not None and now >= self._show_at:

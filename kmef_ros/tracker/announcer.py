@@ -65,6 +65,12 @@ class Announcer:
                 del held[next(iter(held))]
         return True
 
+    def has_nothing_for(self, table: Table) -> bool:
+        """A quick look, for the usual step. It may say no though there is nothing."""
+        if self._given or self._is_replaced:
+            return False
+        return self._published is None or _ids_of(self._published) == _ids_of(table)
+
     def completed(self, table: Table) -> Table:
         """The shared table, with the ids and the published tracks that it has yet to take in."""
         table = self._with_given(table)
@@ -116,9 +122,9 @@ class Announcer:
     def _owed(self, table: Table, with_tentative: bool = False) -> list[Track]:
         """The published tracks that the table lacks or knows worse, predicted to its step."""
         published, parameters = self._published, self._engine.parameters
-        if published is None or published.step >= table.step:
+        if published is None or published.step >= table.step or self.has_nothing_for(table):
             return []
-        held = {(each.id, each.numbered) for each in table.tracks if each.id}
+        held = set(_ids_of(table))
         doubted = tuple(
             each
             for each in published.tracks
@@ -131,6 +137,10 @@ class Announcer:
         former = Table(published.step, doubted, published.biases, published.habits)
         ahead = self._engine.predict(former, table.step).table
         return commands.news(table, commands.for_announcing(ahead, parameters), parameters)
+
+
+def _ids_of(table: Table) -> list[tuple[int, int]]:
+    return [(each.id, each.numbered) for each in table.tracks if each.id]
 
 
 def _shifted(track: Track, steps: int) -> Track:

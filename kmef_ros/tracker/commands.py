@@ -88,8 +88,8 @@ def with_announced(table: Table, announced: Sequence[Track], parameters: Paramet
         elif theirs.confirmed and len(manager.tracks) < MAX_TRACKS:
             manager.tracks.append(theirs)
     _part_namesakes(manager.tracks)
-    changed = {"aliases": manager.aliases, "merged": manager.merged}
-    return replace(table, tracks=tuple(manager.tracks), waiting=False, **changed)
+    tracks, aliases, merged = tuple(manager.tracks), manager.aliases, manager.merged
+    return replace(table, tracks=tracks, waiting=False, aliases=aliases, merged=merged)
 
 
 def _is_better(theirs: Track, ours: Track, context: Context) -> bool:

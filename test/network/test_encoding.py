@@ -1,5 +1,6 @@
 """Messages survive the wire, and damaged ones harm nobody."""
 
+import contextlib
 import copy
 from dataclasses import replace
 
@@ -8,8 +9,10 @@ import pytest
 from support.consensus import SETTINGS, Rig, gap
 
 from kmef_ros.network.codec.messages import decode, encode
+from kmef_ros.network.codec.packing import Reader, Writer
 from kmef_ros.network.codec.scan_checks import Refused
 from kmef_ros.network.local import LocalFilter
+from kmef_ros.network.message import Notice
 from kmef_ros.settings.filter import FilterSettings
 from kmef_ros.settings.sections import Prior
 from kmef_ros.sim.network import SimulatedNetwork
@@ -94,3 +97,36 @@ def test_a_damaged_message_is_refused_or_harmless_and_never_raises(method):
                 assert np.linalg.eigvalsh(each.covariance[:2, :2])[0] > 0
         refused += tracker.status(now + 0.19).neighbours[0].refused
     assert 150 < refused < 590
+
+
+def test_every_real_number_arrives_exactly_and_a_round_one_is_short():
+    rng = np.random.default_rng(0)
+    words = rng.integers(-(2**63), 2**63, 3000) >> (shift := rng.integers(64, size=3000)) << shift
+    usual = np.round(rng.normal(size=3000) * 2.0**20) * 2.0 ** rng.integers(-70, 20, 3000)
+    values = [*words.view(float).tolist(), *usual.tolist(), 0.0, -0.0, np.inf, 2.0**-36, -1.0]
+    out = Writer()
+    for each in values:
+        out.real(each)
+    source = Reader(bytes(out.data))
+    arrived = [source.real() for _ in values]
+    np.testing.assert_array_equal(arrived, values)
+    assert np.array_equal(np.signbit(arrived), np.signbit(values))
+    out = Writer()
+    for each in (0.0, 1.0, -0.75, 30.0):
+        out.real(each)
+    assert len(out.data) == 6
+
+
+def test_a_damaged_notice_is_refused_or_harmless():
+    rng, rig, notices = np.random.default_rng(0), Rig("gossip", 3, prior=None, period=0.1), []
+    rig.sim.on_send = lambda x: notices.extend([x] * isinstance(x, Notice)) or x
+    rig.run(3)
+    assert any(each.ids for each in notices) and any(each.call for each in notices)
+    for attempt in range(600):
+        sent = notices[attempt % len(notices)]
+        with contextlib.suppress(Refused):
+            rig.tracker("s2" if sent.sender == "s1" else "s1").receive(
+                decode(damaged(encode(sent), rng)), rig.sim.now
+            )
+        if attempt % 50 == 0:
+            assert len(rig.run()) == 3

@@ -124,6 +124,13 @@ class Audit:
         self._steps[name] = {each for each in self._steps.get(name, ()) if each <= step}
         self._taken = {(who, t) for who, t in self._taken if who != name or t <= step}
 
+    def is_replayable(self, fusion: Fusion) -> bool:
+        """`average` has one weight for each sensor. If a step has come twice, and on the same
+        table, that does not say which of the sensor's two records it is for."""
+        key, made = self._key(0, fusion.before), self._records.get(fusion.step, {})
+        origins = [origin for (origin, _), each in made.items() if key in dict(each)]
+        return fusion.weights is None or len(set(origins)) == len(origins)
+
     def note_step(self, before: _Key, after: _Key, account: Fusion | list[Record]) -> None:
         self._accounts[self._key(*after)] = self._key(*before), account
 
@@ -152,17 +159,19 @@ class Audit:
         if account.weights is None or not account.shares:
             sources = [each for share in account.shares for each in self._members(step, share)]
         else:
-            parts, latest = [], {each[0]: each for each in self._records[step]}
+            key, parts = self._key(0, account.before), []
+            runs = reversed(self._records[step].items())
+            first = {source[0]: source for source, each in runs if key in dict(each)}
             for origin, weight in account.weights.items():
                 expect(0 <= weight <= 1 + 1e-12, f"step {step} counts a sensor {weight:g} times")
-                record = self._record(account, latest[origin])
+                record = self._record(account, first.get(origin, (origin, 0)))
                 parts.append(gather(prediction, [record]).scaled(weight))
             return combine(parts, step)
         expect(len(dict(sources)) == len(sources), f"step {step} counts a sensor twice")
         return gather(prediction, [self._record(account, each) for each in sorted(sources)])
 
     def _record(self, fusion: Fusion, source: _Source) -> Record:
-        for key, record in reversed(self._records[fusion.step][source]):
+        for key, record in reversed(self._records[fusion.step].get(source, [])):
             if key == self._key(0, fusion.before):
                 return record
         raise BrokenPromise(f"step {fusion.step} fuses evidence on another table")
@@ -200,8 +209,11 @@ class _AuditedFilter(SharingFilter):
         return record
 
     def update(self, prediction: Prediction, fusion: Fusion) -> Table:
+        table = super().update(prediction, fusion)
         self._audit.note_step((0, fusion.before), (0, fusion.after), fusion)
-        return super().update(prediction, fusion)
+        if not self._audit.is_replayable(fusion):
+            self._audit.note_start(State(fusion.after, table))
+        return table
 
     def fold(self, state: State, entries: Sequence[Entry]) -> State:
         step, after = state.table.step, super().fold(state, entries)

@@ -12,6 +12,7 @@ from kmef_ros.network.codec.entries import Entry
 
 USE = 0.85  # of a link's rate; the rest takes up bursts
 _LEAST_SHARE = 0.4  # of that rate, which records keep whatever else there is to send
+_ALIKE = 1.5
 _MEMORY = 8  # steps
 _MOST = 2**31
 
@@ -59,5 +60,6 @@ class Budget:
     def tightest(self, limit: int, own: int, origins: Collection[int]) -> tuple[int, int]:
         """The least of this node's `limit` and those of the `origins`, and whose it is."""
         limits = [(x, key) for key, x in self._limits.items() if key in origins and key != own]
-        limits += [(limit, own)] if limit else []
-        return min(limits, default=(0, 0))
+        least, whose = min(limits, default=(limit, own))
+        is_own = 0 < limit <= _ALIKE * least  # Where all links are alike, each node names its own.
+        return (min(limit, least), own) if is_own else (least, whose if least else 0)

@@ -21,6 +21,7 @@ class Log:
         self.exact = self.base  # up to this step, the tables have all the records in them
         self.head = self.base  # the latest step that has a table
         self._front: int | None = None  # the step that an unfinished pass has reached
+        self._changed: set[int] = set()  # the steps with a record that no table has had
         self._complete = self.base
         self._filter = local
         self._slots: dict[int, _Slots] = {}
@@ -46,6 +47,7 @@ class Log:
         self._held[origin] = self._held.get(origin, 0) | bits
         if not entry.record.is_empty:
             self.exact = min(self.exact, step - 1)
+            self._changed.add(step)
 
     def has_all(self, step: int, origins: Collection[int]) -> bool:
         slots = self._slots.get(step, {})
@@ -76,11 +78,15 @@ class Log:
         front = self._front
         if front is None or front < self.exact or self.head - self.exact <= most:
             front = self.exact
-        count = min(most, self.head - front)
-        for step in range(front + 1, front + count + 1):
+        # One old record must not hold up the recent ones, which say most about the present.
+        oldest = max(self.head - most // 2, front + most)
+        recent = [each for each in self._changed if oldest < each <= self.head]
+        tail = range(min(recent, default=self.head + 1), self.head + 1)
+        reached = min(front + most - len(tail), self.head)
+        for step in (*range(front + 1, reached + 1), *tail):
             self._fold(step)
-        self._front = front + count if front + count < self.head else None
-        return count
+        self._front = reached if reached < self.head else None
+        return reached - front + len(tail)
 
     @property
     def is_refolding(self) -> bool:
@@ -143,6 +149,7 @@ class Log:
     def _fold(self, step: int) -> None:
         entries = [each for _, each in sorted(self._slots.get(step, {}).items()) if each]
         self._states[step] = self._filter.fold(self._states[step - 1], entries)
+        self._changed.discard(step)
         if self.exact == step - 1:
             self.exact = step
         if step - 1 > self.base and (earlier := self._states[step - 2]).table.rounds is not None:
@@ -152,6 +159,7 @@ class Log:
         for closed in range(self.base, step):
             self._slots.pop(closed + 1, None)
             self._states.pop(closed, None)
+            self._changed.discard(closed + 1)
         shifted = ((origin, bits >> step - self.base) for origin, bits in self._held.items())
         self.base, self._held = step, {origin: bits for origin, bits in shifted if bits}
 

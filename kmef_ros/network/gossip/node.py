@@ -20,7 +20,7 @@ from kmef_ros.network.peers import Peer
 from kmef_ros.network.schedule import AHEAD, DEADLINE, window_for
 
 _MOST_LOGGED = 4 * MAX_HELD_BYTES  # of one neighbour's records in the window
-_WIDER = 4  # the least window on a narrow link, beside the usual one
+_WIDER = 8  # the least window on a narrow link, beside the usual one
 
 
 class GossipNode(Node):
@@ -83,18 +83,21 @@ class GossipNode(Node):
         step, log, schedule = self._step, self._log, self._schedule
         # It shrinks by a step at a time, so that few steps close at once. On a narrow link old
         # records wait longest, and one that misses the window costs a whole table.
-        wanted = window_for(self.roster.lag, schedule.period, self._setting)
+        wanted = window_for(
+            max(self.roster.lag, self.roster.latest_lag), schedule.period, self._setting
+        )
         if self.is_sparing and self._setting is None:
             wanted = min(max(wanted, self.window, _WIDER * self._least_window), MAX_WINDOW - 1)
         self.window = max(wanted, self.window - 1)
         is_awaiting = self._repair.begin(self.window)
         log.close(step - (MAX_WINDOW if is_awaiting else 1 + self.window), 4 * self.window)
         self.sender.outbox.forget(log.base)
+        self.sender.outbox.urgent = step - self.window // 2
         for peer in self._peers.by_name.values():
             peer.held_bytes = 0
         is_late = now >= schedule.opening(step) + DEADLINE * schedule.period
         self._catching_up.begin(step - previous, is_late, self.window)
-        needed = self._filter.has_news or self._stirred >= step or self._repair.outranking
+        needed = self._filter.has_news or self._stirred >= step or not self._is_informed()
         needed = needed or schedule.has_heartbeat(previous, step) or log.exact < log.head
         if needed or not log.state_at(step - 1).table.is_idle:
             self._run(now)

@@ -1,5 +1,6 @@
 """What a node has yet to send, and in which order if the link cannot take it all at once."""
 
+import math
 from collections.abc import Iterable
 
 from kmef_ros.network.codec.entries import Entry
@@ -35,6 +36,7 @@ class Outbox:
 
     def __init__(self, peers: Peers) -> None:
         self.offered = 0  # bytes of the records that have become due, until this is cleared
+        self.urgent = -math.inf  # the step up to which records may soon miss the window
         self.parts: dict[Part, None] = {}
         self._peers = peers
         self._fresh: dict[tuple[int, int], tuple[Entry, set[int]]] = {}  # and who has sent each
@@ -75,13 +77,14 @@ class Outbox:
 
     def take(self, now: float, taken: int, room: float) -> list[tuple[Entry, ...]]:
         """What is due, by datagram, until that fills `room` bytes. The first datagram has `taken`
-        bytes in it already. Requests and new ids go first, and then the newest evidence."""
+        bytes in it already. Requests and new ids go first, then what is `urgent`, and then the
+        newest evidence."""
         for entry, senders in self._fresh.values():
             if self._is_needed(entry, senders):
                 self._make_due(entry)
         self._fresh, due, size = {}, list(self._due), taken
         if room < 2**62:
-            due.sort(key=lambda each: (each.record.command is None, -each.step))
+            due.sort(key=lambda x: (x.record.command is None, x.step > self.urgent, -x.step))
         groups: list[list[Entry]] = [[]]
         for entry in due:
             if room <= 0:

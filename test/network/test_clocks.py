@@ -1,0 +1,62 @@
+"""A wrong clock costs the other nodes nothing, and no jump of the clocks moves an id."""
+
+import pytest
+from support.radars import NAMES, Radars, ids_by_target
+
+from kmef_ros.api import ConsensusSettings
+
+METHODS = ["gossip", "flood", "tree", "average"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("wrong", NAMES[:3])
+@pytest.mark.parametrize("offset", [-60.0, -5.0, -1.0, 60.0])
+def test_a_node_with_a_wrong_clock_is_left_out_and_named(method, wrong, offset):
+    scene = Radars(3, consensus=ConsensusSettings(method=method), clocks={wrong: offset})
+    scene.run(3.0)
+    side = "ahead" if offset > 0 else "behind"
+    for name in set(NAMES[:3]) - {wrong}:
+        (problem,) = scene.sim.status()[name].problems
+        assert problem.startswith(f'neighbour "{wrong}" has a clock {abs(offset):g} s {side}')
+        assert "is left out" in problem
+        times = [t for t, node, target, _ in scene.seen if (node, target) == (name, "A")]
+        assert min(times) <= 0.1 + 0.3 + 1e-9 and len(times) >= 27
+
+
+def test_a_clock_that_steps_back_later_delays_no_new_track():
+    scene = Radars(3, arrivals={"A": 0.0, "B": 3.0})
+    scene.run(1.0)
+    scene.sim.set_clock("r0", -10.0)
+    scene.run(4.0)
+    for name in ("r1", "r2"):
+        assert min(t for t, node, target, _ in scene.seen if (node, target) == (name, "B")) < 3.35
+        assert scene.sim.status()[name].lag < 0.1
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("jump", [-0.25, -1.0, -5.0, 2.0])
+def test_tracks_keep_their_ids_when_all_clocks_step(method, jump):
+    scene = Radars(4, consensus=ConsensusSettings(method=method))
+    scene.run(3.0)
+    scene.step_clocks(jump)
+    scene.run(3.0)
+    assert sorted(map(sorted, ids_by_target(scene.seen).values())) == [[1], [2]]
+    assert scene.latest() == {name: {1, 2} for name in NAMES}
+
+
+@pytest.mark.parametrize("jump", [-60.0, 60.0])
+def test_after_a_jump_that_no_track_outlasts_the_counting_goes_on(jump):
+    scene = Radars(4)
+    scene.run(2.0)
+    scene.step_clocks(jump)
+    scene.run(2.0)
+    assert scene.latest() == {name: {3, 4} for name in NAMES}
+
+
+def test_a_node_whose_clock_is_put_right_takes_up_the_others_ids():
+    scene = Radars(3, clocks={"r1": 60.0})
+    scene.run(2.0)
+    scene.sim.set_clock("r1", 0.0)
+    scene.run(1.0)
+    assert scene.latest() == {name: {1, 2} for name in NAMES[:3]}
+    assert not any(status.problems for status in scene.sim.status().values())
