@@ -14,7 +14,7 @@ from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.config.settings_reader import declared
 from kmef_ros.io.names import listed, quoted
 from kmef_ros.models.measurement import DIFFERENCE
-from kmef_ros.network.gossip.budget import USE
+from kmef_ros.network.gossip.budget import SPARE
 from kmef_ros.network.schedule import DEADLINE, window_for
 from kmef_ros.settings.network import Network
 
@@ -115,9 +115,10 @@ def check_bandwidth(network: Network, bandwidth: float | None) -> Iterator[Findi
     """`bandwidth` is in bits a second, if the user has stated one."""
     if bandwidth is None or not network.edges:
         return
-    idle, per_target = (8 * each / network.period for each in bytes_per_step(network))
-    stated, targets = f"{bandwidth:,.0f} bit/s", int((USE * bandwidth - idle) / per_target)
-    needed = f"One target needs about {(idle + per_target) / USE:,.0f} bit/s"
+    seconds = (1 - SPARE) * network.period
+    idle, per_target = (8 * each / seconds for each in bytes_per_step(network))
+    stated, targets = f"{bandwidth:,.0f} bit/s", int((bandwidth - idle) / per_target)
+    needed = f"One target needs about {idle + per_target:,.0f} bit/s"
     cure = "Raise `period`, or try it with `kmef track --bandwidth`."
     if network.method != "gossip":
         text = f"`{network.method}` cannot send less, and sends more than `gossip`. {needed} there"
@@ -126,9 +127,9 @@ def check_bandwidth(network: Network, bandwidth: float | None) -> Iterator[Findi
         more = "With more targets, or in clutter, nodes send less of their evidence."
         yield Finding("ok", f"{stated} carry all evidence of {counted(targets, 'target')}. {more}")
     else:
-        harm = "only a part of their evidence" if bandwidth > idle else "very little evidence"
-        text = f"The bandwidth of {stated} is too small. {needed}, so nodes would send {harm}."
-        yield Finding("warning", f"{text} {cure}")
+        harm = "so nodes would round their records, and may leave evidence out."
+        text = f"The bandwidth of {stated} is too small. {needed}, {harm} {cure}"
+        yield Finding("warning", text)
 
 
 def check_unused(network: Network) -> Iterator[Finding]:

@@ -13,6 +13,8 @@ from kmef_ros.arrays import Array
 from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
 from kmef_ros.benchmarks.recordings import load_scans, load_scoring, several_folder
 from kmef_ros.models.scan import Scan
+from kmef_ros.network import rounding, thinning
+from kmef_ros.network.gossip import budget, catching_up, node, sender, uplink
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.settings.network import Network
 from kmef_ros.sim.network import SimulatedNetwork
@@ -25,6 +27,17 @@ _SIMULATED: dict[str, tuple[Callable[[np.random.Generator], Simulation], float]]
     "boats": (boats, 20.0),
     "tags": (tags, 1.0),
     "crowd": (partial(crowd, seconds=20.0), 2.0),
+}
+_CONSTANTS = {
+    "the link's spare share": (budget, "SPARE"),
+    "the records' least share": (budget, "_LEAST_SHARE"),
+    "the headers' share": (sender, "_SPACING"),
+    "the summaries' share": (sender, "_SUMMARY_SPACING"),
+    "steps between tries of more": (uplink, "_PROBING"),
+    "the wider window": (node, "_WIDER"),
+    "steps of saved bytes": (thinning, "_SAVED"),
+    "a reading's digits": (rounding, "_PARTS"),
+    "steps computed again": (catching_up, "REFOLDS"),
 }
 _RECORDED = ("cmc_1", "cmc_2", "autoferry_16")
 
@@ -54,7 +67,33 @@ def run(options: Options) -> list[Table]:
         f"Each node's link carries that share of what a node sends with no cap. The simulated "
         f"scenes are the mean of {len(seeds)} runs. Unless it is stated, the nodes must measure it."
     )
-    return [Table("Narrow links", [*columns, "longest lag (steps)"], rows, note)]
+    table = Table("Narrow links", [*columns, "longest lag (steps)"], rows, note)
+    return [table] if options.quick else [table, _constants_table(options)]
+
+
+def _constants_table(options: Options) -> Table:
+    seeds, changes = options.seeds(3), [(name, x) for name in _CONSTANTS for x in (0.5, 2.0)]
+    tasks = [(next(iter(_CONSTANTS)), 1.0), *changes]
+    usual, *changed = monte_carlo(partial(_with_constant, seeds), tasks, options, "constants")
+    ratios = np.mean(np.divide(changed, usual), axis=1).reshape(-1, 2)
+    rows = [
+        [name, *map("{:.2f}".format, row)] for name, row in zip(_CONSTANTS, ratios, strict=True)
+    ]
+    note = "GOSPA over that with the constant as it is: the mean of two scenes, at a third."
+    return Table("Each constant halved and doubled", ["constant", "half", "double"], rows, note)
+
+
+def _with_constant(seeds: range, change: tuple[str, float]) -> list[float]:
+    module, name = _CONSTANTS[change[0]]
+    usual = getattr(module, name)
+    setattr(module, name, type(usual)(usual * change[1]))
+    try:
+        return [
+            float(np.mean([figures((scene, seed), [(1 / 3, False)])[1, 1] for seed in seeds]))
+            for scene in ("crossing", "boats")
+        ]
+    finally:
+        setattr(module, name, usual)
 
 
 def figures(task: tuple[str, int], caps: Sequence[tuple[float, bool]] = CAPS) -> Array:

@@ -62,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--quick",
         action="store_true",
-        help="leave out the slowest part of `several`, `speed`, `smoothing` or `detection`",
+        help="leave out the slowest part, where the benchmark has one",
     )
     parser.add_argument(
         "--against",

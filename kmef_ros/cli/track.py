@@ -171,7 +171,7 @@ def _network_lines(sim: SimulatedNetwork, node: str) -> Iterator[str]:
         seconds = max(sim.now - sim.started, sim.network.period)
         rate = 8 * sim.traffic.bytes / len(sim.nodes) / seconds
         lag = f", and evidence came up to {figure(status.lag)} s late at the end"
-        yield f"A node sent {rate:,.0f} bit/s on average{lag * (status.lag > 0)}."
+        yield f"A node gave its link {rate:,.0f} bit/s on average{lag * (status.lag > 0)}."
     for line in filter(None, (*status.problems, status.withheld)):
         yield f"At the end, node {quoted(node)} reports: {line}."
 
@@ -188,7 +188,7 @@ def _track_lines(table: EstimateTable, scans: Sequence[Scan], output: Path) -> I
     shares = (f"{percent(n / len(track))} {status}" for status, n in statuses.most_common())
     tracks = counted(max(len(set(named.track)), 1), "track")
     yield (
-        f"{tracks}, starting {track.t[0] - scans[0].t:.2f} s "
+        f"{tracks}, starting {max(track.t[0] - scans[0].t, 0):.2f} s "
         f"after the first scan: {', '.join(shares)}."
     )
     if track.has_several_tracks:

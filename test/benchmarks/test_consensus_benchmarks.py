@@ -1,5 +1,5 @@
 from kmef_ros.api import ConsensusSettings
-from kmef_ros.benchmarks import faults, radios, scale
+from kmef_ros.benchmarks import bandwidth, faults, radios, scale
 
 
 def test_losing_messages_on_the_papers_example_costs_no_accuracy():
@@ -16,6 +16,11 @@ def test_gossip_on_a_bad_ring_beats_lock_step_and_stays_near_the_central_filter(
 def test_a_step_of_the_papers_example_takes_under_a_thousand_bytes(monkeypatch):
     monkeypatch.setattr(scale, "_METHODS", {"gossip": ConsensusSettings()})
     assert scale.example_costs(0)["gossip"].bytes < 1000
+
+
+def test_half_the_bandwidth_costs_a_crossing_under_a_third():
+    free, measured, stated = bandwidth.figures(("crossing", 0), bandwidth.CAPS[:2])
+    assert max(measured[1], stated[1]) < 1.3 * free[1] and min(measured[2], stated[2]) > 0.9
 
 
 def test_a_field_of_sensors_finds_its_targets():

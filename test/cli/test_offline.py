@@ -34,6 +34,16 @@ def anchors(*places, links="ring"):
     saved(Path("network.yaml"), f"{RANGES}{sensors}links: {links}\n")
 
 
+def test_track_tries_a_narrow_link_and_a_wrong_clock_and_names_them(kmef, harbour):
+    track = "track network.yaml measurements.csv -o out.csv"
+    assert "carries only about 8" in kmef(f"{track} --bandwidth 8100")
+    assert '"camera" has a clock 60 s behind, and is left out' in kmef(
+        f"{track} --clock camera=-60"
+    )
+    assert 'no sensor "camra"' in kmef(f"{track} --clock camra=1", 2)
+    assert "--bandwidth needs links" in kmef(f"{track} --bandwidth 9600 --centralized", 2)
+
+
 def test_a_seed_decides_the_simulated_files(kmef):
     for folder, seed in (("a", 1), ("b", 1), ("c", 2)):
         kmef(f"simulate mirror --seed {seed} -o {folder}")
@@ -220,6 +230,9 @@ def test_check_passes_a_sound_network_and_maps_its_error(kmef):
         (4, "line", "--hop-delay 0.04", 0, "lag is up to 0.12 s, or 1.2 periods. The farthest"),
         (4, "line\nconsensus: {window: 0.2}", "--hop-delay 0.04", 0, "0.2 s is too short"),
         (4, "ring", "", 0, "kB/s more for each target"),
+        (4, "ring", "--bandwidth 5000", 0, "The bandwidth of 5,000 bit/s is too small"),
+        (4, "ring\nconsensus: {bandwidth: 5000}", "", 0, "5,000 bit/s is too small"),
+        (4, "ring", "--bandwidth 1e6", 0, "1,000,000 bit/s carry all evidence of"),
         (2, "ring", "", 0, "mirror image"),
         (1, "ring", "", 0, "not observable from one scan of each fixed sensor in 100 %"),
     ],

@@ -71,12 +71,13 @@ class Audit:
     def __init__(self, network: Network) -> None:
         self.published: list[Published] = []
         self.bases: dict[str, Table] = {}  # what each node last built on
+        self.resets: dict[str, int] = {}  # the latest that each node has heard of
         self.given: list[tuple[str, Id]] = []  # each new id, after the node that gave it
         self.gone_back: list[str] = []  # the nodes whose clocks have made them start afresh
         self._engine, self._lock_step = Engine(network), network.method != "gossip"
         self._records: dict[int, dict[_Source, list[tuple[_Key, Record]]]] = {}  # by step
         self._steps: dict[str, set[int]] = {}  # that each sensor has taken part in
-        self._taken: set[tuple[str, float]] = set()
+        self._taken: set[tuple[str, tuple[float, ...]]] = set()
         self._accounts: dict[_Key, tuple[_Key, Fusion | list[Record]]] = {}
         self._replayed: dict[_Key, Table] = {}
         self._shared: dict[Hashable, Any] = {}
@@ -107,22 +108,21 @@ class Audit:
         self._replayed.setdefault(self._key(state.table.step, state.version), state.table)
         return state
 
-    def note_readings(self, name: str, step: int, stamps: Sequence[float]) -> None:
+    def note_readings(self, name: str, step: int, readings: Sequence[tuple[float, ...]]) -> None:
         expect(step not in self._steps.setdefault(name, set()), f'"{name}" ran step {step} twice')
         self._steps[name].add(step)
-        for t in stamps:
-            expect((name, t) not in self._taken, f'"{name}" used a reading twice')
-            self._taken.add((name, t))
+        for each in readings:
+            expect((name, each) not in self._taken, f'"{name}" used a reading twice')
+            self._taken.add((name, each))
 
     def note_record(self, version: Version, record: Record, era: int) -> None:
         by_source = self._records.setdefault(record.step, {})
         by_source.setdefault((record.origin, era), []).append((self._key(0, version), record))
 
     def note_going_back(self, name: str, step: float = -math.inf) -> None:
-        """Its steps after that one, and their stamps, now name other times."""
+        """Its steps after that one now name other times."""
         self.gone_back.append(name)
         self._steps[name] = {each for each in self._steps.get(name, ()) if each <= step}
-        self._taken = {(who, t) for who, t in self._taken if who != name or t <= step}
 
     def is_replayable(self, fusion: Fusion) -> bool:
         """`average` has one weight for each sensor. If a step has come twice, and on the same
@@ -200,10 +200,12 @@ class _AuditedFilter(SharingFilter):
 
     def begin(self, step: int) -> None:
         super().begin(step)
-        self._audit.note_readings(self.name, step, [each.t for each in self.sensor.scans])
+        readings = [tuple(each.values.values()) for each in self.sensor.scans if each.values.rows]
+        self._audit.note_readings(self.name, step, readings)
 
     def weigh(self, state: State, step: int, limit: int = 0) -> Record | None:
         self._audit.bases[self.name] = state.table
+        self._note_reset(state)
         if record := super().weigh(state, step, limit):
             self._audit.note_record(state.version, record, self.era)
         return record
@@ -221,7 +223,12 @@ class _AuditedFilter(SharingFilter):
         self._audit.note_step((step, state.version), (step + 1, after.version), records)
         return after
 
+    def _note_reset(self, state: State) -> None:
+        if state.version.epoch:
+            self._audit.resets[self.name] = state.version.epoch
+
     def report(self, state: State, table: Table) -> TrackSet:
+        self._note_reset(state)
         self._audit.published.append(
             Published(state, table, tracks := super().report(state, table))
         )

@@ -10,7 +10,7 @@ from collections.abc import Collection
 
 from kmef_ros.network.codec.entries import Entry
 
-USE = 0.85  # of a link's rate; the rest takes up bursts
+SPARE = 0.15  # of a link's rate, which takes up bursts
 _LEAST_SHARE = 0.4  # of that rate, which records keep whatever else there is to send
 _ALIKE = 1.5
 _MEMORY = 8  # steps
@@ -51,7 +51,7 @@ class Budget:
         """For a link of `rate` bytes a step, of which `backlog` go to what is overdue; or 0."""
         if math.isinf(rate):
             return 0
-        room = max(USE * rate - (self.load - self._offered) - backlog, _LEAST_SHARE * rate)
+        room = max((1 - SPARE) * rate - (self.load - self._offered) - backlog, _LEAST_SHARE * rate)
         largest = max(self._made.values(), default=0.0)
         share = largest / self._offered if self._offered > largest else 1.0
         share = max(share, 1 / (1 + len(self._made)))

@@ -108,8 +108,8 @@ class Outbox:
 
     def _is_needed(self, entry: Entry, senders: set[int]) -> bool:
         for peer in self._peers.by_name.values():
-            has_it = peer.id == entry.origin or peer.id in senders
-            if not has_it and (
+            is_served = peer.is_out or peer.id == entry.origin or peer.id in senders
+            if not is_served and (
                 senders.isdisjoint(peer.hears or ()) or peer not in self._peers.alive
             ):
                 return True

@@ -37,13 +37,14 @@ class EventLog:
         now = {
             each.track: f"{each.track} ({each.label})" if each.label else str(each.track)
             for each in step.tracks
+            if each.track
             if each.status == TrackStatus.CONFIRMED
             or (each.status == TrackStatus.COASTING and each.track in self._tracks)
         }
         self._news["confirmed"] += [now[key] for key in now if key not in self._tracks]
         self._news["lost"] += [name for key, name in self._tracks.items() if key not in now]
         self._tracks = now
-        if step.followed and self._followed[-1:] != [step.followed.track]:
+        if step.followed and step.followed.track and self._followed[-1:] != [step.followed.track]:
             self._followed = list(dict.fromkeys([*self._followed[:1], step.followed.track]))
 
     def flush(self, now: float, neighbours: dict[str, bool]) -> None:
