@@ -69,8 +69,10 @@ class LocalFilter:
         self.weighed: tuple[Prediction, Record] | None = None  # the latest record, and against what
 
     def initial(self, step: int) -> State:
-        network, table = self._network, self.engine.initial(step)
-        made_from = plain((network.prior, table.biases.layout.entries, network.layout.samples))
+        """Tracks that go on after a jump of the clock leave no room for the prior."""
+        network, prior = self._network, None if self.announcer.has_tracks else self._network.prior
+        table = self.engine.initial(step, with_prior=prior is not None)
+        made_from = plain((prior, table.biases.layout.entries, network.layout.samples))
         return State(Version(0, 0, digest_of(made_from) % 2**24), table)
 
     def begin(self, step: int) -> None:

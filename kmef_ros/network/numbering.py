@@ -95,9 +95,7 @@ class Numbering:
         if not tracks:
             return None
         if is_calling:
-            call = self.roll.call
-            return Wait(
-                tracks, call.awaited if call else frozenset([min(self._roster.known)]), True
-            )
+            awaited = self.roll.call and self.roll.call.awaited
+            return Wait(tracks, awaited or frozenset([min(self._roster.known)]), True)
         first = min(self._roster.expected, default=self._own)
         return Wait(tracks, frozenset([first]) - {self._own}, False)

@@ -75,7 +75,8 @@ def news(table: Table, announced: Sequence[Track], parameters: Parameters) -> li
 
 def with_announced(table: Table, announced: Sequence[Track], parameters: Parameters) -> Table:
     """Each joins the table's track of the same target, or else is added if it is confirmed."""
-    table = replace(table, tracks=tuple(each.copy() for each in table.tracks))
+    copies = (x.begun_at(table.step) if table.waiting else x.copy() for x in table.tracks)
+    table = replace(table, tracks=tuple(copies))
     context = Context(parameters, table.step, table.biases)
     manager = Manager(context, list(table.tracks), table.followed, table.aliases, table.merged)
     for each, ours in zip(announced, _matches(table, announced, context), strict=True):

@@ -50,11 +50,12 @@ class Engine:
     def solver_failures(self) -> int:
         return self.samples.rule.failures if self.samples else 0
 
-    def initial(self, step: int) -> Table:
+    def initial(self, step: int, with_prior: bool = True) -> Table:
         """What a node holds at the close of `step` if it knows nothing."""
         biases, habits = Biases.of(self.parameters.biases), Habits(self.parameters.first_usage)
         table = Table(step, (), biases, habits)
-        return self._with_samples(commands.restarted(table, self.prior_track(self._prior)))
+        prior = self.prior_track(self._prior if with_prior else None)
+        return self._with_samples(commands.restarted(table, prior))
 
     def prior_track(self, prior: Prior | None, *cause: object) -> Track | None:
         """`cause` tells it from the priors of other resets."""

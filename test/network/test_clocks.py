@@ -1,9 +1,10 @@
 """A wrong clock costs the other nodes nothing, and no jump of the clocks moves an id."""
 
+import numpy as np
 import pytest
 from support.radars import NAMES, Radars, ids_by_target
 
-from kmef_ros.api import ConsensusSettings
+from kmef_ros.api import ConsensusSettings, Prior
 
 METHODS = ["gossip", "flood", "tree", "average"]
 
@@ -42,6 +43,16 @@ def test_tracks_keep_their_ids_when_all_clocks_step(method, jump):
     scene.run(3.0)
     assert sorted(map(sorted, ids_by_target(scene.seen).values())) == [[1], [2]]
     assert scene.latest() == {name: {1, 2} for name in NAMES}
+
+
+def test_the_prior_does_not_come_back_when_the_clocks_step():
+    prior = Prior(position=(24, 10), position_std=0.3)
+    scene = Radars(3, arrivals={"A": 0.0}, targets="one", prior=prior)
+    scene.run(8.0)
+    scene.step_clocks(-1.0)
+    scene.run(1.0)
+    assert ids_by_target(scene.seen) == {"A": {1}} and scene.seen[-1][0] == pytest.approx(9.0)
+    assert max(np.hypot(*each.error) for _, _, _, each in scene.seen) < 0.5
 
 
 @pytest.mark.parametrize("jump", [-60.0, 60.0])

@@ -38,6 +38,7 @@ class Published(NamedTuple):
     state: State  # which the nodes share
     table: Table  # as it was published
     tracks: TrackSet
+    reset: int  # the step of the latest that the node has heard of
 
 
 def expect(condition: object, complaint: str) -> None:
@@ -71,7 +72,6 @@ class Audit:
     def __init__(self, network: Network) -> None:
         self.published: list[Published] = []
         self.bases: dict[str, Table] = {}  # what each node last built on
-        self.resets: dict[str, int] = {}  # the latest that each node has heard of
         self.given: list[tuple[str, Id]] = []  # each new id, after the node that gave it
         self.gone_back: list[str] = []  # the nodes whose clocks have made them start afresh
         self._engine, self._lock_step = Engine(network), network.method != "gossip"
@@ -187,7 +187,7 @@ class Audit:
 class _AuditedFilter(SharingFilter):
     def __init__(self, network: Network, name: str, shared: dict[Hashable, Any], audit: Audit):
         super().__init__(network, name, shared)
-        self._audit = audit
+        self._audit, self._reset = audit, 0
         self.announcer = _AuditedAnnouncer(self.engine, name, audit)
 
     def initial(self, step: int) -> State:
@@ -225,12 +225,12 @@ class _AuditedFilter(SharingFilter):
 
     def _note_reset(self, state: State) -> None:
         if state.version.epoch:
-            self._audit.resets[self.name] = state.version.epoch
+            self._reset = state.version.epoch
 
     def report(self, state: State, table: Table) -> TrackSet:
         self._note_reset(state)
         self._audit.published.append(
-            Published(state, table, tracks := super().report(state, table))
+            Published(state, table, tracks := super().report(state, table), self._reset)
         )
         return tracks
 

@@ -59,7 +59,7 @@ class Identities:
         self._counting = ""  # the node that has counted from 1
         self._starts = dict.fromkeys(network.sensors, -math.inf)
         self._counting_since = -math.inf  # its start
-        self._shown: dict[str, tuple[Published, float, int | None]] = {}  # when, and which reset
+        self._shown: dict[str, tuple[Published, float]] = {}  # by node, and when
         self._waiting: dict[str, dict[tuple[int, bool], int]] = {}  # steps, by node, key and reason
         self._lags: dict[tuple[str, bool], float] = {}  # the longest that each node has stated
         self._targets: dict[int, set[int]] = {}  # that each id has been on
@@ -93,8 +93,8 @@ class Identities:
         expect(len(now) == sum(each.id > 0 for each in table.tracks), f"{where} has an id twice")
         expect(self._known >= set(map(Id.of, now.values())), f"{where} has an id that none gave")
         expect(now.keys() <= {x.track for x in published.tracks.tracks}, f"{where} hides a track")
-        before, then, reset = self._shown.get(name, (None, 0, 0))
-        if before and reset == self._audit.resets.get(name):
+        before, then = self._shown.get(name, (None, 0))
+        if before and before.reset == published.reset:
             steps = math.ceil((clock - then) / self._network.period)
             for track in (each for each in before.table.tracks if each.id and each.confirmed):
                 self._counts["ids"] += 1
@@ -104,7 +104,7 @@ class Identities:
                     is_older = heir is not None and Id.of(heir) < Id.of(track)
                     expect(is_older, f"{where} has replaced id {track.id} by a younger one")
                     self._counts["merges"] += 1
-        self._shown[name] = published, clock, self._audit.resets.get(name)
+        self._shown[name] = published, clock
         self._check_withheld(published, tracker, where)
 
     def note_places(self, published: Published, targets: Array) -> None:
@@ -128,7 +128,8 @@ class Identities:
         name, table, network = published.tracks.node, published.table, self._network
         keys = [x.key for x in table.tracks if x.confirmed and not x.id and not table.waiting]
         before, self._waiting[name] = self._waiting.get(name, {}), {}
-        if not keys:
+        if not keys or tracker.state is not published.state:  # Its status is of its latest step.
+            self._waiting[name] = before if keys else {}
             return
         status, sensors = tracker.status(tracker.now), len(network.sensors)
         self._counts["withheld"] += len(keys)

@@ -122,7 +122,7 @@ class Trial:
         sim = self._sim
         self._ids.check_given()
         for published in self._audit.published:
-            (state, _, tracks), clock = published, math.floor(sim.now - self._network.latency)
+            (state, _, tracks, _), clock = published, math.floor(sim.now - self._network.latency)
             name, step, node = tracks.node, state.table.step, sim.nodes[tracks.node]
             self._note_changes(name)
             earlier = self._published[name]
