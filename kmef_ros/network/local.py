@@ -42,7 +42,6 @@ class LocalFilter:
         self.sensor = LocalSensor(network, name, self.engine.parameters)
         self.announcer = Announcer(self.engine, Counter(name))
         self.requests = Requests(self.engine, self.sensor)
-        self._epoch = 0  # of the tracks that it has published
         parameters, samples = self.engine.parameters, network.layout.samples
         on_samples = samples if self.engine.samples else 0
         kernels = samples if network.filter.update == "kernel" else 0
@@ -62,6 +61,7 @@ class LocalFilter:
 
     def clear(self) -> None:
         self._jumps += 1
+        self._epoch = 0  # of the tracks that it has published
         self.sensor.clear()
         self.requests.clear()
         self.thinning = Thinning(self.sensor)
@@ -147,7 +147,7 @@ class LocalFilter:
         """A reset ends every track. A node that has started afresh has not yet heard of any."""
         if state.version.epoch not in (0, self._epoch):
             self._epoch = state.version.epoch
-            self.announcer.forget()
+            self.announcer.forget_until(self._epoch)
 
     def _folded(self, table: Table, step: int, records: list[Record]) -> tuple[Table, list[Record]]:
         """And the records used: all but those that break the update, the same on every node."""

@@ -46,8 +46,7 @@ class Node(ABC):
         self._hops, self._farthest = setup.hops, max(setup.hops.values())
         self._least_window = window_for(0.0, setup.schedule.period, setup.window)
         own, announcer = self._peers.id, self._filter.announcer
-        neighbours = [each.id for each in self._peers.by_name.values()]
-        self.numbering = Numbering(own, announcer, RollCall(own, neighbours, announcer.counter))
+        self.numbering = Numbering(own, announcer, RollCall(self._peers, announcer.counter))
         self._results: list[tuple[State, TrackSet]] = []
         self._step, self._next_opening, self._deadline = 0, -math.inf, -math.inf
         self._published, self._resting = True, False
@@ -107,7 +106,7 @@ class Node(ABC):
     def poll(self, now: float) -> tuple[list[Message], list[tuple[State, TrackSet]]]:
         self._advance(now)
         messages = self._work(now)
-        if not self._published and (now >= self._deadline or self._is_complete()):
+        if not self._published and (now >= self._deadline or self._is_ready()):
             if messages and now < min(self._deadline, self._put_off):
                 self._put_off = now  # The neighbours must not wait for the update.
             else:
@@ -147,6 +146,10 @@ class Node(ABC):
 
     @abstractmethod
     def _result(self) -> State: ...
+
+    def _is_ready(self) -> bool:
+        """Whether to try to publish before the deadline."""
+        return self._is_complete()
 
     def _is_informed(self) -> bool:
         """False while a neighbour is known to have a better table."""

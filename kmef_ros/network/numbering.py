@@ -57,6 +57,7 @@ class Numbering:
         if not wanting:
             self.wait, self._since = None, {}
             return False
+        self.roll.note_known(self._roster.known)
         is_calling = self._calling and not self.roll.closed
         since = {} if is_calling else self._since
         self._since = {each.key: since.get(each.key, step) for each in wanting}

@@ -32,6 +32,18 @@ class Announcer:
         self._turns: dict[int, int] = {}  # by id, the step until which another node is to do that
         self._is_replaced = False  # the shared table has no past in common with `_published`
 
+    def forget_until(self, step: int) -> None:
+        """A reset in that step has ended the tracks that there were by then."""
+        published = self._published
+        if published is None or all(each.born <= step for each in published.tracks):
+            self.forget()
+            return
+        later = {each.key: each for each in published.tracks if each.born > step}
+        self._published = Table(
+            published.step, tuple(later.values()), published.biases, published.habits
+        )
+        self._given = {key: given for key, given in self._given.items() if key in later}
+
     @property
     def has_tracks(self) -> bool:
         """Whether it has published any that it may have to announce."""

@@ -117,8 +117,9 @@ class Track:
         return merged(terms)
 
     def scans_in(self, steps: int, period: float) -> float:
-        """How many chances to detect it so many steps hold."""
-        return steps * period / max(self.revisit, period)
+        """How many chances to detect it so many steps hold. Whole numbers are common, and rounding
+        must not put them on either side of a limit."""
+        return steps * period / max(self.revisit * (1 - 1e-9), period)
 
     def is_finite(self) -> bool:
         """And of no absurd size."""

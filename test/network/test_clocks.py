@@ -71,3 +71,23 @@ def test_a_node_whose_clock_is_put_right_takes_up_the_others_ids():
     scene.run(1.0)
     assert scene.latest() == {name: {1, 2} for name in NAMES[:3]}
     assert not any(status.problems for status in scene.sim.status().values())
+
+
+@pytest.mark.parametrize("jump", [8.0, 3600.0])
+@pytest.mark.parametrize("wrong", ["r1", "r2"])
+def test_a_node_whose_clock_steps_forward_tracks_alone(wrong, jump):
+    scene = Radars(4, delay=0.02, jitter=0.05, loss=0.1, arrivals={"A": 0.0, "B": 4.0})
+    scene.run(2.0)
+    scene.sim.set_clock(wrong, jump)
+    scene.run(4.0)
+    assert len(scene.latest()[wrong]) == 2 and scene.sim.status()[wrong].window == pytest.approx(3)
+
+
+def test_a_reset_holds_in_the_step_of_one_from_before_the_clocks_went_back():
+    scene = Radars(3)
+    for offset, wait in ((0, 3.0), (-2, 1.0)):
+        scene.step_clocks(offset)
+        scene.run(wait)
+        scene.sim.nodes["r0"].tracker.reset(scene.sim.now + offset)
+        scene.run(1.0)
+    assert scene.latest() == {name: {5, 6} for name in NAMES[:3]}

@@ -90,3 +90,32 @@ def test_hops_of_ten_periods_give_each_target_one_id_at_a_bounded_cost(monkeypat
     assert ids_by_target(scene.seen) == {"A": {1}, "B": {2}}
     assert scene.latest() == {name: {1, 2} for name in NAMES}
     assert 40 * REFOLDS <= len(folds) <= 40 * (REFOLDS + 2)
+
+
+def test_nodes_that_restart_do_not_count_again_beside_one_that_their_files_lack():
+    def without_r2(network, name):
+        sensors = {each: network.sensors[each] for each in NAMES[:2]}
+        return network if name == "r2" else replace(network, sensors=sensors, links=(NAMES[:2],))
+
+    scene = Radars(3, links=(NAMES[:2], NAMES[1:3]), files=without_r2, arrivals=LATER)
+    scene.run(2.0)
+    for name in NAMES[:2]:
+        scene.sim.start(name, without_r2(scene.network, name))
+    scene.run(3.0)
+    found = ids_by_target(scene.seen)
+    assert len(found["B"]) == 1 and min(found["B"]) >= COUNTED
+
+
+def test_an_old_reset_does_not_end_what_a_restarted_node_has_found_since():
+    scene = Radars(3, arrivals={"A": 0.0, "B": 2.0})
+    scene.run(0.5)
+    scene.sim.nodes["r0"].tracker.reset(scene.sim.now)
+    scene.run(0.5)
+    scene.sim.links.partition({"r2"}, {"r0", "r1"})
+    scene.sim.start("r2")
+    scene.blind = {"r0": {"B"}, "r1": {"B"}}
+    scene.run(9.0)
+    (found,) = ids_by_target(scene.seen)["B"]
+    scene.sim.links.cut.clear()
+    scene.run(1.0)
+    assert [found in each for each in scene.latest().values()] == [True] * 3

@@ -34,6 +34,7 @@ class Radars:
             self.network, make_filter=LocalFilter, count_bytes=True, **links
         )
         self.seen, self.step, self._arrivals = [], 0, arrivals or {"A": 0.0, "B": 0.0}
+        self.blind = {}  # by sensor, the targets that it cannot see
         self._rng, self.sim.now = np.random.default_rng(links.get("seed", 0)), -period
         for name in self.network.sensors:
             self.sim.start(name, files and files(self.network, name))
@@ -52,7 +53,10 @@ class Radars:
             self._note(sim.run_until(t), t, places)
             for name, sensor in self.network.sensors.items():
                 clutter = self._rng.uniform(0, 30, (self._rng.poisson(0.5), 2))
-                x, y = (np.vstack([*places.values(), clutter]) - sensor.position).T
+                visible = [
+                    at for each, at in places.items() if each not in self.blind.get(name, ())
+                ]
+                x, y = (np.vstack([*visible, clutter]) - sensor.position).T
                 noise = self._rng.normal(size=(2, len(x))) * np.reshape(sensor.std, (2, 1))
                 ranges, bearings = noise + np.array([np.hypot(x, y), np.arctan2(y, x)])
                 sim.add_scan(sim.by_own_clock(Scan.of(t, name, range=ranges, bearing=bearings)))

@@ -187,7 +187,7 @@ class Audit:
 class _AuditedFilter(SharingFilter):
     def __init__(self, network: Network, name: str, shared: dict[Hashable, Any], audit: Audit):
         super().__init__(network, name, shared)
-        self._audit, self._reset = audit, 0
+        self._audit = audit
         self.announcer = _AuditedAnnouncer(self.engine, name, audit)
 
     def initial(self, step: int) -> State:
@@ -195,6 +195,7 @@ class _AuditedFilter(SharingFilter):
 
     def clear(self) -> None:
         super().clear()
+        self._reset = 0
         if hasattr(self, "_audit"):
             self._audit.note_going_back(self.name)
 

@@ -94,9 +94,11 @@ class Identities:
         expect(self._known >= set(map(Id.of, now.values())), f"{where} has an id that none gave")
         expect(now.keys() <= {x.track for x in published.tracks.tracks}, f"{where} hides a track")
         before, then = self._shown.get(name, (None, 0))
-        if before and before.reset == published.reset:
+        if before:
+            reset = -math.inf if published.reset in (0, before.reset) else published.reset
+            kept = (x for x in before.table.tracks if x.id and x.confirmed and x.born > reset)
             steps = math.ceil((clock - then) / self._network.period)
-            for track in (each for each in before.table.tracks if each.id and each.confirmed):
+            for track in kept:
                 self._counts["ids"] += 1
                 if track.id not in now and not self._has_ended(track, before.table.step + steps):
                     heir = now.get(table.merged.get(track.id, 0))

@@ -32,6 +32,7 @@ class Faults:
         self.running = dict.fromkeys(sim.nodes, 0.0)  # since when each has run undisturbed
         self.gone_back = dict.fromkeys(sim.nodes, 0.0)  # how far each clock has, in all
         self._sim, self._rng, self._on_start = sim, rng, on_start
+        self._left_at: dict[str, list[float]] = {name: [] for name in sim.nodes}  # by each clock
         self._garbler, self._common = "", 0.0  # by which all right clocks are ahead
         has_partial_files = rng.random() < 0.3
         self._files = {
@@ -125,8 +126,10 @@ class Faults:
     def _set_clock(self, name: str, offset: float) -> None:
         sim, node = self._sim, self._sim.nodes[name]
         self.gone_back[name] += max(node.offset - offset, 0.0)
-        if 0 < node.offset - offset < _STRAGGLING:  # Its steps come again, and old messages fit.
-            self.changed = max(self.changed, sim.now + node.offset - offset)
+        self._left_at[name].append(sim.now + node.offset)
+        for left_at in self._left_at[name]:  # Steps come again, and old messages fit them.
+            if 0 < left_at - sim.now - offset < _STRAGGLING:
+                self.changed = max(self.changed, left_at - offset)
         sim.set_clock(name, offset)
         self._wait_for(name)
 

@@ -19,6 +19,12 @@ class CatchingUp:
         """For its spare time."""
         return self._behind is not None and self._credit > 0
 
+    @property
+    def can_spare(self) -> bool:
+        """Whether it can catch up now, and again if more records come before it publishes."""
+        stale = self._log.head - self._log.exact
+        return self._behind is not None or not stale or self._credit - stale >= REFOLDS
+
     def begin(self, steps: int, is_late: bool, window: int) -> None:
         """The node opens a step, so many after the last."""
         self._credit = min(self._credit + REFOLDS, SAVED)
@@ -28,8 +34,8 @@ class CatchingUp:
                 self.spend(steps + 1)
         if is_late and self._behind is None:
             self._behind = 0
-        if self._credit == SAVED:
-            self.before_use()
+        if self._credit == SAVED and self._behind is None:
+            self.spend(SAVED - REFOLDS)
 
     def before_use(self) -> None:
         """Of the latest table."""

@@ -47,6 +47,7 @@ class GossipNode(Node):
         self._repair = Repair(self._log, self._peers, self.sender.outbox)
         self._made: int | None = None  # the step of this node's latest record
         self._stirred = self._log.base  # the latest step in which there is cause to run
+        self._resumed = self._step  # the step in which it began, or went on after a long gap
         self._retry, self._peers.slack = math.inf, 0
 
     def _wakeup(self) -> float:
@@ -56,6 +57,9 @@ class GossipNode(Node):
 
     def _is_complete(self) -> bool:
         return self._log.has_all(self._step, self.roster.expected)
+
+    def _is_ready(self) -> bool:
+        return self._is_complete() and self._catching_up.can_spare
 
     def _is_informed(self) -> bool:
         return not self._repair.outranking
@@ -81,6 +85,8 @@ class GossipNode(Node):
 
     def _open(self, previous: int, now: float) -> None:
         step, log, schedule = self._step, self._log, self._schedule
+        if step - previous > self.window:
+            self._resumed = step
         # It shrinks by a step at a time, so that few steps close at once. On a narrow link old
         # records wait longest, and one that misses the window costs a whole table.
         wanted = window_for(
@@ -175,7 +181,8 @@ class GossipNode(Node):
             self._note(entry, now)
         else:
             self.counts["late"] += 1
-            self.roster.note(entry.origin, entry.step, self._lag_of(entry, now))
+            if entry.step >= self._resumed:  # Or else its lag is that of this node's own clock.
+                self.roster.note(entry.origin, entry.step, self._lag_of(entry, now))
 
     def _note(self, entry: Entry, now: float) -> None:
         self._log.add(entry)
