@@ -42,6 +42,7 @@ class LocalFilter:
         self.sensor = LocalSensor(network, name, self.engine.parameters)
         self.announcer = Announcer(self.engine, Counter(name))
         self.requests = Requests(self.engine, self.sensor)
+        self._epoch = 0  # of the tracks that it has published
         parameters, samples = self.engine.parameters, network.layout.samples
         on_samples = samples if self.engine.samples else 0
         kernels = samples if network.filter.update == "kernel" else 0
@@ -61,7 +62,6 @@ class LocalFilter:
 
     def clear(self) -> None:
         self._jumps += 1
-        self._epoch = 0  # of the tracks that it has published
         self.sensor.clear()
         self.requests.clear()
         self.thinning = Thinning(self.sensor)
@@ -77,6 +77,8 @@ class LocalFilter:
 
     def begin(self, step: int) -> None:
         self._step = step
+        if step == self._epoch:  # The clock has gone back, so a reset in this step is a new one.
+            self._epoch = 0
         self.sensor.begin(step)
         self.requests.begin()
 

@@ -38,7 +38,7 @@ class Published(NamedTuple):
     state: State  # which the nodes share
     table: Table  # as it was published
     tracks: TrackSet
-    reset: int  # the step of the latest that the node has heard of
+    reset: float  # the step of one that the node has heard of since it last published, or -inf
 
 
 def expect(condition: object, complaint: str) -> None:
@@ -187,7 +187,8 @@ class Audit:
 class _AuditedFilter(SharingFilter):
     def __init__(self, network: Network, name: str, shared: dict[Hashable, Any], audit: Audit):
         super().__init__(network, name, shared)
-        self._audit = audit
+        self._audit, self._reset = audit, 0
+        self._ended = -math.inf
         self.announcer = _AuditedAnnouncer(self.engine, name, audit)
 
     def initial(self, step: int) -> State:
@@ -195,12 +196,12 @@ class _AuditedFilter(SharingFilter):
 
     def clear(self) -> None:
         super().clear()
-        self._reset = 0
         if hasattr(self, "_audit"):
             self._audit.note_going_back(self.name)
 
     def begin(self, step: int) -> None:
         super().begin(step)
+        self._reset *= step != self._reset
         readings = [tuple(each.values.values()) for each in self.sensor.scans if each.values.rows]
         self._audit.note_readings(self.name, step, readings)
 
@@ -225,14 +226,15 @@ class _AuditedFilter(SharingFilter):
         return after
 
     def _note_reset(self, state: State) -> None:
-        if state.version.epoch:
+        if state.version.epoch not in (0, self._reset):
             self._reset = state.version.epoch
+            self._ended = max(self._ended, self._reset)
 
     def report(self, state: State, table: Table) -> TrackSet:
         self._note_reset(state)
-        self._audit.published.append(
-            Published(state, table, tracks := super().report(state, table), self._reset)
-        )
+        tracks = super().report(state, table)
+        self._audit.published.append(Published(state, table, tracks, self._ended))
+        self._ended = -math.inf
         return tracks
 
 

@@ -95,7 +95,7 @@ class Identities:
         expect(now.keys() <= {x.track for x in published.tracks.tracks}, f"{where} hides a track")
         before, then = self._shown.get(name, (None, 0))
         if before:
-            reset = -math.inf if published.reset in (0, before.reset) else published.reset
+            reset = published.reset + max(before.table.step + 1 - table.step, 0)  # by its old clock
             kept = (x for x in before.table.tracks if x.id and x.confirmed and x.born > reset)
             steps = math.ceil((clock - then) / self._network.period)
             for track in kept:
