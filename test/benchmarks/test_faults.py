@@ -56,7 +56,7 @@ def test_the_schedules_catch_a_broken_protocol(monkeypatch, owner, name, fault, 
 
 
 def count_at_once(self, call):
-    self._counter.from_one = True
+    self._counter.from_one, self.note_known = True, lambda _: None
 
 
 @pytest.mark.parametrize(

@@ -67,10 +67,10 @@ class Identities:
     def note_start(self, name: str, now: float) -> None:
         self._starts[name] = now
         self._shown.pop(name, None)
-        self.note_going_back(name)
+        self.note_jump(name)
 
-    def note_going_back(self, name: str) -> None:
-        """The tracks that had no id have ended."""
+    def note_jump(self, name: str) -> None:
+        """Of its clock, so that the tracks that had no id have ended."""
         self._waiting.pop(name, None)
 
     def check_given(self) -> None:

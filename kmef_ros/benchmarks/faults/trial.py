@@ -113,9 +113,10 @@ class Trial:
             self._seen[name] = counts["resyncs"], counts["time_jumps"]
             if self._seen[name] != before:
                 self._late.forget(name, tracker.step)
+            if counts["time_jumps"] != before[1]:
+                self._ids.note_jump(name)
         for each in self._audit.gone_back:
             self._published[each] = {}
-            self._ids.note_going_back(each)
         self._audit.gone_back.clear()
 
     def _check_published(self) -> None:

@@ -4,6 +4,7 @@ from kmef_ros.network.gossip.log import Log
 
 REFOLDS = 6  # steps that it may compute again in each step,
 SAVED = 32  # and how many of those it may save up, for the end of a burst or a partition
+_RESERVE = SAVED // 2  # of those, for the records that come just before it publishes
 
 
 class CatchingUp:
@@ -23,7 +24,7 @@ class CatchingUp:
     def can_spare(self) -> bool:
         """Whether it can catch up now, and again if more records come before it publishes."""
         stale = self._log.head - self._log.exact
-        return self._behind is not None or not stale or self._credit - stale >= REFOLDS
+        return self._behind is not None or not stale or self._credit - stale >= _RESERVE
 
     def begin(self, steps: int, is_late: bool, window: int) -> None:
         """The node opens a step, so many after the last."""
@@ -35,7 +36,7 @@ class CatchingUp:
         if is_late and self._behind is None:
             self._behind = 0
         if self._credit == SAVED and self._behind is None:
-            self.spend(SAVED - REFOLDS)
+            self.spend(SAVED - _RESERVE)
 
     def before_use(self) -> None:
         """Of the latest table."""

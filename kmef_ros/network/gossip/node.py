@@ -225,7 +225,7 @@ class GossipNode(Node):
 
     def _adopt(self) -> None:
         """A table that has arrived waits for the step to be published."""
-        if self._published and self._repair.arrived and self._repair.adopt(self._step):
+        if self._published and self._repair.adopt(self._step):
             self._note_adoption()
             self.sender.summary_due = True
 

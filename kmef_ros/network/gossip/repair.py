@@ -1,7 +1,5 @@
 """Mends tables that no record can reconcile: the lower version gives way to the higher."""
 
-import math
-
 from kmef_ros.limits import MAX_WINDOW
 from kmef_ros.network.codec.screening import Shape, check_table, check_version
 from kmef_ros.network.filtering import State
@@ -16,11 +14,11 @@ from kmef_ros.network.version import Version
 class Repair:
     def __init__(self, log: Log, peers: Peers, outbox: Outbox) -> None:
         self.outranking: set[Peer] = set()  # the neighbours that have a better table
-        self.arrived: State | None = None  # one of those tables, until it is adopted
+        self.arrived: tuple[State, Peer] | None = None  # one of those tables, until it is adopted
         self._log, self._peers, self._outbox = log, peers, outbox
         self._bases: dict[Peer, int] = {}
         self._common: int | None = None  # a step at which a neighbour is to be shown our version
-        self._judged = -math.inf  # a step at which ours was the better, whatever came before
+        self._judged: dict[Peer, int] = {}  # a step at which ours was better, whatever came before
         self._download: Download | None = None
         self._snapshot: Snapshot | None = None
         self._sent: dict[Part, float] = {}  # when each part of that was last in the outbox
@@ -38,7 +36,7 @@ class Repair:
         log, final = self._log, summary.checkpoint <= self._log.base
         self._bases[peer] = step - summary.span
         ours = log.version_at(summary.checkpoint)
-        if ours is None or summary.checkpoint < self._judged:
+        if ours is None or summary.checkpoint < self._judged.get(peer, summary.checkpoint):
             return False
         self.outranking.discard(peer)
         if summary.version < ours:
@@ -70,16 +68,18 @@ class Repair:
         if download and download.source is peer and (state := download.add(part)):
             check_version(state.version, step)
             check_table(state.table, step - MAX_WINDOW, step, shape)
-            self.arrived, self._download = state, None
+            self.arrived, self._download = (state, peer), None
 
     def adopt(self, step: int) -> bool:
         """Goes on from the table that has arrived, if it is still the better, and says so."""
-        log, state, self.arrived = self._log, self.arrived, None
-        if state is None or not log.base <= state.table.step <= step:
+        if self.arrived is None:
+            return False
+        log, (state, source), self.arrived = self._log, self.arrived, None
+        if not log.base <= state.table.step <= step:
             return False
         self.outranking.clear()
         if state.version <= log.exact_state_at(state.table.step).version:
-            self._judged = self._common = state.table.step
+            self._judged[source] = self._common = state.table.step
             return False
         log.replace(state)
         return True
