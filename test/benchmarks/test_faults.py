@@ -10,6 +10,7 @@ from kmef_ros.network.lockstep.participant import Participant
 from kmef_ros.network.numbering import Numbering
 from kmef_ros.network.problems import Problems
 from kmef_ros.network.roll_call import RollCall
+from kmef_ros.sim.layouts import Crowd
 from kmef_ros.tracker.announcer import Announcer
 
 
@@ -25,6 +26,26 @@ def test_the_promise_holds_under_random_faults(method, schedules, least):
         except BrokenPromise as broken:
             pytest.fail(f"Trial({method!r}, {seed}): {broken}")
     assert agreements > least * schedules
+
+
+@pytest.mark.parametrize(
+    ("method", "seed"),
+    [
+        pytest.param("gossip", 10150, id="records trickle in while a node waits for an id"),
+        pytest.param("gossip", 100784, id="the same for a whole window"),
+        pytest.param("gossip", 102596, id="one neighbour's table is worse and another's better"),
+        pytest.param("tree", 12828, id="a node hears of a reset again after its clock was out"),
+        pytest.param("average", 11839, id="a count of scans is whole but for rounding"),
+    ],
+)
+def test_the_promises_hold_in_rare_coincidences(method, seed):
+    assert Trial(method, seed).run()["ids"] > 0
+
+
+def test_ids_that_change_target_are_counted(monkeypatch):
+    usual = Crowd.positions
+    monkeypatch.setattr(Crowd, "positions", lambda self, k: usual(self, k)[:: -1 if k > 15 else 1])
+    assert sum(Trial("gossip", seed).run()["moved"] for seed in range(4)) > 0
 
 
 def test_a_schedule_repeats_from_its_seed():
