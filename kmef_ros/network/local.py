@@ -54,7 +54,8 @@ class LocalFilter:
 
     @property
     def era(self) -> int:
-        return (self.announcer.counter.life + self._jumps) % 2**21
+        """A digest, since eras are summed: two sensors that have each jumped once must differ."""
+        return digest_of(self.announcer.counter.life, self._jumps) % 2**21
 
     @property
     def has_news(self) -> bool:

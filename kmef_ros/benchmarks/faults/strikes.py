@@ -30,7 +30,7 @@ class Faults:
     ) -> None:
         self.changed = 0.0  # when a fault last began or ended
         self.running = dict.fromkeys(sim.nodes, 0.0)  # since when each has run undisturbed
-        self.gone_back = dict.fromkeys(sim.nodes, 0.0)  # how far each clock has, in all
+        self._gone_back = dict.fromkeys(sim.nodes, 0.0)
         self._sim, self._rng, self._on_start = sim, rng, on_start
         self._left_at: dict[str, list[float]] = {name: [] for name in sim.nodes}  # by each clock
         self._garbler, self._common = "", 0.0  # by which all right clocks are ahead
@@ -46,6 +46,10 @@ class Faults:
         links, nodes = self._sim.links, self._sim.nodes.values()
         is_poor = links.loss or links.jitter > 2 * DELAY or links.bandwidth or self._garbler
         return not is_poor and all(abs(x.offset - self._common) <= _RIGHT for x in nodes)
+
+    def gone_back(self, name: str) -> float:
+        """How far its clock has in all, less what the node is still waiting out."""
+        return self._gone_back[name] - self._waiting(name)
 
     def start_all(self, now: float) -> None:
         sim, rng = self._sim, self._rng
@@ -125,7 +129,7 @@ class Faults:
 
     def _set_clock(self, name: str, offset: float) -> None:
         sim, node = self._sim, self._sim.nodes[name]
-        self.gone_back[name] += max(node.offset - offset, 0.0)
+        self._gone_back[name] += max(node.offset - offset, 0.0)
         self._left_at[name].append(sim.now + node.offset)
         for left_at in self._left_at[name]:  # Steps come again, and old messages fit them.
             if 0 < left_at - sim.now - offset < _STRAGGLING:
@@ -134,11 +138,14 @@ class Faults:
         self._wait_for(name)
 
     def _wait_for(self, name: str) -> None:
-        """A node waits until its clock is back at the latest time that it has seen."""
-        sim, node = self._sim, self._sim.nodes[name]
-        ahead = node.tracker.now - sim.now - node.offset if node.tracker else 0.0
-        until = sim.now + (ahead if 0 < ahead <= _WAITED_OUT else 0.0)
+        until = self._sim.now + self._waiting(name)
         self.changed, self.running[name] = max(self.changed, until), max(self.running[name], until)
+
+    def _waiting(self, name: str) -> float:
+        """A node waits until its clock is back at the latest time that it has seen."""
+        node = self._sim.nodes[name]
+        ahead = node.tracker.now - self._sim.now - node.offset if node.tracker else 0.0
+        return ahead if 0 < ahead <= _WAITED_OUT else 0.0
 
     def _kill(self, name: str) -> None:
         self._sim.kill(name)

@@ -135,7 +135,7 @@ class Trial:
             if self._gossip and self._was_running(name, step - 1) and self._was_running(name, step):
                 self._late.check(name, state)
             assert node.tracker is not None
-            self._ids.check(published, node.tracker, tracks.t + 2 * self._faults.gone_back[name])
+            self._ids.check(published, node.tracker, tracks.t + 2 * self._faults.gone_back(name))
             self._ids.note_places(published, self._crowd.positions(clock))
             if not self._gossip:
                 self.counts["fused"] += state.fused
