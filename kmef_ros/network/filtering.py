@@ -60,6 +60,9 @@ class Filter(Protocol):
     def has_news(self) -> bool:
         """Whether there are readings in the step that has begun, or a request to pass on."""
 
+    def end_tracks(self) -> None:
+        """The clock has jumped by more than a track outlasts."""
+
     def initial(self, step: int) -> State:
         """What a node holds at the close of `step` if it knows nothing."""
 

@@ -69,6 +69,10 @@ class LocalFilter:
         self.failure: Failure | None = None  # the latest
         self.weighed: tuple[Prediction, Record] | None = None  # the latest record, and against what
 
+    def end_tracks(self) -> None:
+        self.announcer.forget()
+        self.sensor.note_jump()
+
     def initial(self, step: int) -> State:
         """Tracks that go on after a jump of the clock leave no room for the prior."""
         network, prior = self._network, None if self.announcer.has_tracks else self._network.prior

@@ -67,12 +67,12 @@ class Node(ABC):
 
     def go_back(self, now: float, keeps_tracks: bool) -> None:
         """The clock has jumped. All that is counted in steps begins again, and the ids do not."""
-        step, announcer = self._schedule.step_at(now), self._filter.announcer
+        step = self._schedule.step_at(now)
         self.counts["time_jumps"] += 1
         if keeps_tracks:
-            announcer.shift(step - self._step)
+            self._filter.announcer.shift(step - self._step)
         else:
-            announcer.forget()
+            self._filter.end_tracks()
         self._restart(step)
 
     def receive(self, message: Message, now: float) -> None:
@@ -176,7 +176,7 @@ class Node(ABC):
         step = self._schedule.step_at(now)
         if step - self._step > self._schedule.longest_gap:
             self.counts["time_jumps"] += 1
-            self._filter.announcer.forget()
+            self._filter.end_tracks()
             self._restart(step - 1)
         if not self._published:
             self._publish(now, may_wait=False)

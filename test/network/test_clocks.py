@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.radars import NAMES, Radars, ids_by_target
 
-from kmef_ros.api import ConsensusSettings, Prior
+from kmef_ros.api import ConsensusSettings, Prior, TrackSettings
 
 METHODS = ["gossip", "flood", "tree", "average"]
 
@@ -71,6 +71,18 @@ def test_a_node_whose_clock_is_put_right_takes_up_the_others_ids():
     scene.run(1.0)
     assert scene.latest() == {name: {1, 2} for name in NAMES[:3]}
     assert not any(status.problems for status in scene.sim.status().values())
+
+
+@pytest.mark.parametrize("steps", [1, 2, 3])
+def test_a_clock_that_is_set_just_after_boot_keeps_no_track_from_ending(steps):
+    scene = Radars(3, clocks={"r1": -1e6}, track=TrackSettings(lost_after=2.0))
+    scene.run(0.1 * steps)
+    scene.sim.set_clock("r1", 0.0)
+    scene.run(1.0)
+    scene.blind = {name: {"A"} for name in NAMES}
+    scene.run(3.0)
+    for node in scene.sim.nodes.values():
+        assert len([each for each in node.tracker.state.table.tracks if each.id]) == 1
 
 
 @pytest.mark.parametrize("jump", [8.0, 3600.0])

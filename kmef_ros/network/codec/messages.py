@@ -164,8 +164,9 @@ def _read_gossip(
 
 
 def _write_step(out: Writer, message: StepMessage) -> None:
+    iterate = message.iterate
     records.write_version(out, message.version)
-    out.flags(message.table, iterate := message.iterate, iterate and iterate.settled)
+    out.flags(message.table, iterate, iterate and iterate.settled)
     out.count(message.parent, message.fused, message.nodes, len(message.shares))
     _write_ids(out, message.origins)
     for share in message.shares:
@@ -206,18 +207,21 @@ def _read_step(source: Reader, message: StepMessage) -> StepMessage:
 
 
 def packed_table(table: Table) -> bytes:
-    tables.write_table(out := Writer(), table)
+    out = Writer()
+    tables.write_table(out, table)
     return bytes(out.data)
 
 
 def unpacked_table(data: bytes) -> Table:
-    table = tables.read_table(source := Reader(data))
+    source = Reader(data)
+    table = tables.read_table(source)
     source.finish()
     return table
 
 
 def _unpacked_evidence(data: bytes) -> Evidence:
-    evidence = records.read_evidence(source := Reader(data))
+    source = Reader(data)
+    evidence = records.read_evidence(source)
     source.finish()
     return evidence
 
@@ -228,7 +232,8 @@ _remembered_evidence = lru_cache(maxsize=16)(_unpacked_evidence)
 
 @lru_cache(maxsize=16)
 def _packed_evidence(evidence: Evidence) -> bytes:
-    records.write_evidence(out := Writer(), evidence)
+    out = Writer()
+    records.write_evidence(out, evidence)
     return bytes(out.data)
 
 

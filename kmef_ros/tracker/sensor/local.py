@@ -75,6 +75,11 @@ class LocalSensor:
         self.scene, self.late, self.twice, self.twice_step = None, {}, "", 0
         self.disagreeing = 0.0
 
+    def note_jump(self) -> None:
+        """The clock has jumped forward, so the gap since the last scan says nothing of its rate."""
+        for channel in self.channels.values():
+            channel.streams = {}
+
     def begin(self, step: int) -> None:
         self.scans, self.readings = self.buffer.take(step), None
 
