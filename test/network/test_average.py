@@ -6,6 +6,7 @@ from kmef_ros.digests import node_id
 from kmef_ros.errors import SettingError
 from kmef_ros.network.mixing import best_weights, metropolis_matrix
 from kmef_ros.settings.consensus import ConsensusSettings
+from kmef_ros.settings.filter import FilterSettings
 from kmef_ros.sim.layouts import circle_network
 
 LOPSIDED = ((0.5, 0.3, 0.2), (0.2, 0.5, 0.3), (0.3, 0.2, 0.5))
@@ -45,14 +46,18 @@ def test_plain_averaging_reaches_the_central_filter_and_acceleration_does_so_soo
     assert 4 * rounds[1] < rounds[0] < 300
 
 
-def test_two_rounds_neither_drift_apart_nor_grow_overconfident():
-    rig = Rig(average(rounds=2), 6, links="line")
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("gate", "summary"), [(1, np.min), (None, np.mean)])
+def test_two_rounds_neither_drift_apart_nor_grow_overconfident(gate, summary, seed):
+    """With a gate the noise is learnt, so a single step's covariance depends on its readings."""
+    rig = Rig(average(rounds=2), 6, seed, links="line", filter=FilterSettings(gate=gate))
+    ratios = []
     for _ in range(20):
         estimates = rig.run()
         assert len({message.version for message in final(rig).values()}) == 1
-        assert all(
-            np.trace(e.covariance) > np.trace(rig.best.covariance) for e in estimates.values()
-        )
+        least = min(np.trace(each.covariance) for each in estimates.values())
+        ratios.append(least / np.trace(rig.best.covariance))
+    assert summary(ratios) > 1.1
     assert 0 < disagreement(estimates) < 5
 
 
