@@ -190,7 +190,8 @@ class Node(ABC):
         self._filter.begin(step)
         if not self.numbering.roll.closed:
             trip = self._farthest * self._peers.delay / self._schedule.period
-            self._crossing = trip if math.isnan(self._crossing) else min(self._crossing, trip)
+            if not self._crossing < trip:  # It is unknown again once no live link has a delay.
+                self._crossing = trip
             self.numbering.begin(step, self._least_window, self._crossing)
         self._open(previous, now)
 

@@ -35,8 +35,12 @@ class Repair:
         """Gives whether the neighbour should hear from this node soon."""
         log, final = self._log, summary.checkpoint <= self._log.base
         self._bases[peer] = step - summary.span
+        if summary.checkpoint < self._judged.get(peer, summary.checkpoint):
+            # It is shown that step until it answers, for late records may yet turn the verdict.
+            self._common = self._judged[peer]
+            return False
         ours = log.version_at(summary.checkpoint)
-        if ours is None or summary.checkpoint < self._judged.get(peer, summary.checkpoint):
+        if ours is None:
             return False
         self.outranking.discard(peer)
         if summary.version < ours:
@@ -82,6 +86,7 @@ class Repair:
             self._judged[source] = self._common = state.table.step
             return False
         log.replace(state)
+        self._judged.clear()
         return True
 
     def marks(self) -> tuple[int, Version, Request | None]:
