@@ -36,6 +36,8 @@ def test_the_promise_holds_under_random_faults(method, schedules, least):
         pytest.param("gossip", 102596, id="one neighbour's table is worse and another's better"),
         pytest.param("gossip", 305113, id="late records make the worse table the better one"),
         pytest.param("gossip", 309520, id="a starting node hears one slow message and no more"),
+        pytest.param("gossip", 402542, id="the source of a table falls silent on a slow link"),
+        pytest.param("gossip", 400031, id="a sensor makes two records of a step that comes twice"),
         pytest.param("tree", 12828, id="a node hears of a reset again after its clock was out"),
         pytest.param("tree", 203708, id="two steps back of a clock add up to a long one"),
         pytest.param("flood", 200527, id="records from before and after a jump meet in one step"),

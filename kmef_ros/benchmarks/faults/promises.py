@@ -29,8 +29,13 @@ class LateRecords:
         self._since: dict[str, int] = {}
 
     def forget(self, name: str, step: int) -> None:
-        """The node has started afresh, or taken over a table, in this step."""
+        """The node has started afresh in this step."""
         self._arrived[name], self._since[name] = {}, step
+
+    def note_adoption(self, name: str, step: int) -> None:
+        """It has taken over a table in this step, and keeps the records of later ones."""
+        later = {key: each for key, each in self._arrived.get(name, {}).items() if key > step}
+        self._arrived[name], self._since[name] = later, step
 
     def note(self, name: str, entries: Sequence[Entry], oldest: int) -> None:
         for entry in entries:

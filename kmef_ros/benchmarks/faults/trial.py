@@ -111,10 +111,11 @@ class Trial:
         if tracker := self._sim.nodes[name].tracker:
             before, counts = self._seen.get(name, (0, 0)), tracker.counts
             self._seen[name] = counts["resyncs"], counts["time_jumps"]
-            if self._seen[name] != before:
-                self._late.forget(name, tracker.step)
             if counts["time_jumps"] != before[1]:
+                self._late.forget(name, tracker.step)
                 self._ids.note_jump(name)
+            elif counts["resyncs"] != before[0]:
+                self._late.note_adoption(name, tracker.step)
         for each in self._audit.gone_back:
             self._published[each] = {}
         self._audit.gone_back.clear()

@@ -7,7 +7,7 @@ from kmef_ros.network.gossip.log import Log
 from kmef_ros.network.gossip.outbox import Outbox
 from kmef_ros.network.gossip.transfer import Download, Snapshot
 from kmef_ros.network.message import Part, Request, Summary
-from kmef_ros.network.peers import Peer, Peers
+from kmef_ros.network.peers import MEMORY, Peer, Peers
 from kmef_ros.network.version import Version
 
 
@@ -29,6 +29,10 @@ class Repair:
         if self._download is None or self._download.source not in self.outranking:
             return False
         self._download.idle += 1
+        source, heard = self._download.source, max(each.last_step for each in self.outranking)
+        if min(self._download.idle, heard - source.last_step) > MEMORY + self._peers.slack:
+            self.outranking.remove(source)  # It has fallen silent, and another will do.
+            return True
         return self._download.idle <= window
 
     def compare(self, summary: Summary, step: int, peer: Peer) -> bool:
