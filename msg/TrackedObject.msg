@@ -37,3 +37,6 @@ float64[9] cross_covariance
 # Empty, or the several places where the target may be, likeliest first. The means above then lie
 # between them, and the covariances cover them all.
 Hypothesis[] hypotheses
+# The sensors that have detected it in the second up to its latest detection, by name. The
+# sums of `tree` and `average` do not say that, so with those methods it may be empty.
+string[] sensors

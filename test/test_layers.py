@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
-    *("api", "cli", "benchmarks", "ros", "analysis", "sim"),
+    *("api", "cli", "benchmarks", "ros", "view", "analysis", "sim"),
     *("recordings", "drawing", "outputs", "config", "drivers", "io", "geometry"),
     *("network", "tracker", "paper", "settings", "gaussian", "models"),
 ]

@@ -19,6 +19,8 @@ COMMANDS = {
     "track": "track a recording offline, as fast as possible",
     "calibrate": "mend the sensors' poses, clocks and noise from a recording, with no truth",
     "run": "start the live ROS 2 nodes",
+    "view": "show a live network or a recording in a browser",
+    "status": "print a live network's health, and say by the exit status whether all is well",
     "policy": "write an SROS 2 policy in which each node can publish only its own topics",
     "evaluate": "score estimates against the truth, and measure each sensor's errors",
     "simulate": "write a scenario's network, measurements and truth",

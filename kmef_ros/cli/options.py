@@ -28,6 +28,7 @@ finite = _checked(float, math.isfinite, "a number")
 seed = _checked(int, lambda value: value >= 0, "a whole number, 0 or more")
 count = _checked(int, lambda value: value >= 1, "a whole number, 1 or more")
 _speed = _checked(float, lambda value: 0.01 <= value <= 1000, "a speed from 0.01 to 1000")
+_port = _checked(int, lambda value: 0 <= value <= 65535, "a port from 0 to 65535")
 bandwidth = _checked(float, lambda value: 100 <= value < math.inf, "100 bits a second or more")
 
 
@@ -42,6 +43,17 @@ def add_speed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--speed", type=_speed, default=1.0, metavar="X", help="play at X times real time"
     )
+
+
+def add_port(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--port", type=_port, metavar="N", help="of the view (default: the first free from 8642)"
+    )
+
+
+def add_view(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--view", action="store_true", help="show the network in a browser")
+    add_port(parser)
 
 
 def add_skip_unknown(parser: argparse.ArgumentParser) -> None:

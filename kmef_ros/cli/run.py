@@ -48,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="start the node that publishes markers (default: unless --only is given)",
     )
+    options.add_view(parser)
     add("--ros-args", nargs=argparse.REMAINDER, default=[], help="the rest goes to every node")
 
 
@@ -57,6 +58,8 @@ def run(args: argparse.Namespace) -> int:
     namespace = absolute_namespace(args.namespace)
     if (args.speed != 1 or args.raw) and not args.replay:
         raise InputError(f"{'--raw' if args.raw else '--speed'} needs --replay")
+    if args.port is not None and not args.view:
+        raise InputError("--port needs --view")
     if args.output:
         check_output(args.output, args.network, args.replay)
     scans = read_recording(args.replay, file) if args.replay else []
@@ -77,6 +80,8 @@ def run(args: argparse.Namespace) -> int:
             only=args.only,
             namespace=namespace,
             viewer=not args.only if args.viewer is None else args.viewer,
+            view=args.view,
+            port=args.port,
             ros_arguments=args.ros_args,
             scans=scans,
             raw=raw,

@@ -50,6 +50,11 @@ class _Cdr:
         self.unsigned(4, len(data))
         self._data += data
 
+    def texts(self, values: Sequence[str]) -> None:
+        self.unsigned(4, len(values))
+        for value in values:
+            self.text(value)
+
     def packed(self, type_name: str) -> Packed:
         return Packed(type_name, _LITTLE_ENDIAN + self._data)
 
@@ -71,9 +76,8 @@ def packed_track(estimate: Estimate, samples: Array, frame_id: str) -> Packed:
     out.unsigned(1, STATUS_CODES[estimate.status])
     out.unsigned(4, int(estimate.sensors_fused))
     out.array(stacked([estimate])[0, 1:])
-    out.unsigned(4, size := len(names))
-    for name in names:
-        out.text(name)
+    out.texts(names)
+    size = len(names)
     out.sequence(posterior.mean[:size])
     out.sequence(posterior.covariance[:size, :size])
     _add_hypotheses(out, estimate.hypotheses)
@@ -121,6 +125,7 @@ def packed_objects(step: TrackSet, frame_id: str) -> Packed:
         out.array(twist)
         out.array(covariance[:3, 3:])
         _add_hypotheses(out, estimate.hypotheses if estimate.ambiguous else ())
+        out.texts(estimate.sensors)
     _add_biases(out, step.tracks[0].biases if step.tracks else {})
     return out.packed("kmef_ros/msg/TrackedObjects")
 

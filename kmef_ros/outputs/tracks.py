@@ -35,7 +35,7 @@ OUTPUT_LAYOUTS = {
         "uint32 track_id; string label; uint8 status; float64 existence; "
         "ClassProbability[] classes; float64 length; float64 width; float64 heading; "
         "geometry_msgs/PoseWithCovariance pose; geometry_msgs/TwistWithCovariance twist; "
-        "float64[9] cross_covariance; Hypothesis[] hypotheses"
+        "float64[9] cross_covariance; Hypothesis[] hypotheses; string[] sensors"
     ),
     "kmef_ros/msg/ClassProbability": "string name; float64 probability",
     "kmef_ros/msg/Hypothesis": (

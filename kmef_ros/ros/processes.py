@@ -13,6 +13,8 @@ from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
 from kmef_ros.settings.network import Network
 
 VIEWER = "kmef_viewer"
+VIEW = "kmef_view"  # serves the page for a browser
+RECORDER = "kmef_record"
 RUNNER = "kmef_run"  # the node of the command itself
 MAX_PROCESSES = 100  # on one computer; a ROS domain has ports for 120
 
@@ -24,7 +26,7 @@ class Process:
     executable: str
     name: str
     namespace: str
-    parameters: Mapping[str, str | bool]
+    parameters: Mapping[str, str | bool | int]
 
     def command(self, ros_arguments: Sequence[str] = ()) -> list[str]:
         """For this interpreter, so that no environment need be activated."""
@@ -84,6 +86,19 @@ def network_processes(
         own = shared if uses else {**shared, "use_drivers": False}
         processes.append(Process("sensor_node", topic_name(name), namespace, own))
     return processes + [Process("viewer_node", VIEWER, namespace, shared)] * viewer
+
+
+def view_process(
+    network_file: NetworkFile,
+    port: int | None = None,
+    *,
+    namespace: str = NAMESPACE,
+    use_sim_time: bool | None = None,
+) -> Process:
+    """With no `port`, it takes the usual one or the next that is free."""
+    own = {} if port is None else {"port": port}
+    parameters = {**_shared_parameters(network_file, use_sim_time), **own}
+    return Process("view_node", VIEW, absolute_namespace(namespace), parameters)
 
 
 def replay_process(

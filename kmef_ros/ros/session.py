@@ -18,7 +18,14 @@ from kmef_ros.recordings.tables.estimates import EstimateRow
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros.loop import ros_loop
 from kmef_ros.ros.player import Player
-from kmef_ros.ros.processes import RUNNER, VIEWER, choose_sensors, network_processes
+from kmef_ros.ros.processes import (
+    RUNNER,
+    VIEW,
+    VIEWER,
+    choose_sensors,
+    network_processes,
+    view_process,
+)
 from kmef_ros.ros.raw_player import RawReplay
 from kmef_ros.ros.recorder import Recorder
 from kmef_ros.ros.signals import stop_on_signals
@@ -39,6 +46,8 @@ class Plan:
     only: Sequence[str] = ()
     namespace: str = NAMESPACE
     viewer: bool = True
+    view: bool = False  # in a browser,
+    port: int | None = None  # on this port
     ros_arguments: Sequence[str] = ()
     scans: Sequence[Scan] = ()
     raw: RawReplay | None = None  # of the bag that the scans are from
@@ -66,6 +75,11 @@ def run_session(plan: Plan) -> Outcome:
         use_sim_time=fast if plan.scans else None,
     )
     namespace = absolute_namespace(plan.namespace)
+    if plan.view:
+        clock = fast if plan.scans else None
+        processes.append(
+            view_process(plan.file, plan.port, namespace=namespace, use_sim_time=clock)
+        )
     arguments = list(plan.ros_arguments)
     if fast:
         arguments += ["-r", f"/clock:={namespace.rstrip('/')}/{CLOCK}"]
@@ -109,7 +123,7 @@ class _Session:
 
     @property
     def deserted(self) -> bool:
-        return not self._supervisor.running.keys() - {VIEWER}
+        return not self._supervisor.running.keys() - {VIEWER, VIEW}
 
     def tick(self) -> float | None:
         wait = self._player.tick() if self._player else _WATCH

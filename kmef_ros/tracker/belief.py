@@ -36,6 +36,8 @@ class Belief:
     label: str  # that a detection has surely brought it
     sightings: dict[int, Sighting] | None
     appearance: Appearance | None
+    detected_by: dict[int, int] | None  # as in `Track`, if the step has added to them
+    missed_by: dict[int, int] | None
 
     def __init__(self, track: Track, component: Component) -> None:
         self.track, self.component, self.about = track, component, component.state
@@ -43,7 +45,7 @@ class Belief:
         self.shared, self.root, self.sites, self.is_sought = [], None, 0, False
         self.joint_gamma, self.label, self.sightings, self.change = None, "", None, 0.0
         self.hits = self.effect = self.fresh = self.intervals = self.fixes = self.resolution = 0.0
-        self.appearance = None
+        self.appearance, self.detected_by, self.missed_by = None, None, None
 
     def freshness(self) -> float:
         """Errors that persist pass for a smooth path or for a bias, so only this share of the

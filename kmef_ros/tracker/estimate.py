@@ -100,6 +100,14 @@ class Estimate:
         return existence_of(self._track)
 
     @property
+    def sensors(self) -> tuple[str, ...]:
+        """Those that have detected it in the second up to its latest detection, by name. The sums
+        of `tree` and `average` do not say that, so with those methods it may be empty."""
+        steps, parameters = self._track.detected_by, self._parameters
+        since = max(steps.values(), default=0) - _COASTING_AFTER / parameters.period
+        return tuple(sorted([parameters.name_of(x) for x, step in steps.items() if step > since]))
+
+    @property
     def state_names(self) -> tuple[str, ...]:
         """What each column of `posterior.samples` is."""
         return self._parameters.layout.names + tuple(self.biases)

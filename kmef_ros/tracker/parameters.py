@@ -46,6 +46,8 @@ class Parameters:
     speed_std: float  # 0 if it is not given
     target_size: float
     lost_after: float
+    label: str  # of the target to follow; empty for any
+    names: dict[int, str]  # of the sensors in this node's file, by their id
     ignored: list[Matrix]  # the polygons in which no track begins
     own_models: dict[int, Sensor]  # the sensors that have one, by their id
     biases: list[Bias]
@@ -75,13 +77,18 @@ class Parameters:
             self.models, self.usual_mode = self.models * 3, 1
             self.levels = [1 / CONSTANTS.level, 1.0, CONSTANTS.level]
         self.speed_std, self.target_size = network.track.speed_std or 0.0, network.track.target_size
-        self.lost_after = network.track.lost_after
+        self.lost_after, self.label = network.track.lost_after, network.track.label or ""
+        self.names = {node_id(name): name for name in network.sensors}
         zones = network.zones.values()
         self.ignored = [from_array(np.array(x.polygon, float)) for x in zones if x.ignore]
         self.own_models = {node_id(k): each for k, each in network.sensors.items() if each.built}
         self.biases = declared_biases(layout.biases)
         if self.learn and transport and not self.summed:
             self.biases += usual_biases(network)
+
+    def name_of(self, origin: int) -> str:
+        """A sensor that has joined with a file of its own is known only by its id."""
+        return self.names.get(origin) or f"#{origin:x}"
 
     def wander(self, age: float) -> float:
         """The variance, along each axis, of the point that a sensor detected `age` seconds ago

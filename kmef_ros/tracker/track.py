@@ -63,6 +63,9 @@ class Track:
     scale: float  # metres across the scene in which it began
     evidence: float  # what the latest step has added to its log-odds; it does not travel
     sightings: dict[int, Sighting]  # by the id of each sensor that passes its detections on
+    # These two explain a track to people. They do not travel, and no later step depends on them.
+    detected_by: dict[int, int]  # by the id of each sensor, the latest step in which it did
+    missed_by: dict[int, int]  # the same of those that should have detected it, since its last hit
     extent: Gaussian | None  # its length and width; None until a sensor has measured them
     heading: float
     has_heading: bool
@@ -97,6 +100,7 @@ class Track:
         self.variance, self.resolution = other.variance, other.resolution
         self.gain, self.persistence, self.sightings = other.gain, other.persistence, other.sightings
         self.heading, self.has_heading = other.heading, other.has_heading
+        self.detected_by, self.missed_by = other.detected_by, other.missed_by
 
     def likeliest(self) -> Gaussian:
         """The state of its first component."""
@@ -147,6 +151,7 @@ def new_track(key: int, step: int, components: list[Component], log_odds: float,
     track.gain, track.persistence, track.evidence, track.sightings = 1.0, 0.0, 0.0, {}
     track.extent, track.heading, track.has_heading, track.classes = None, 0.0, False, {}
     track.signal, track.start, track.has_moved = 0.0, zeros(d, 1), False
+    track.detected_by, track.missed_by = {}, {}
     return track
 
 

@@ -27,6 +27,7 @@ def collect(rounds: Rounds) -> None:
             if not is_hopeless(site.belief):
                 if site.is_passed_on:
                     note_sighting(site, association)
+                _note_sensor(site, association.origin, rounds.context.step)
                 if site.hits > 1e-12:
                     _count_hits(site, association, rounds.context.parameters.d)
                     _add_information(site, rounds.context.bias_mean.rows)
@@ -60,6 +61,18 @@ def add_sum(belief: Belief, gamma: Matrix, xi: Matrix) -> None:
     own = information_of(belief, xi.rows)
     belief.joint_gamma = gamma if own is None else gamma.plus(own.covariance, 1.0)
     belief.joint_xi = xi if own is None else xi.plus(own.mean, 1.0)
+
+
+def _note_sensor(site: Site, origin: int, step: int) -> None:
+    belief = site.belief
+    if site.hits > 0.5:
+        if belief.detected_by is None:
+            belief.detected_by = belief.track.detected_by.copy()
+        belief.detected_by[origin] = step
+    elif site.factor.chance > 0.5:
+        if belief.missed_by is None:
+            belief.missed_by = belief.track.missed_by.copy()
+        belief.missed_by[origin] = step
 
 
 def _count_hits(site: Site, association: Association, d: int) -> None:
@@ -172,7 +185,13 @@ class Updater:
             components.append(self._component(belief, weight, trust * weight))
         track.components = reduced(components, 2 * self.context.parameters.d)
         note_step(track, best, log_odds, is_searching, self.context)
+        if best.detected_by is not None:
+            track.detected_by = best.detected_by
+        if best.missed_by is not None:
+            track.missed_by = best.missed_by
         if track.last_hit == self.context.step:
+            if track.missed_by:
+                track.missed_by = {}
             if best.appearance is not None:
                 best.appearance.apply(track, self.context.parameters.target_size)
             follow_velocity(track, self.context.parameters.d)

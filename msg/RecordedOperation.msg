@@ -1,0 +1,10 @@
+# One thing that an operator asked of a node. Part of NodeInput.
+
+# The node's time when it came, in s.
+float64 arrival
+# The latest step that the node had opened by then.
+int64 step
+# "reset", "follow", "reload", "retire" or "adjust".
+string kind
+# A JSON object.
+string arguments

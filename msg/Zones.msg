@@ -1,0 +1,14 @@
+# Every zone at the end of one step, as one node holds them. This is no certified safety function.
+
+# The only version so far.
+uint16 VERSION=1
+
+# stamp: the end of the step.
+# frame_id: the network's frame.
+std_msgs/Header header
+# The layout and meaning of this message.
+uint16 version 1
+# The sensor whose node sent this, as the network file names it.
+string node
+# By name.
+ZoneState[] zones
