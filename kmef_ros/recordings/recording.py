@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from kmef_ros.arrays import Array
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.config.table_settings import TruthSettings
 from kmef_ros.errors import InputError
@@ -30,10 +31,12 @@ def read_recording(
     network_file: NetworkFile,
     *,
     skip_unknown: bool = False,
+    on_background: Callable[[float, str, Array], None] | None = None,
 ) -> list[Scan]:
     """The scans of a table, a folder of tables, a bag, or several of those, in time order.
 
     Rows of a sensor that the network lacks are an error, unless `skip_unknown` is set.
+    `on_background` gets a time, a sensor and its background (n, 3), every few seconds of a bag.
     """
     paths = [Path(each) for each in ([path] if isinstance(path, str | os.PathLike) else path)]
     if not paths:
@@ -49,7 +52,7 @@ def read_recording(
 
         if network_file.measurements and not scans:
             _log.warning("%s: `measurements` describes tables; for a bag, use `input`", name)
-        scans += read_bag(bags, network_file)
+        scans += read_bag(bags, network_file, on_background)
     scans.sort(key=lambda scan: scan.t)
     stamps = np.array([scan.t for scan in scans])
     check_span(

@@ -22,7 +22,7 @@ from kmef_ros.network.tracker import Tracker
 from kmef_ros.settings.network import Network
 from kmef_ros.sim.links import Links
 from kmef_ros.sim.sharing import SharingFilter
-from kmef_ros.tracker.estimate import Estimate
+from kmef_ros.tracker.estimate import Estimate, TrackSet
 
 MakeFilter = Callable[[Network, str], LocalFilter]
 
@@ -92,6 +92,7 @@ class SimulatedNetwork:
         self.on_send: Callable[[Message], Message] | None = None  # may watch, or tamper
         self.on_receive: Callable[[str, Message], None] | None = None  # after a node has it
         self.on_poll: Callable[[], None] | None = None
+        self.on_step: Callable[[TrackSet], None] | None = None  # every step of every node
         for name, others in network.neighbours.items():
             self.nodes[name].listeners = [self.nodes[other] for other in others]
         self._make_filter = make_filter or partial(SharingFilter, results={})
@@ -171,6 +172,7 @@ class SimulatedNetwork:
         node = self.nodes.setdefault(name, Node(name))
         node.backlog, node.starts, node.busy_until = None, node.starts + 1, -math.inf
         node.tracker = Tracker(network, name, self._make_filter(network, name), node.starts)
+        node.tracker.on_step = self._note_step
         for other in (self.nodes[each] for each in network.neighbours[name]):
             if other not in node.listeners:
                 node.listeners.append(other)
@@ -227,6 +229,10 @@ class SimulatedNetwork:
         if name not in self.nodes:
             raise InputError(f'the network has no sensor "{name}"')
         return self.nodes[name]
+
+    def _note_step(self, step: TrackSet) -> None:
+        if self.on_step:
+            self.on_step(step)
 
     def _lead(self) -> int:
         """Steps in which nodes on poor links find each other."""

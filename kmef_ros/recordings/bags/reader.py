@@ -3,11 +3,12 @@
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from kmef_ros.arrays import Array
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.config.table_settings import TruthSettings
 from kmef_ros.drivers.drops import Dropped
@@ -33,7 +34,11 @@ def list_topics(path: str | Path) -> list[BagTopic]:
         return bag.topics
 
 
-def read_bag(bags: str | Path | Sequence[Path], network_file: NetworkFile) -> list[Scan]:
+def read_bag(
+    bags: str | Path | Sequence[Path],
+    network_file: NetworkFile,
+    on_background: Callable[[float, str, Array], None] | None = None,
+) -> list[Scan]:
     """The scans in time order. Whatever was dropped or looks wrong is logged as a warning."""
     scans: list[Scan] = []
     network, inputs, poses = network_file.network, network_file.inputs, network_file.poses
