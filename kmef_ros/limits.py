@@ -17,6 +17,7 @@ MAX_LABEL = 64  # characters
 MAX_CLASSES = 8  # that one track may be of
 MAX_ENTRIES = 16  # new targets whose place and velocity are remembered
 MAX_CORNERS = 1_000  # of a zone
+MAX_ZONES = 1_000
 MAX_TRACKS = 2_000  # tentative ones included
 MAX_UNASSOCIATED = 256  # detections that one sensor passes on in a step
 MAX_READINGS = 128  # scans with such detections that the whole network uses in a step

@@ -24,6 +24,7 @@ from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import ANGLES
 from kmef_ros.models.scan import Scan
 from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,13 @@ class Decoder:
 
     def set_camera_info(self, message: Any, arrival: float) -> None:
         self._camera_info = message
+
+    def adjust(self, settings: InputSettings, network: Network, sensor: Sensor) -> None:
+        self.settings = settings
+        self._detector.adjust(settings, network, sensor)
+
+    def background(self) -> Array:
+        return self._detector.left_out.points()
 
     def problems(self) -> list[str]:
         """What looks wrong, although scans come out."""

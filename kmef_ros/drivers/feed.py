@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from kmef_ros.arrays import Array
 from kmef_ros.drivers.channel import Channel
 from kmef_ros.drivers.decoder import Decoded, Decoder
 from kmef_ros.drivers.drops import Dropped
@@ -22,6 +24,7 @@ from kmef_ros.errors import InputError
 from kmef_ros.io.names import topic_name
 from kmef_ros.models.scan import Scan
 from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
@@ -58,6 +61,7 @@ class SensorFeed:
         self._now = -math.inf
         self._stamps = ArrivalStamps()
         self._frames: list[MessageFrames] = []
+        self._decoders: list[Decoder] = []
         self._locator: Locator | None = None
 
         tf = pose if pose and pose.tf else _tf_beside(pose)
@@ -113,6 +117,15 @@ class SensorFeed:
         """What looks wrong, one line each. `finished` says that no more messages will come."""
         return [text for channel in self.channels for text in channel.problems(finished)]
 
+    def background(self) -> Array:
+        """(n, 3): where its inputs have lately left returns out as background, in the world."""
+        return np.concatenate([np.empty((0, 3)), *(x.background() for x in self._decoders)])
+
+    def adjust(self, network: Network, sensor: Sensor, inputs: Sequence[InputSettings]) -> None:
+        """To another tuning, noise or limits. What has been learnt stays."""
+        for decoder, settings in itertools.zip_longest(self._decoders, inputs):
+            decoder.adjust(settings or decoder.settings, network, sensor)
+
     def _guarded(self, channel: Channel, action: Callable[..., Any], *arguments: Any) -> Any:
         try:
             with np.errstate(
@@ -160,6 +173,7 @@ class SensorFeed:
                 self._held.append(_Held(channel, decoder, frames, decoded, arrival, on_arrival))
 
         settings = decoder.settings
+        self._decoders.append(decoder)
         channel = Channel(settings.topic, settings.type, take)
         channel.warnings = lambda: [*frames.problems(), *decoder.problems()]
         self.channels.append(channel)

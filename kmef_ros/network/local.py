@@ -1,6 +1,7 @@
 """One sensor's side of the filter, in the form that consensus asks for."""
 
 import logging
+import math
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -19,6 +20,7 @@ from kmef_ros.network.thinning import Thinning
 from kmef_ros.network.version import Version
 from kmef_ros.settings.fingerprint import plain
 from kmef_ros.settings.network import Network
+from kmef_ros.settings.tuning import structure_of
 from kmef_ros.tracker.announcer import Announcer
 from kmef_ros.tracker.estimate import TrackSet, report
 from kmef_ros.tracker.ids import Counter
@@ -47,7 +49,8 @@ class LocalFilter:
         on_samples = samples if self.engine.samples else 0
         kernels = samples if network.filter.update == "kernel" else 0
         sizes = parameters.d, parameters.n, len(parameters.models)
-        self.shape = Shape(*sizes, on_samples, kernels, parameters.summed)
+        structure = structure_of(self.engine.control.tuning)
+        self.shape = Shape(*sizes, on_samples, kernels, parameters.summed, structure)
         self.failures = self._step = self._jumps = 0
         self._reported: set[str] = set()  # where the errors were raised that are in the log
         self.clear()
@@ -59,13 +62,15 @@ class LocalFilter:
 
     @property
     def has_news(self) -> bool:
-        return bool(self.sensor.scans) or self.requests.pending or self.announcer.has_tracks
+        has_own = bool(self.sensor.scans) or self.requests.pending or self.announcer.has_tracks
+        return has_own or self._step <= self._watched + 1  # A zone must turn blind on time.
 
     def clear(self) -> None:
         self._jumps += 1
         self.sensor.clear()
         self.requests.clear()
         self.thinning = Thinning(self.sensor)
+        self._watched = -math.inf  # the step until which any zone is
         self.failure: Failure | None = None  # the latest
         self.weighed: tuple[Prediction, Record] | None = None  # the latest record, and against what
 
@@ -76,8 +81,9 @@ class LocalFilter:
     def initial(self, step: int) -> State:
         """Tracks that go on after a jump of the clock leave no room for the prior."""
         network, prior = self._network, None if self.announcer.has_tracks else self._network.prior
-        table = self.engine.initial(step, with_prior=prior is not None)
-        made_from = plain((prior, table.biases.layout.entries, network.layout.samples))
+        table = self.engine.initial(step, prior is not None, self.requests.control)
+        entries, control = table.biases.layout.entries, table.control
+        made_from = plain((prior, entries, network.layout.samples, control))
         return State(Version(0, 0, digest_of(made_from) % 2**24), table)
 
     def begin(self, step: int) -> None:
@@ -115,7 +121,7 @@ class LocalFilter:
         spoken = [each for each in entries if not each.record.is_empty]
         records = [each.record for each in spoken]
         fused, version = sum([each.scanned for each in records]), state.version
-        if table.is_idle and not any(each.detected or each.command for each in records):
+        if table.is_idle and not any(x.detected or x.command or x.watch for x in records):
             return State(version, replace(table, step=step), fused, len(entries))
         table, records = self._folded(table, step, records)
         fused = sum([each.scanned for each in records])
@@ -137,8 +143,10 @@ class LocalFilter:
 
     def report(self, state: State, table: Table) -> TrackSet:
         self.announcer.note_published(table, state.table)
-        engine = self.engine
-        return report(table, self.name, state.fused, engine.many, engine.parameters, state.awaited)
+        if table.watches:
+            self._watched = max([each.until for each in table.watches.values()])
+        head = table, self.name, state.fused, self.engine.many, self.engine.parameters_of(table)
+        return report(*head, state.awaited, state.version.epoch)
 
     def _record(self, prediction: Prediction, limit: int) -> Record | None:
         record = self.engine.sense(prediction, self.sensor, self.announcer.given)

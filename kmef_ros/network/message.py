@@ -50,6 +50,7 @@ class Notice(NamedTuple):
     ids: tuple[tuple[int, Id], ...]  # each after the key of its track
     call: Call | None
     closed: bool
+    settings: tuple[tuple[str, str], ...] = ()  # the sender's, for a neighbour that it refuses
     hearing: None = None
     waiting: bool = False
 

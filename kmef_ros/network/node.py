@@ -5,10 +5,11 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from kmef_ros.network.codec.scan_checks import Refused, require
-from kmef_ros.network.codec.screening import check_header, check_notice
+from kmef_ros.network.codec.screening import check_header, check_notice, check_settings
 from kmef_ros.network.filtering import Filter, State
 from kmef_ros.network.message import Hearing, Message, Notice, Report
 from kmef_ros.network.numbering import Numbering
@@ -16,12 +17,14 @@ from kmef_ros.network.peers import Peer, Peers
 from kmef_ros.network.roll_call import RollCall
 from kmef_ros.network.roster import Roster
 from kmef_ros.network.schedule import DEADLINE, Schedule, Timing, window_for
+from kmef_ros.network.version import Version
+from kmef_ros.settings.fingerprint import Fingerprint
 from kmef_ros.tracker.estimate import TrackSet
 
 
 class Setup(NamedTuple):
     name: str
-    fingerprint: int
+    fingerprint: Fingerprint
     schedule: Schedule
     filter: Filter
     peers: Peers
@@ -42,7 +45,9 @@ class Node(ABC):
     def __init__(self, setup: Setup) -> None:
         self.counts: Counter[str] = Counter()
         self.latency = math.nan  # of the latest result, from its step's opening
-        self._name, self._fingerprint, self._schedule, self._filter, self._peers = setup[:5]
+        self._name, self._settings, self._schedule, self._filter, self._peers = setup[:5]
+        self._fingerprint = self._settings.digest
+        self._has_refused, self._explained = False, -math.inf  # for its settings; the step
         self._hops, self._farthest = setup.hops, max(setup.hops.values())
         self._least_window = window_for(0.0, setup.schedule.period, setup.window)
         own, announcer = self._peers.id, self._filter.announcer
@@ -82,9 +87,11 @@ class Node(ABC):
             self.counts["strangers"] += 1
             return
         try:
+            if message.fingerprint != self._fingerprint:
+                raise Refused(self._difference(message, peer))
             peer.allowance -= 1
             require(peer.allowance >= 0, "it sends too many messages")
-            check_header(message, self.kind, self._fingerprint)
+            check_header(message, self.kind)
             if message.hearing:
                 self._time(peer, message.hearing, now)
             if isinstance(message, Notice):
@@ -116,12 +123,24 @@ class Node(ABC):
         if (news := self.numbering.news()) and self._peers.by_name:
             messages.append(notice := Notice(self._name, self._fingerprint, self._step, *news))
             self._note_notice(notice, now)
+        if self._has_refused and abs(self._step - self._explained) >= self._schedule.heartbeat:
+            self._has_refused, self._explained = False, self._step
+            head, settings = (self._name, self._fingerprint, self._step), self._settings.values
+            messages.append(notice := Notice(*head, (), None, False, tuple(settings.items())))
+            self._note_notice(notice, now)
         results, self._results = self._results, []
         return messages, results
 
     def next_wakeup(self) -> float:
         due = self._next_opening if self._published else min(self._deadline, self._put_off)
         return min(due, self._wakeup())
+
+    def set_longest_gap(self, steps: int) -> None:
+        self._schedule = replace(self._schedule, longest_gap=steps)
+
+    @abstractmethod
+    def checkpoints(self) -> dict[int, Version]:
+        """Of the latest heartbeats whose tables are final, oldest first."""
 
     @abstractmethod
     def _start(self) -> None: ...
@@ -205,6 +224,15 @@ class Node(ABC):
         on_time = now < self._timing.deadline
         self._deadline = self._timing.deadline if on_time else self._next_opening
         self.roster.begin(self._peers.slack)
+
+    def _difference(self, message: Message, peer: Peer) -> str:
+        """Two nodes that refuse each other exchange their settings, so that both can say why."""
+        self._has_refused = True
+        if isinstance(message, Notice) and message.settings:
+            check_settings(message.settings)
+            peer.difference = message.fingerprint, self._settings.explain(dict(message.settings))
+        digest, words = peer.difference
+        return words if words and digest == message.fingerprint else "its shared settings differ"
 
     def _time(self, peer: Peer, hearing: Hearing, now: float) -> None:
         report = self._peers.time(peer, hearing, now, self._least_window * self._schedule.period)

@@ -36,6 +36,7 @@ class Peer:
     refused: int = 0
     cause: str = ""  # of the latest refusal
     refused_step: float = -math.inf
+    difference: tuple[int, str] = (0, "")  # a fingerprint of its, and how those settings differ
 
     @property
     def delay(self) -> float:

@@ -17,11 +17,13 @@ from kmef_ros.settings.network import Network
 _RECENT = 5.0  # seconds for which a fault is reported, and at least as many steps
 _STEPS = 8  # steps over which a fault must be the rule, and not the exception
 _NAMED = 5  # sensors in a line
+_SILENT_CURE = "start the node or mend the link, or else retire the sensor"
 
 
 class Problems:
     def __init__(self, network: Network, reachable: Sequence[str], peers: Peers) -> None:
         self._network, self._reachable, self._peers = network, reachable, peers
+        self._retired: frozenset[int] = frozenset()
         self.clear()
 
     def clear(self) -> None:
@@ -32,7 +34,9 @@ class Problems:
 
     def note(self, state: State) -> None:
         """A step's result."""
-        keep, table, short = 1 - 1 / _STEPS, state.table, state.nodes < len(self._reachable)
+        keep, table = 1 - 1 / _STEPS, state.table
+        self._retired = table.control.retired
+        short = state.nodes < self._expected
         self._short = keep * self._short + short / _STEPS
         self._nodes = state.nodes if short else self._nodes
         if self._misfits or table.misfits:
@@ -41,6 +45,12 @@ class Problems:
         if table.shed > self._shed:
             self._shed_step = table.step
         self._shed = table.shed
+
+    @property
+    def _expected(self) -> int:
+        """How many nodes should take part in a step."""
+        retired = self._retired and {node_id(name) for name in self._reachable} & self._retired
+        return len(self._reachable) - len(retired)
 
     def neighbours(self) -> tuple[NeighbourStatus, ...]:
         return tuple(map(self._status_of, self._peers.by_name.values()))
@@ -80,7 +90,7 @@ class Problems:
             yield f"the link of {self._named([gossip.narrowest])} is narrow, so {effect}"
 
     def _missing(self, gossip: GossipNode | None, explained: set[int]) -> Iterator[str]:
-        count, period = len(self._reachable), self._network.period
+        count, period = self._expected, self._network.period
         if gossip is not None:
             origins = gossip.roster
             if origins.lag > gossip.window + 1:
@@ -88,8 +98,8 @@ class Problems:
                     f"evidence comes {origins.lag * period:.3g} s late and is lost, as the window "
                     f"is {gossip.window * period:.3g} s; raise `consensus.window`, or leave it out"
                 )
-            if beyond := origins.known.keys() - origins.expected - explained:
-                yield f"nothing arrives from {self._named(beyond)}"
+            if beyond := origins.known.keys() - origins.expected - explained - self._retired:
+                yield f"nothing arrives from {self._named(beyond)}; {_SILENT_CURE}"
         elif self._short > 0.5 and count - self._nodes > len(explained):
             yield (
                 f"steps keep missing sensors, and nodes may disagree: {self._nodes} of {count} "
@@ -132,11 +142,14 @@ class Problems:
             skew=peer.skew,
             refused=peer.refused,
             cause=peer.cause if self._is_recent(peer.refused_step) else "",
+            retired=peer.id in self._retired,
         )
 
     def _link_problem(self, neighbour: NeighbourStatus) -> str:
         allowed, gossip = DEADLINE * self._network.period / 2, self._network.method == "gossip"
         blur = neighbour.delay if gossip and neighbour.delay > 0 else 0.0  # from jitter
+        if neighbour.retired:
+            return ""
         if neighbour.cause:
             return f"is refused: {neighbour.cause}"
         peer, skew = self._peers.by_name[neighbour.name], neighbour.skew
@@ -146,9 +159,9 @@ class Problems:
             side += ", and is left out" * peer.is_out
             return f"has a clock {abs(skew):.3g} s {side}; synchronise the clocks"
         if not neighbour.alive:
-            return "is silent"
+            return f"is silent; {_SILENT_CURE}"
         if not neighbour.hears_us:
-            return "does not hear this node"
+            return "does not hear this node; check the firewall, and its log for a refusal"
         if neighbour.delay > allowed and not gossip:
             return f"is {neighbour.delay:.3g} s away; use `gossip`, or raise `period`"
         return ""

@@ -7,6 +7,7 @@ from kmef_ros.limits import MAX_WINDOW
 
 DEADLINE = 0.8  # periods after a step's opening
 AHEAD = 2  # steps by which a message may be early, and is held
+CHECKPOINTS = 16  # heartbeats whose versions a node can tell
 _HEARTBEAT = 1.0  # s
 _LEAST_WINDOW, _LEAST_STEPS = 3.0, 10  # seconds, and steps
 _LAGS_IN_WINDOW = 4  # room for a record to be lost, missed, asked for and sent again
@@ -34,9 +35,14 @@ class Schedule:
         step = math.floor((now - self.latency) / self.period)
         return step + (self.opening(step + 1) <= now) - (self.opening(step) > now)
 
+    @property
+    def heartbeat(self) -> int:
+        """All nodes run the multiples of this step, even at rest."""
+        return math.ceil(_HEARTBEAT / self.period)
+
     def has_heartbeat(self, after: int, step: int) -> bool:
-        """Whether one of the steps that all nodes run, even at rest, is in (after, step]."""
-        every = math.ceil(_HEARTBEAT / self.period)
+        """Whether one is in (after, step]."""
+        every = self.heartbeat
         return step // every > after // every
 
 

@@ -1,8 +1,9 @@
 """How a node is doing: all that its diagnostics need."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from kmef_ros.settings.sections import FieldOfView
 from kmef_ros.tracker.estimate import TrackStatus
 
 
@@ -17,6 +18,7 @@ class NeighbourStatus:
     skew: float  # how far its clock is ahead of ours
     refused: int  # messages, since the node started
     cause: str  # of the latest refusal, if that was recent; reads on from "refused: "
+    retired: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,5 +54,11 @@ class NodeStatus:
     detection_rate: float
     trust: float  # the weight given to this sensor's readings
     faulty: bool
+    published: int = 0  # tracks, in the latest step
+    overdue: bool = False  # its sensor's next scan should long have come
+    noise: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # declared and learnt
+    field_of_view: FieldOfView | None = None
+    retired: tuple[str, ...] = ()  # the sensors that are
+    checkpoints: Mapping[int, int] = field(default_factory=dict)  # a checksum of some final tables
     warnings: tuple[str, ...] = ()  # where its readings do not bear the network file out
     problems: tuple[str, ...]  # one line for each thing that is wrong with the links or the filter

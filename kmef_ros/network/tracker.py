@@ -1,11 +1,12 @@
 """One sensor's node, without a transport or a clock: the simulator and ROS both drive this."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from kmef_ros.digests import node_id
+from kmef_ros.digests import digest_of, node_id
 from kmef_ros.errors import InputError
 from kmef_ros.graph import hops_from
 from kmef_ros.limits import MAX_MAGNITUDE
@@ -23,10 +24,12 @@ from kmef_ros.network.schedule import AHEAD, Schedule
 from kmef_ros.network.status import NodeStatus
 from kmef_ros.settings.fingerprint import fingerprint
 from kmef_ros.settings.network import Network
-from kmef_ros.settings.sections import Prior
+from kmef_ros.settings.sections import ADJUSTABLE, Prior, Sensor
+from kmef_ros.settings.tuning import structure_of, tuned
+from kmef_ros.spelling import not_one_of
 from kmef_ros.tracker.estimate import Estimate, TrackSet, reported
 from kmef_ros.tracker.missing import why_no_track
-from kmef_ros.tracker.warnings import health_of, motion_warnings, sensor_warnings
+from kmef_ros.tracker.warnings import health_of, learnt_noise, motion_warnings, sensor_warnings
 
 _LONGEST_CAUSE = 200  # characters
 
@@ -52,19 +55,32 @@ class Tracker:
         if name not in network.sensors:
             raise InputError(f'the network has no sensor "{name}"')
         self.name, self.local = name, local or LocalFilter(network, name)
+        self.on_step: Callable[[TrackSet], None] | None = None  # is given every step's result
         self._network, self._started = network, started
+        self._parameters = self.local.engine.parameters  # of the latest step
         self._peers = Peers(name, network.neighbours[name], _allowance(network), network.period)
         hops = hops_from(network.neighbours, name)
         self._node = self._make_node(hops)
         self._problems = Problems(network, list(hops), self._peers)
         self._jump = (AHEAD + 2) * network.period
-        self._now = self._last_scan = math.inf
+        self._now = self._last_scan = self._waiting_since = math.inf
         self._latest: tuple[State, TrackSet] | None = None
 
     @property
     def state(self) -> State | None:
         """What it published last."""
         return self._latest[0] if self._latest else None
+
+    @property
+    def network(self) -> Network:
+        """The node's file, with the tuning of the latest step."""
+        return self._parameters.network
+
+    @property
+    def overdue_at(self) -> float:
+        """The time by which its sensor's next scan should long have come."""
+        pace = self.local.sensor.buffer.pace
+        return max(pace.latest, self._waiting_since) + pace.patience()
 
     @property
     def step(self) -> int:
@@ -106,6 +122,11 @@ class Tracker:
         for state, tracks in results:
             self._problems.note(state)
             self._latest = state, tracks
+            if (parameters := self.local.engine.parameters_of(state.table)) is not self._parameters:
+                self._parameters = parameters
+                self._node.set_longest_gap(_longest_gap(parameters.network))
+            if self.on_step:
+                self.on_step(tracks)
             if tracks.tracks or (self.local.announcer.has_published and not state.table.waiting):
                 output.steps.append(tracks)
                 output.estimates.extend(reported(tracks, self.local.engine.many))
@@ -133,9 +154,35 @@ class Tracker:
         known = {each.track: each for each in self._latest[1].tracks} if self._latest else {}
         if not track or track not in known:
             raise InputError(f"there is no track {track}")
-        if (label := self._network.track.label) and known[track].label != label:
+        if (label := self.network.track.label) and known[track].label != label:
             raise InputError(f'`track.label` asks for "{label}", and track {track} is not that')
         self.local.requests.follow(track)
+
+    def reload(self, now: float, tuning: str) -> None:
+        """Have the whole network take that tuning after the next step. See `settings.tuning`."""
+        self._tick(now)
+        if structure_of(tuning) != self.local.shape.structure:
+            raise InputError("that tuning changes the form of the tracks; restart all nodes")
+        tuned(self._network, tuning)  # It may not suit the other settings.
+        requests = self.local.requests
+        requests.asked = requests.asked.with_tuning(tuning, self.step)
+
+    def retire(self, now: float, sensor: str, retired: bool = True) -> None:
+        """Have the whole network stop using that sensor, and stop waiting and warning for it."""
+        self._tick(now)
+        origin, requests = node_id(sensor), self.local.requests
+        known = origin in self._node.roster.known or origin in requests.asked.retired
+        if not (known or sensor in self._network.sensors):
+            cure = not_one_of(sensor, tuple(self._network.sensors))
+            raise InputError(f"the sensor {sensor[:_LONGEST_CAUSE]!r} {cure}")
+        requests.asked = requests.asked.with_retirement(origin, retired, self.step)
+
+    def adjust(self, settings: Sensor) -> None:
+        """Change those of the sensor's own settings that are `ADJUSTABLE`."""
+        own = self.local.sensor.settings
+        if settings.quantities != own.quantities:
+            raise InputError(f"the sensor measures {', '.join(own.quantities)} until it restarts")
+        self.local.sensor.adjust(replace(own, **{x: getattr(settings, x) for x in ADJUSTABLE}))
 
     def refuse(self, sender: str, cause: str) -> None:
         """Count a message that could not be decoded."""
@@ -180,6 +227,12 @@ class Tracker:
             detection_rate=health.detection_probability,
             trust=health.trust,
             faulty=health.faulty,
+            published=len(tracks.tracks) if tracks else 0,
+            overdue=now > self.overdue_at,
+            noise=learnt_noise(sensor),
+            field_of_view=sensor.settings.field_of_view,
+            retired=tuple(sorted(map(self._parameters.name_of, local.requests.control.retired))),
+            checkpoints={key: digest_of(*x) % 2**32 for key, x in node.checkpoints().items()},
             warnings=self.warnings(),
             problems=self._problems.lines(gossip, local.thinning, local.failure),
         )
@@ -188,13 +241,12 @@ class Tracker:
         """Where the readings do not bear the network file out, now or `ever`."""
         lines = list(sensor_warnings(self.local.sensor, ever))
         if self.state:
-            lines += motion_warnings(self.state.table, self._network, self.local.engine.parameters)
+            lines += motion_warnings(self.state.table, self.network, self._parameters)
         return tuple(lines)
 
     def _make_node(self, hops: Mapping[str, int]) -> Node:
         network, name, peers = self._network, self.name, self._peers
-        longest_gap = max(20, math.ceil(network.track.lost_after / network.period))
-        schedule = Schedule(network.period, network.latency, longest_gap)
+        schedule = Schedule(network.period, network.latency, _longest_gap(network))
         far, settings = {node_id(key): each for key, each in hops.items()}, network.consensus
         setup = Setup(name, fingerprint(network), schedule, self.local, peers, far, settings.window)
         if network.method == "gossip":
@@ -209,16 +261,20 @@ class Tracker:
         elif not abs(now) < MAX_MAGNITUDE:
             raise InputError(f"the time must be a finite number of seconds, not {now:g}")
         elif math.isinf(self._now):
-            self._now = self._last_scan = now
+            self._now = self._last_scan = self._waiting_since = now
             self._node.start(now, repr(now) if self._started is None else self._started)
         elif now < self._now - self._jump:
-            keeps_tracks = self._now - now <= self._network.track.lost_after
-            self._now = self._last_scan = now
+            keeps_tracks = self._now - now <= self.network.track.lost_after
+            self._now = self._last_scan = self._waiting_since = now
             self._latest = None
             self.local.clear()
             self._problems.clear()
             self._node.go_back(now, keeps_tracks)
         return self._now
+
+
+def _longest_gap(network: Network) -> int:
+    return max(20, math.ceil(network.track.lost_after / network.period))
 
 
 def _allowance(network: Network) -> int:

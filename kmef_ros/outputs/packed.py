@@ -17,6 +17,7 @@ from kmef_ros.tracker.estimate import Estimate, Hypothesis, TrackSet, stacked
 
 _LITTLE_ENDIAN = b"\0\1\0\0"
 _VERSION = 1
+_FLOAT32 = 7  # as in PointField.msg
 
 
 class Packed(NamedTuple):
@@ -46,7 +47,9 @@ class _Cdr:
             self.array(values)
 
     def text(self, value: str) -> None:
-        data = value.encode() + b"\0"
+        self.octets(value.encode() + b"\0")
+
+    def octets(self, data: bytes) -> None:
         self.unsigned(4, len(data))
         self._data += data
 
@@ -128,6 +131,24 @@ def packed_objects(step: TrackSet, frame_id: str) -> Packed:
         out.texts(estimate.sensors)
     _add_biases(out, step.tracks[0].biases if step.tracks else {})
     return out.packed("kmef_ros/msg/TrackedObjects")
+
+
+def packed_cloud(t: float, points: Array, frame_id: str) -> Packed:
+    """Of points (n, 3)."""
+    out, data = _Cdr(t, frame_id), points.astype("<f4").tobytes()
+    for count in (1, len(points), 3):  # its height, its width, and its fields
+        out.unsigned(4, count)
+    for place, name in enumerate("xyz"):
+        out.text(name)
+        out.unsigned(4, 4 * place)
+        out.unsigned(1, _FLOAT32)
+        out.unsigned(4, 1)
+    out.unsigned(1, False)  # is_bigendian
+    out.unsigned(4, 12)
+    out.unsigned(4, len(data))
+    out.octets(data)
+    out.unsigned(1, True)  # is_dense
+    return out.packed("sensor_msgs/msg/PointCloud2")
 
 
 def _begun(step: TrackSet, frame_id: str) -> _Cdr:

@@ -10,10 +10,10 @@ from kmef_ros.io.names import topic_name
 from kmef_ros.ros.processes import RUNNER, VIEWER
 from kmef_ros.ros.topics import BURST, DIAGNOSTICS, MARKERS, TRUTH, TRUTHS, sensor_topic
 
-_TRACKS = ("tracks", "objects", "poses", "track", "pose", "odometry", "fix")
-_OUTPUTS = ("evidence", "consensus", *_TRACKS, "scan")
+_TRACKS = ("tracks", "objects", "poses", "track", "pose", "odometry", "fix", "events", "zones")
+_OUTPUTS = ("evidence", "consensus", *_TRACKS, "scan", "background", "health", "input")
 _LABELS = "target_*/pose"
-_SERVICES = ("reset", "set_prior", "follow")
+_SERVICES = ("reset", "set_prior", "follow", "reload", "retire")
 # What rclpy makes for every node.
 _NODE_SERVICES = (
     "~/describe_parameters",
@@ -55,7 +55,7 @@ def policy_text(file: NetworkFile, namespace: str, broadcasters: Collection[str]
     operator = _profile(enclave(OPERATOR), namespace, OPERATOR)
     shared = [DIAGNOSTICS, "/tf", "/tf_static", "/rosout", "/parameter_events"]
     _allow(operator, "subscribe", [*shared, "*"])
-    _allow(operator, "request", of_all(*_SERVICES))
+    _allow(operator, "request", of_all(*_SERVICES, *(each[2:] for each in _NODE_SERVICES)))
     # The nodes of `ros2` and RViz choose their own names.
     _allow(operator, "reply", [f"/_ros2cli*/{each[2:]}" for each in _NODE_SERVICES])
     _allow(operator, "reply", [f"/rviz*/{each[2:]}" for each in (*_NODE_SERVICES, "~/reset_time")])

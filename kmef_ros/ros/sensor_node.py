@@ -3,59 +3,72 @@
 import dataclasses
 import math
 import time
-from collections.abc import Callable
-from typing import Any
 
 from rclpy.node import Node
-from std_srvs.srv import Trigger
 
+from kmef_ros.analysis.health import WARN, Problem
+from kmef_ros.analysis.health_meter import HealthMeter
+from kmef_ros.config.adjusting import OwnSettings
 from kmef_ros.config.network_file import load_network_file
-from kmef_ros.errors import InputError
 from kmef_ros.models.scan import Scan
+from kmef_ros.network import operations
 from kmef_ros.network.tracker import Tracker
-from kmef_ros.ros import wire
 from kmef_ros.ros.loop import Backlog, Clock
 from kmef_ros.ros.node.consensus_view import ConsensusView
 from kmef_ros.ros.node.diagnostics import INTERVAL, Diagnostics
 from kmef_ros.ros.node.events import EventLog
+from kmef_ros.ros.node.input_log import InputLog
 from kmef_ros.ros.node.inputs import SensorInputs
 from kmef_ros.ros.node.links import Links
+from kmef_ros.ros.node.monitor_outputs import MonitorOutputs
 from kmef_ros.ros.node.outputs import Outputs
+from kmef_ros.ros.node.own_settings import OwnParameters
+from kmef_ros.ros.node.services import Services
 from kmef_ros.ros.node.warm_up import warm_up
 from kmef_ros.ros.parameters import read_parameters
 from kmef_ros.ros.processes import find_sensor
 from kmef_ros.ros.settings import SensorNodeSettings
-from kmef_ros.ros.topics import NAMESPACE, sensor_topic
-from kmef_ros.srv import FollowTrack, SetPrior
+from kmef_ros.ros.topics import NAMESPACE
+from kmef_ros.tracker.estimate import TrackSet
+
+_NO_CLOCK = "`use_sim_time` is on but /clock is silent; play the bag with `--clock`"
 
 
 class SensorNode(Node):
     def __init__(self) -> None:
         super().__init__("sensor_node", namespace=NAMESPACE)
         settings = read_parameters(self, SensorNodeSettings)
-        file = load_network_file(settings.config)
+        file = as_read = load_network_file(settings.config)
         if not settings.use_drivers:
             file = dataclasses.replace(file, inputs={}, poses={})
         network = file.network
         name = find_sensor(network, settings.sensor or self.get_name())
         warm_up(file, name)
 
-        self._tracker = Tracker(network, name, started=time.time_ns())  # not /clock, which repeats
+        started = time.time_ns()  # not /clock, which repeats
+        self._tracker = Tracker(network, name, started=started)
+        self._closed: list[TrackSet] = []  # the steps that are yet to be published
+        self._tracker.on_step = self._closed.append
         self._now = Clock(self)
         self._backlog = Backlog(0.1 * min(network.period, INTERVAL))
         self._scan: Scan | None = None  # the latest, until it is shown
         self._report_at = self._show_at = -math.inf
-        self._period, self._polled = network.period, self._tracker.step
+        self._is_silent = False  # its sensor, by the latest report
+        self._network, self._polled = network, self._tracker.step
         self._outputs = Outputs(self, network, name, settings)
-        self._diagnostics = Diagnostics(self, network.targets == "many")
+        self._monitor = MonitorOutputs(self, network, name)
+        self._meter, self._diagnostics = HealthMeter(), Diagnostics(self, network, name)
         self._links = Links(
             self, self._tracker, network.neighbours[name], self._now, self._backlog.note
         )
         self._view = ConsensusView(self, self._tracker)
+        self._input_log = InputLog(self, name, started)
         self._inputs = SensorInputs(self, file, name, self._add_scan, self._backlog.note, self._now)
-        self.create_service(Trigger, sensor_topic(name, "reset"), self._reset)
-        self.create_service(SetPrior, sensor_topic(name, "set_prior"), self._set_prior)
-        self.create_service(FollowTrack, sensor_topic(name, "follow"), self._follow)
+        self._own = OwnSettings(
+            network.sensors[name], file.inputs.get(name, ()), file.poses.get(name)
+        )
+        self._own_parameters = OwnParameters(self, self._own, self._adjust)
+        self._operator = Services(self, self._tracker, as_read, self._perform)
         self._events = EventLog(self.get_logger().info)
         self._events.start(name, self._inputs.topics)
 
@@ -65,9 +78,19 @@ class SensorNode(Node):
             return 0.0
         if (wait := self._poll()) <= 0:  # It has sent, and can now publish.
             wait = self._poll()
-        self._chores(time.monotonic())
+        if self._tracker.network is not self._network:
+            self._network = self._tracker.network
+            self._inputs.adjust(self._network, self._own)
+        patience = self._tracker.overdue_at - self._tracker.now
+        self._chores(time.monotonic(), patience < 0)
         # A simulated clock moves only with a message, which wakes the loop anyway.
-        return INTERVAL if self._now.is_simulated and wait > 0 else wait
+        if self._now.is_simulated and wait > 0:
+            return INTERVAL
+        return wait if patience < 0 else min(wait, patience)
+
+    def destroy_node(self) -> None:
+        self._input_log.close()
+        super().destroy_node()
 
     def _poll(self) -> float:
         """Gives the seconds until it is next due."""
@@ -75,54 +98,60 @@ class SensorNode(Node):
         for message in output.messages:
             self._links.send(message)
         for step in output.steps:
-            self._outputs.publish_step(step)
+            self._outputs.publish_step(step, self._is_silent)
             self._events.note_step(step)
             self._view.publish()
+        for step in self._closed:
+            self._events.note_events(self._monitor.publish(step))
+        self._closed.clear()
         return self._tracker.next_wakeup() - self._now()
 
-    def _chores(self, now: float) -> None:
+    def _chores(self, now: float, is_silent: bool) -> None:
+        self._input_log.flush(now)
         if self._scan is not None and now >= self._show_at:
             self._outputs.publish_scan(self._scan)
-            self._scan, self._show_at = None, now + 0.9 * min(self._period, INTERVAL)
-        if now >= self._report_at:
-            self._report_at = now + INTERVAL
-            self._now.refresh()
-            status = self._tracker.status(self._now())
-            self._events.flush(now, {each.name: each.alive for each in status.neighbours})
-            self._links.look_for_older_releases(x.name for x in status.neighbours if not x.alive)
-            problems = self._inputs.problems() + self._outputs.problems()
-            self._diagnostics.report(
-                status, self._inputs.dropped, problems, self._links.refused_joins
-            )
+            self._scan, self._show_at = None, now + 0.9 * min(self._network.period, INTERVAL)
+        if now >= self._report_at or is_silent != self._is_silent:
+            self._report_at, self._is_silent = now + INTERVAL, is_silent
+            self._report(now)
+            self._outputs.publish_background(self._now(), self._inputs.background)
+
+    def _report(self, now: float) -> None:
+        self._now.refresh()
+        links, inputs, status = self._links, self._inputs, self._tracker.status(self._now())
+        heard = {
+            each.name: each.alive for each in status.neighbours if each.alive or not each.retired
+        }
+        self._events.flush(now, heard)
+        links.look_for_older_releases(name for name, alive in heard.items() if not alive)
+        of_track = [_NO_CLOCK] * (self._now() == 0) + self._operator.problems()
+        why_silent = inputs.why_silent() if status.overdue else ""
+        of_input = [x for x in inputs.problems() + self._outputs.problems() if x not in why_silent]
+        others = [Problem(WARN, "track", each) for each in of_track]
+        others += [Problem(WARN, "input", each) for each in of_input]
+        counts = links.bytes_sent, inputs.dropped, links.refused_joins
+        health = self._meter.measure(status, self._now(), *counts, others, why_silent)
+        self._diagnostics.report(health, status, inputs.dropped, links.refused_joins)
 
     def _add_scan(self, scan: Scan) -> None:
-        if not self._tracker.add_scan(scan, self._now()):
+        now = self._now()
+        dropped = self._tracker.add_scan(scan, now)
+        self._input_log.add_scan(scan, now, self._tracker.step)
+        if not dropped:
             self._scan = scan
             self._events.note_scan(scan)
+            self._outputs.note_scan(scan)
 
-    def _reset(self, _: Any, response: Any) -> Any:
-        done = "a new track starts from the next readings"
-        return _answer(response, done, lambda: self._tracker.reset(self._now()))
+    def _perform(self, operation: operations.Operation) -> None:
+        now = self._now()
+        operations.perform(self._tracker, operation, now)
+        self._input_log.add_operation(*operation, now, self._tracker.step)
 
-    def _set_prior(self, request: Any, response: Any) -> Any:
-        done = "a new track starts from this prior"
-        return _answer(
-            response, done, lambda: self._tracker.reset(self._now(), wire.prior_of(request))
-        )
-
-    def _follow(self, request: Any, response: Any) -> Any:
-        done = f"every node follows track {request.track_id}"
-        return _answer(response, done, lambda: self._tracker.follow(self._now(), request.track_id))
-
-
-def _answer(response: Any, done: str, act: Callable[[], None]) -> Any:
-    try:
-        act()
-    except InputError as error:
-        response.success, response.message = False, str(error)
-    else:
-        response.success, response.message = True, done
-    return response
+    def _adjust(self, settings: OwnSettings) -> None:
+        if settings.sensor is not self._own.sensor:
+            self._perform(operations.adjust(settings.sensor))
+        self._own = settings
+        self._inputs.adjust(self._network, settings)
 
 
 create = SensorNode

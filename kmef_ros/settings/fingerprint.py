@@ -1,24 +1,70 @@
-"""A digest of the settings that nodes must share in order to fuse each other's evidence."""
+"""The settings that nodes must start with alike, in order to fuse each other's evidence."""
 
 import dataclasses
 import numbers
 from collections.abc import Mapping
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kmef_ros.digests import digest_of
 from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
+from kmef_ros.settings.tuning import TUNABLE, shown, structure_of, tuning_of
+
+_OWN = ("consensus.matrix", "consensus.bandwidth")  # each node's file may have its own
+_LONGEST = 60  # characters of a value
 
 
-def fingerprint(network: Network) -> int:
-    """Without sensors, links and the prior, so that a new sensor can join with its own file."""
-    own: dict[str, Any] = {"method": network.method, "matrix": None, "bandwidth": None}
-    consensus = dataclasses.replace(network.consensus, **own)
-    shared = network.targets, network.motion, network.filter, network.track, consensus
-    place: list[Any] = [network.origin] * bool(network.origin)
-    place += sorted(plain(zone.polygon) for zone in network.zones.values() if zone.ignore)
-    return digest_of(plain((network.frame_id, network.period, *shared, *place))) % 2**32
+class Fingerprint(NamedTuple):
+    digest: int
+    values: Mapping[str, str]  # the `fixed_settings`
+
+    def explain(self, theirs: Mapping[str, str]) -> str:
+        """How another node's differ. It is empty if none that both know does."""
+        found = [
+            f"its `{key}` is {theirs[key]}, and this node's is {own}"
+            for key, own in self.values.items()
+            if theirs.get(key, own) != own
+        ]
+        more = f", and {len(found) - 2} more differ" * (len(found) > 2)
+        return f"{'; '.join(found[:2])}{more}; start both with the same" if found else ""
+
+
+def fixed_settings(network: Network) -> dict[str, str]:
+    """As short text, by name. Sensors, links and the prior are not among them, so that a new sensor
+    can join with its own file. Nor is the tuning, which the nodes hold in common."""
+    found = {key: getattr(network, key) for key in ("frame_id", "period", "targets", "origin")}
+    for key in ("motion", "filter", "track", "consensus"):
+        section = getattr(network, key)
+        for field in dataclasses.fields(section):
+            if field.name not in TUNABLE.get(key, ()) and f"{key}.{field.name}" not in _OWN:
+                found[f"{key}.{field.name}"] = getattr(section, field.name)
+    found |= {"consensus.method": network.method, **dict(structure_of(tuning_of(network)))}
+    if network.filter.update != "transport":  # Its update has the gate built in.
+        found["filter.gate"] = network.filter.gate
+    return {name: _text(value) for name, value in found.items()}
+
+
+def fingerprint(network: Network) -> Fingerprint:
+    """Settings at their default are left out of the digest, so that a release may add one."""
+    usual, values = _usual_settings(), fixed_settings(network)
+    changed = sorted(each for each in values.items() if each[1] != usual[each[0]])
+    return Fingerprint(digest_of(changed) % 2**32, values)
+
+
+@cache
+def _usual_settings() -> dict[str, str]:
+    return fixed_settings(Network(period=1, sensors={"any": Sensor(noise_std={"range": 1})}))
+
+
+def _text(value: Any) -> str:
+    is_simple = value is None or isinstance(value, str | numbers.Real)
+    text = shown(value) if is_simple else str(plain(value)).replace("'", "")
+    if len(text) > _LONGEST or not text.isprintable():
+        return f"{ascii(text)[1 : _LONGEST - 12]}... {digest_of(text) % 2**32:08x}"
+    return text
 
 
 def plain(value: Any) -> Any:

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from kmef_ros.digests import node_id
 from kmef_ros.errors import InputError, SettingError
-from kmef_ros.limits import MAX_LINKS, MAX_SENSORS
+from kmef_ros.limits import MAX_LINKS, MAX_SENSORS, MAX_ZONES
 from kmef_ros.models.scan import Scan
 from kmef_ros.settings.consensus import ConsensusSettings, check_matrix
 from kmef_ros.settings.declare import REQUIRED, check_settings, setting
@@ -59,6 +60,8 @@ class Network:
         check_settings(self)
         if not 1 <= len(self.sensors) <= MAX_SENSORS:
             raise SettingError(("sensors",), f"needs 1 to {MAX_SENSORS} sensors")
+        if len(self.zones) > MAX_ZONES:
+            raise SettingError(("zones",), f"are more than the limit of {MAX_ZONES:,}")
         if self.track.latency is not None and self.track.latency > 60:
             raise SettingError(("track", "latency"), "must be at most 60 s")
         for name, sensor in self.sensors.items():
@@ -92,6 +95,11 @@ class Network:
     @cached_property
     def layout(self) -> StateLayout:
         return StateLayout.of(self.motion, self.sensors, self.filter)
+
+    @cached_property
+    def names(self) -> Mapping[int, str]:
+        """Of the sensors, by the id that stands for each in messages."""
+        return {node_id(name): name for name in self.sensors}
 
     @property
     def latency(self) -> float:

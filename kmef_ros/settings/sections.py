@@ -30,6 +30,15 @@ from kmef_ros.models.plugins import load_plugin
 from kmef_ros.settings.declare import FINITE, REQUIRED, check_settings, setting
 from kmef_ros.spelling import not_one_of
 
+# The settings of a sensor that can change while its node runs.
+ADJUSTABLE = (
+    "noise_std",
+    "field_of_view",
+    "detection_probability",
+    "clutter_rate",
+    "correlation_time",
+)
+
 _SPREAD = {"least": 1 / MAX_MAGNITUDE, "most": MAX_MAGNITUDE}
 
 _MOTION_MODELS: dict[str, Callable[["Motion"], MotionModel]] = {

@@ -87,7 +87,7 @@ class Announcer:
         """The shared table, with the ids and the published tracks that it has yet to take in."""
         table = self._with_given(table)
         if owed := self._owed(table):
-            table = commands.with_announced(table, owed, self._engine.parameters)
+            table = commands.with_announced(table, owed, self._engine.parameters_of(table))
             table = self._with_given(self._engine.with_choice(table))  # It is waiting no longer.
         return table
 
@@ -133,7 +133,7 @@ class Announcer:
 
     def _owed(self, table: Table, with_tentative: bool = False) -> list[Track]:
         """The published tracks that the table lacks or knows worse, predicted to its step."""
-        published, parameters = self._published, self._engine.parameters
+        published, parameters = self._published, self._engine.parameters_of(table)
         if published is None or published.step >= table.step or self.has_nothing_for(table):
             return []
         held = set(_ids_of(table))
@@ -146,7 +146,8 @@ class Announcer:
         )
         if not doubted:
             return []
-        former = Table(published.step, doubted, published.biases, published.habits)
+        head = published.step, doubted, published.biases, published.habits
+        former = Table(*head, control=table.control)
         ahead = self._engine.predict(former, table.step).table
         return commands.news(table, commands.for_announcing(ahead, parameters), parameters)
 

@@ -37,7 +37,7 @@ class Belief:
     sightings: dict[int, Sighting] | None
     appearance: Appearance | None
     detected_by: dict[int, int] | None  # as in `Track`, if the step has added to them
-    missed_by: dict[int, int] | None
+    missed_by: dict[int, float] | None
 
     def __init__(self, track: Track, component: Component) -> None:
         self.track, self.component, self.about = track, component, component.state

@@ -1,7 +1,7 @@
 """The filter with every sensor's readings in one place: the paper's CNF-RKHS."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from kmef_ros.errors import InputError
@@ -24,6 +24,7 @@ class CentralFilter:
     """What every node of a healthy network computes, without the network."""
 
     def __init__(self, network: Network) -> None:
+        self.on_step: Callable[[TrackSet], None] | None = None  # is given each step as it closes
         self._network = network
         self._engine = Engine(network)
         self._sensors = {
@@ -61,6 +62,8 @@ class CentralFilter:
         self._table = engine.update(prediction, evidence)
         self._published, fused = self._with_ids(self._table), round(evidence.sensors)
         self._latest = report(self._published, CENTRAL_NODE, fused, engine.many, engine.parameters)
+        if self.on_step:
+            self.on_step(self._latest)
         return self._latest.followed
 
     def run(self, scans: Iterable[Scan]) -> Iterator[Estimate]:

@@ -22,7 +22,10 @@ from kmef_ros.tracker.track import Component, Track, with_biases, without_biases
 _BETTER = 2.25  # how much less variance an announced track must have, to replace a track's state
 
 
-def applied(table: Table, commands: Iterable[Command], parameters: Parameters) -> Table:
+def applied(table: Table, commands: Sequence[Command], parameters: Parameters) -> Table:
+    for command in commands:
+        if command.control:
+            table = replace(table, control=table.control.merged(command.control))
     for command in commands:
         if command.reset:
             return restarted(table, command.announced[0] if command.announced else None)

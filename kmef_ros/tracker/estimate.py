@@ -4,6 +4,7 @@ import enum
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -190,6 +191,16 @@ class TrackSet:
     sensors_fused: int
     tracks: tuple[Estimate, ...]
     followed: Estimate | None  # the one of them that `<sensor>/pose` follows
+    _source: "Source | None" = field(default=None, repr=False)
+
+
+class Source(NamedTuple):
+    """What a `TrackSet` was made from, which its events and its zones need."""
+
+    table: Table
+    parameters: Parameters
+    awaited: int  # steps whose evidence is still on its way
+    epoch: int  # the step of the latest reset
 
 
 def stacked(estimates: Sequence[Estimate]) -> Array:
@@ -250,7 +261,13 @@ def status_of(
 
 
 def report(
-    table: Table, node: str, fused: int, many: bool, parameters: Parameters, awaited: int = 0
+    table: Table,
+    node: str,
+    fused: int,
+    many: bool,
+    parameters: Parameters,
+    awaited: int = 0,
+    epoch: int = 0,
 ) -> TrackSet:
     """The tracks that have an id, and the one target even without. A prior is not reported until
     there is a detection."""
@@ -261,7 +278,8 @@ def report(
             status = status_of(track, table.step, many, parameters, awaited)
             found[track.id] = Estimate(t, node, status, fused, table, track, parameters)
             followed = found[track.id] if track.key == table.followed else followed
-    return TrackSet(t, node, fused, tuple([found[each] for each in sorted(found)]), followed)
+    tracks = tuple([found[each] for each in sorted(found)])
+    return TrackSet(t, node, fused, tracks, followed, Source(table, parameters, awaited, epoch))
 
 
 def reported(tracks: TrackSet, many: bool) -> tuple[Estimate, ...]:

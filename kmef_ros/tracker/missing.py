@@ -11,13 +11,13 @@ from kmef_ros.tracker.table import Table
 
 def why_no_track(table: Table, engine: Engine, has_tracked: bool) -> str:
     """Empty if it has one. Too slow for every step."""
-    parameters = engine.parameters
+    parameters = engine.parameters_of(table)
     if table.waiting:
         return "no sensor has a detection yet"
     if table.followed or (engine.many and any(each.confirmed for each in table.tracks)):
         return ""
-    if engine.label and any(each.confirmed for each in table.tracks):
-        return f'no track has the label "{engine.label}"'
+    if parameters.label and any(each.confirmed for each in table.tracks):
+        return f'no track has the label "{parameters.label}"'
     if table.tracks:
         return (
             "the detections so far could be clutter; no target has been seen again and again "

@@ -24,6 +24,7 @@ _CROSSING_SCANS: float = 10.0
 class Parameters:
     """With every default filled in."""
 
+    network: Network
     layout: StateLayout
     d: int  # dimensions
     n: int  # states of the motion model
@@ -47,14 +48,14 @@ class Parameters:
     target_size: float
     lost_after: float
     label: str  # of the target to follow; empty for any
-    names: dict[int, str]  # of the sensors in this node's file, by their id
     ignored: list[Matrix]  # the polygons in which no track begins
     own_models: dict[int, Sensor]  # the sensors that have one, by their id
     biases: list[Bias]
 
     def __init__(self, network: Network) -> None:
         settings, model, layout = network.filter, network.motion.built, network.layout
-        self.layout, self.d, self.n = layout, layout.dimensions, layout.size
+        self.network, self.layout = network, layout
+        self.d, self.n = layout.dimensions, layout.size
         self.extras = list(layout.extras.values())
         self.height, self.period, self.seed = layout.height, network.period, settings.seed
         self.q = acceleration_density(model, self.d, self.period)
@@ -78,7 +79,6 @@ class Parameters:
             self.levels = [1 / CONSTANTS.level, 1.0, CONSTANTS.level]
         self.speed_std, self.target_size = network.track.speed_std or 0.0, network.track.target_size
         self.lost_after, self.label = network.track.lost_after, network.track.label or ""
-        self.names = {node_id(name): name for name in network.sensors}
         zones = network.zones.values()
         self.ignored = [from_array(np.array(x.polygon, float)) for x in zones if x.ignore]
         self.own_models = {node_id(k): each for k, each in network.sensors.items() if each.built}
@@ -88,7 +88,7 @@ class Parameters:
 
     def name_of(self, origin: int) -> str:
         """A sensor that has joined with a file of its own is known only by its id."""
-        return self.names.get(origin) or f"#{origin:x}"
+        return self.network.names.get(origin) or f"#{origin:x}"
 
     def wander(self, age: float) -> float:
         """The variance, along each axis, of the point that a sensor detected `age` seconds ago

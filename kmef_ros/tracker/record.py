@@ -10,8 +10,10 @@ from kmef_ros.arrays import Array
 from kmef_ros.limits import MAX_READINGS
 from kmef_ros.paper.ensemble import Information
 from kmef_ros.tracker.appearance import Appearance
+from kmef_ros.tracker.control import Control
 from kmef_ros.tracker.factor import ScanFactors
 from kmef_ros.tracker.track import Track
+from kmef_ros.tracker.watching import Watch
 
 # The columns of `Sums.counts` are a belief's log-likelihood, hits, intervals, fixes, resolution,
 # effect and fresh.
@@ -26,6 +28,7 @@ class Command:
     follow: int = 0  # the id of a track to follow
     announced: tuple[Track, ...] = ()  # as this node predicts them, without the biases
     biases: Mapping[str, float] = field(default_factory=dict)  # its own, if the table lacks them
+    control: Control | None = None  # what operators have set, if the table lacks any of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class Record:
     command: Command | None = None
     # Beside `Sums`, which have no room for it: what its factors say of each track, by its key.
     appearances: Mapping[int, Appearance] = field(default_factory=dict)
+    watch: Watch | None = None  # of the zones, when its last one is about to run out
 
     @property
     def is_empty(self) -> bool:
@@ -66,7 +70,7 @@ class Evidence:
     """The records of any number of sensors, on one prediction.
 
     In a network that carries `sums`, the `records` hold only what does not add up: commands,
-    appearances, and the detections that were passed on.
+    appearances, watches, and the detections that were passed on.
     """
 
     sensors: float = 0.0  # that scanned,

@@ -39,3 +39,26 @@ def rows_of(
         for i in range(36):
             rows.set(row, 7 + i, covariance.at[i])
     return rows
+
+
+def places_of(tracks: list[Track], bias_covariance: Matrix, parameters: Parameters) -> Matrix:
+    """(components, 8): the place of its track in the list, its weight, the track's existence, its x
+    and y, and their covariances xx, xy and yy."""
+    count: int = 0
+    for track in tracks:
+        count += len(track.components)
+    rows = zeros(count, 8)
+    row: int = 0
+    for index in range(len(tracks)):
+        track = as_reported(tracks[index], parameters)
+        for component in track.components:
+            state = component.marginal(bias_covariance)
+            rows.set(row, 0, index)
+            rows.set(row, 1, component.weight)
+            rows.set(row, 2, existence_of(track))
+            for i in range(2):
+                rows.set(row, 3 + i, state.mean.get(i, 0))
+                rows.set(row, 5 + i, state.covariance.get(0, i))
+            rows.set(row, 7, state.covariance.get(1, 1))
+            row += 1
+    return rows

@@ -60,7 +60,7 @@ class SampleUpdate:
         """The table's samples, moved. Their moments replace those of the predicted `tracks`."""
         if not table.ensembles:
             return ()
-        rng, models, moved = rng_for(self._parameters.seed, step), self._parameters.models, []
+        rng, models, moved = rng_for(self._parameters.seed, step), predictor.parameters.models, []
         for each in zip(table.ensembles, models, predictor.planned[table.followed][0], strict=True):
             ensemble, model, move = each
             mixed = move.start.mean.to_vector(), move.start.covariance.to_array()

@@ -8,6 +8,7 @@ All but `sense` depend on their arguments alone, so nodes that hold the same rec
 table as the central filter.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,7 +19,9 @@ from kmef_ros.limits import MAX_READINGS
 from kmef_ros.paper.ensemble import Information
 from kmef_ros.settings.network import Network
 from kmef_ros.settings.sections import Prior
+from kmef_ros.settings.tuning import tuned, tuning_of
 from kmef_ros.tracker import commands, disagreement, following
+from kmef_ros.tracker.control import Control
 from kmef_ros.tracker.habits import Habits
 from kmef_ros.tracker.initiation import initiate
 from kmef_ros.tracker.initiation.prior import prior_track
@@ -36,12 +39,18 @@ from kmef_ros.tracker.sums import add_appearances, add_sums, summed
 from kmef_ros.tracker.table import Prediction, Table
 from kmef_ros.tracker.track import Track
 from kmef_ros.tracker.update import Updater, collect, follow_biases
+from kmef_ros.tracker.watching import Watch, renewed, zones_in_view
+
+_TUNINGS = 8  # that are kept ready
 
 
 class Engine:
+    """`parameters` and `control` are those of the node's file. A table may have another tuning."""
+
     def __init__(self, network: Network) -> None:
         self.parameters = Parameters(network)
-        self.many, self.label = network.targets == "many", network.track.label or ""
+        self.many, self.control = network.targets == "many", Control(0, tuning_of(network))
+        self._tuned = {"": self.parameters, self.control.tuning: self.parameters}
         on_samples = self.parameters.on_samples
         self.samples = SampleUpdate(network.filter, self.parameters) if on_samples else None
         self._prior = network.prior
@@ -50,10 +59,18 @@ class Engine:
     def solver_failures(self) -> int:
         return self.samples.rule.failures if self.samples else 0
 
-    def initial(self, step: int, with_prior: bool = True) -> Table:
+    def parameters_of(self, table: Table) -> Parameters:
+        tuning = table.control.tuning
+        if tuning not in self._tuned:
+            if len(self._tuned) >= _TUNINGS:
+                del self._tuned[list(self._tuned)[2]]
+            self._tuned[tuning] = Parameters(tuned(self.parameters.network, tuning))
+        return self._tuned[tuning]
+
+    def initial(self, step: int, with_prior: bool = True, control: Control | None = None) -> Table:
         """What a node holds at the close of `step` if it knows nothing."""
         biases, habits = Biases.of(self.parameters.biases), Habits(self.parameters.first_usage)
-        table = Table(step, (), biases, habits)
+        table = Table(step, (), biases, habits, control=control or self.control)
         prior = self.prior_track(self._prior if with_prior else None)
         return self._with_samples(commands.restarted(table, prior))
 
@@ -64,7 +81,7 @@ class Engine:
 
     def predict(self, table: Table, step: int) -> Prediction:
         """To the close of a later `step`. A gap is crossed in one jump."""
-        parameters, habits, tracks = self.parameters, table.habits, list(table.tracks)
+        parameters, habits, tracks = self.parameters_of(table), table.habits, list(table.tracks)
         dt = parameters.period * (1 if table.waiting else step - table.step)
         if table.waiting:
             tracks = [each.begun_at(step - 1) for each in tracks]
@@ -72,7 +89,8 @@ class Engine:
         tracks, biases = predictor.predict(tracks, step), table.biases.drifted(dt)
         ensembles = self.samples.predict(table, tracks, predictor, step) if self.samples else ()
         kept = table.followed, table.aliases, table.merged, table.unassociated, ensembles
-        ahead = Table(step, tuple(tracks), biases, habits, False, *kept, table.shed)
+        set_up = (0.0, 0.0, 0.0), table.control, table.watches
+        ahead = Table(step, tuple(tracks), biases, habits, False, *kept, table.shed, *set_up)
         scene = Scene(Context(parameters, step, biases), tracks, dict(table.aliases))
         return Prediction(table, ahead, scene, predictor)
 
@@ -81,7 +99,14 @@ class Engine:
     ) -> Record:
         """The record names only tracks that have an id, in the table or by the keys `given`. Other
         nodes may know the rest by other keys, or not at all."""
+        table, parameters = prediction.table, prediction.scene.context.parameters
+        if sensor.parameters is not parameters:
+            sensor.retune(parameters)
+        if table.control.retirements and sensor.origin in table.control.retired:
+            sensor.scans, sensor.readings = [], None
         record = sensor.record(prediction, given or set())
+        if parameters.network.zones and (watch := _watch_of(sensor, table)):
+            record = replace(record, watch=watch)
         if self.samples and record.scans:
             return replace(record, on_samples=self.samples.information(prediction.table, sensor))
         return record
@@ -108,12 +133,15 @@ class Engine:
         else:
             table = self._stepped(prediction, evidence)
         if requests := [each.command for each in evidence.records if each.command]:
-            table = self.with_choice(commands.applied(table, requests, self.parameters))
+            table = self.with_choice(commands.applied(table, requests, self.parameters_of(table)))
+        if watches := {each.origin: each.watch for each in evidence.records if each.watch}:
+            table = replace(table, watches=renewed(table.watches, watches, table.step))
         return self._with_samples(table)
 
     def _stepped(self, prediction: Prediction, evidence: Evidence) -> Table:
         """Associate, initiate, update and manage."""
-        parameters, scene, ahead = self.parameters, prediction.scene, prediction.table
+        scene, ahead = prediction.scene, prediction.table
+        parameters = scene.context.parameters
         rounds, shed = _rounds_of(scene, evidence.records)
         wide = rounds.linearise(scene.tracks, parameters.iterate)
         rounds.first_round()
@@ -153,12 +181,14 @@ class Engine:
             ensembles,
             ahead.shed + shed + manager.shed,
             disagreement.noted(prediction.before, evidence) if is_same else (0.0, 0.0, 0.0),
+            ahead.control,
+            ahead.watches,
             tuple(rounds.misfits),
             rounds,
         )
 
     def _choose(self, manager: Manager, is_disputed: bool) -> None:
-        settings = self.label, self.many, is_disputed, manager.context
+        settings = manager.context.parameters.label, self.many, is_disputed, manager.context
         track = following.choose(manager.tracks, manager.followed, *settings)
         manager.followed = track.key if track else 0
 
@@ -166,12 +196,25 @@ class Engine:
         """Of a track to follow, where commands have brought the first."""
         if table.followed or not table.tracks:
             return table
-        context = Context(self.parameters, table.step, table.biases)
-        track = following.choose(table.tracks, 0, self.label, True, False, context)
+        context = Context(self.parameters_of(table), table.step, table.biases)
+        track = following.choose(table.tracks, 0, context.parameters.label, True, False, context)
         return replace(table, followed=track.key) if track else table
 
     def _with_samples(self, table: Table) -> Table:
         return self.samples.drawn(table) if self.samples else table
+
+
+def _watch_of(sensor: LocalSensor, table: Table) -> Watch | None:
+    """A sensor that is stuck sees nothing."""
+    if all(each.is_stuck for each in sensor.readings or ()):
+        return None
+    network, held = sensor.parameters.network, table.watches.get(sensor.origin)
+    steps = math.ceil(sensor.buffer.pace.patience() / network.period - 1e-6)
+    if held is not None and 0.75 * steps <= held.until - table.step <= steps:
+        return None
+    pose = sensor.scans[-1].pose.to_array()
+    seen = zones_in_view(network, sensor.settings.field_of_view, pose)
+    return Watch(table.step + steps, seen) if seen or (held and held.seen) else None
 
 
 def _rounds_of(scene: Scene, records: Sequence[Record]) -> tuple[Rounds, int]:

@@ -37,7 +37,7 @@ def summed(scene: Scene, records: Sequence[Record]) -> tuple[Sums, list[Record]]
                 sums.gamma[rows[key]] += (gamma + gamma.T) / 2
                 sums.xi[rows[key]] += information.mean.to_vector()
         scans = tuple(_rest_of(each) for each in rounds.scans if each.scan.rest is not None)
-        if scans or record.command or record.disagreement or appearances:
+        if scans or record.command or record.disagreement or appearances or record.watch:
             left.append(replace(record, scans=scans, on_samples=(), appearances=appearances))
     return sums, left
 

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 
 from kmef_ros.gaussian.biases import Biases
 from kmef_ros.paper.ensemble import Ensemble
+from kmef_ros.tracker.control import Control
 from kmef_ros.tracker.habits import Habits
 from kmef_ros.tracker.prediction import Predictor
 from kmef_ros.tracker.reading import Reading
 from kmef_ros.tracker.rounds import Rounds
 from kmef_ros.tracker.scene import Scene
 from kmef_ros.tracker.track import Track
+from kmef_ros.tracker.watching import Watch
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Table:
     shed: int = 0  # tracks and scans dropped so far for want of room
     # Fading sums of the sensors that detected, of those that disagreed, and of their squares.
     disagreement: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    control: Control = Control()
+    watches: Mapping[int, Watch] = field(default_factory=dict)  # the latest of each sensor
     # The rest does not travel, and no later table depends on it.
     misfits: tuple[int, ...] = ()  # the sensors whose evidence was impossible in this step
     rounds: Rounds | None = None  # the latest association, from which each sensor learns
@@ -60,8 +64,8 @@ class Table:
 
     def emptied(self) -> "Table":
         """With no track, and nothing learnt."""
-        biases = Biases.of(self.biases.layout.entries)
-        return Table(self.step, (), biases, self.habits.forgotten())
+        biases, habits = Biases.of(self.biases.layout.entries), self.habits.forgotten()
+        return Table(self.step, (), biases, habits, control=self.control, watches=self.watches)
 
     def without_rounds(self) -> "Table":
         """For whoever keeps it long, since the rounds take most of its memory."""

@@ -65,7 +65,7 @@ class Track:
     sightings: dict[int, Sighting]  # by the id of each sensor that passes its detections on
     # These two explain a track to people. They do not travel, and no later step depends on them.
     detected_by: dict[int, int]  # by the id of each sensor, the latest step in which it did
-    missed_by: dict[int, int]  # the same of those that should have detected it, since its last hit
+    missed_by: dict[int, float]  # and the best chance that it has had in vain, since `last_hit`
     extent: Gaussian | None  # its length and width; None until a sensor has measured them
     heading: float
     has_heading: bool

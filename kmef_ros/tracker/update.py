@@ -69,10 +69,10 @@ def _note_sensor(site: Site, origin: int, step: int) -> None:
         if belief.detected_by is None:
             belief.detected_by = belief.track.detected_by.copy()
         belief.detected_by[origin] = step
-    elif site.factor.chance > 0.5:
+    elif site.factor.chance > belief.track.missed_by.get(origin, 0.0):
         if belief.missed_by is None:
             belief.missed_by = belief.track.missed_by.copy()
-        belief.missed_by[origin] = step
+        belief.missed_by[origin] = site.factor.chance
 
 
 def _count_hits(site: Site, association: Association, d: int) -> None:

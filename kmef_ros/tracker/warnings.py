@@ -42,6 +42,16 @@ def health_of(sensor: LocalSensor) -> Health:
     )
 
 
+def learnt_noise(sensor: LocalSensor) -> dict[str, tuple[float, float]]:
+    """Each quantity's standard deviation as declared, and as learnt by its noisiest channel."""
+    factors: dict[str, float] = {}
+    for channel in sensor.channels.values():
+        for name, variance in zip(channel.quantities.names, channel.noise.variances, strict=True):
+            factors[name] = max(factors.get(name, 0.0), variance.factor)
+    declared = sensor.settings.noise_std.items()
+    return {name: (std, std * math.sqrt(factors.get(name, 1.0))) for name, std in declared}
+
+
 def sensor_warnings(sensor: LocalSensor, ever: bool = False) -> Iterator[str]:
     """Those that hold now. With `ever`, also the faults that have passed."""
     name = f'sensor "{sensor.name}"'

@@ -72,6 +72,8 @@ def test_a_damaged_message_is_refused_or_harmless_and_never_raises(method):
     rig.sim.start("s1")
     moments = []
 
+    rig.tracker("s1").on_step = None  # Through that a copy would take the whole rig.
+
     def keep(message):
         if message.sender == "s0" and len(moments) < 6:
             moments.append((encode(message), copy.deepcopy(rig.tracker("s1")), rig.sim.now))

@@ -7,7 +7,7 @@ def test_a_ring_with_one_way_links_is_exact():
     rig = Rig("flood", 5)
     rig.sim.links.cut = {(f"s{(n + 1) % 5}", f"s{n}") for n in range(5)}
     assert gap(rig.run(5), rig.best) < 1e-9
-    assert 'neighbour "s4" does not hear this node' in rig.status("s0").problems
+    assert 'neighbour "s4" does not hear this node' in rig.faults("s0")
 
 
 def test_nothing_is_passed_on_that_all_neighbours_have():

@@ -223,7 +223,7 @@ def test_a_sensor_beyond_the_neighbours_is_named_when_it_falls_silent():
     rig.run(3)
     rig.sim.kill("s3")
     rig.run(4)
-    assert rig.status("s0").problems == ('nothing arrives from sensor "s3"',)
+    assert rig.faults("s0") == ['nothing arrives from sensor "s3"']
 
 
 @pytest.mark.parametrize(

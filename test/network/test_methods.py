@@ -60,7 +60,7 @@ def test_steps_stop_waiting_for_a_dead_node(method, victim):
     estimates = rig.run()
     assert {estimate.sensors_fused for estimate in estimates.values()} == {3}
     assert max(status.latency for status in rig.sim.status().values()) < 0.05
-    assert f'neighbour "{victim}" is silent' in rig.status(f"s{(int(victim[1]) + 1) % 4}").problems
+    assert f'neighbour "{victim}" is silent' in rig.faults(f"s{(int(victim[1]) + 1) % 4}")
 
 
 @pytest.mark.parametrize("victim", ["s0", "s1", "s2", "s3"])

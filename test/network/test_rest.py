@@ -52,7 +52,7 @@ def test_a_dead_neighbour_is_missed_within_three_heartbeats(method):
     rig = resting(method)
     rig.sim.kill("s0")
     rig.run(30)
-    assert rig.status("s1").problems == ('neighbour "s0" is silent',)
+    assert rig.faults("s1") == ['neighbour "s0" is silent']
 
 
 def test_a_reset_goes_out_at_once(method):

@@ -239,12 +239,25 @@ def test_a_neighbour_that_is_refused_for_good_is_not_waited_for(method):
     assert rig.status("s1").latency < 0.05
 
 
-@pytest.mark.parametrize("other", [{"motion": Motion()}, {"consensus": SETTINGS["tree"]}])
-def test_a_node_with_other_settings_is_refused(other):
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        ({"frame_id": "odom"}, "its `frame_id` is odom, and this node's is map"),
+        ({"period": 0.5}, "its `period` is 0.5, and this node's is 1;"),
+        ({"motion": Motion(height=2)}, "its `motion.height` is 2, and this node's is 0"),
+        ({"motion": Motion(noise_density=0)}, "`motion.noise_density` is 0, and this node's is a"),
+        (
+            {"consensus": SETTINGS["flood"]},
+            "`consensus.method` is flood, and this node's is gossip",
+        ),
+    ],
+)
+def test_a_node_with_other_settings_is_refused_and_the_setting_is_named(other, words):
     rig = Rig("gossip", 2)
     rig.sim.start("s0", replace(rig.network, **other))
     assert rig.run(2)["s1"].sensors_fused == 1
-    assert "settings differ" in rig.status("s1").problems[0]
+    assert words in rig.status("s1").problems[0]
+    assert words.split("`")[1] in rig.status("s0").problems[0]
 
 
 @pytest.mark.parametrize(("method", "refused"), [("gossip", 3900), ("flood", 4700)])

@@ -176,19 +176,20 @@ def test_bad_arguments_are_refused():
 def test_the_fingerprint_covers_shared_settings_and_not_the_sensors():
     network = circle_network(3)
     assert fingerprint(network) == fingerprint(circle_network(5, links="star", period=1))
-    changes = {"period": 2.0, "frame_id": "odom", "motion": Motion(), "consensus": SETTINGS["tree"]}
+    changes = {"period": 2.0, "frame_id": "odom", "targets": "many", "consensus": SETTINGS["tree"]}
     changes["origin"] = Origin(latitude=60, longitude=10)
-    others = [fingerprint(replace(network, **{key: value})) for key, value in changes.items()]
-    assert len({fingerprint(network), *others}) == 6
+    changes["motion"] = replace(network.motion, model="coordinated_turn")
+    others = [fingerprint(replace(network, **{key: x})).digest for key, x in changes.items()]
+    assert len({fingerprint(network).digest, *others}) == 7
 
 
 def test_the_fingerprint_is_the_same_in_another_process():
     code = (
         "from kmef_ros.sim.layouts import circle_network as c;"
-        "from kmef_ros.settings.fingerprint import fingerprint as f; print(f(c(3)))"
+        "from kmef_ros.settings.fingerprint import fingerprint as f; print(f(c(3))[0])"
     )
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
-    assert int(output) == fingerprint(circle_network(3))
+    assert int(output) == fingerprint(circle_network(3)).digest
 
 
 def test_an_id_is_not_given_again_after_a_long_stop():

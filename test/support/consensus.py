@@ -58,6 +58,10 @@ class Rig:
     def status(self, name):
         return self.sim.status()[name]
 
+    def faults(self, name):
+        """Its problems, without their cures."""
+        return [each.partition(";")[0] for each in self.status(name).problems]
+
     def tracker(self, name):
         return self.sim.nodes[name].tracker
 

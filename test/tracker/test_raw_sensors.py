@@ -17,7 +17,6 @@ from kmef_ros.api import (
     load_network_file,
     track,
 )
-from kmef_ros.settings.fingerprint import fingerprint
 
 NOISE = {"range": 0.1, "bearing": 0.01}
 SHELF = ((4, -1), (6, -1), (6, 1), (4, 1))
@@ -180,8 +179,6 @@ def test_no_track_starts_in_an_ignored_zone_and_one_may_pass_through():
     assert {each.track for each in estimates} == {1}
     assert share_near(estimates, lambda t: 4.4 + (t - 4) * 1j, 1, 8) == 1
     assert len({each.track for each in shown(network_of(zones=zones[False]), scans)}) == 2
-    prints = [fingerprint(network_of(zones=each)) for each in ({}, zones[False], zones[True])]
-    assert prints[0] == prints[1] != prints[2]
 
 
 def test_a_zone_that_holds_every_detection_is_named():

@@ -10,12 +10,14 @@ from kmef_ros.drivers.returns.background import LearntBackground
 from kmef_ros.drivers.returns.constants import CONSTANTS
 from kmef_ros.drivers.returns.doppler import DopplerCheck, over_ground
 from kmef_ros.drivers.returns.keyframes import Kind, PointSets, RangeImages
+from kmef_ros.drivers.returns.left_out import LeftOut
 from kmef_ros.drivers.returns.occupancy_map import MappedBackground, read_map
 from kmef_ros.drivers.selection import within_limits
 from kmef_ros.drivers.settings import LEARN, InputSettings
 from kmef_ros.errors import InputError
 from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
 
 BEAM_GAP = 0.5  # m; the default between neighbouring beams
 
@@ -29,8 +31,18 @@ class Detector:
     def __init__(
         self, settings: InputSettings, network: Network, name: str, quantities: tuple[str, ...]
     ) -> None:
-        self._settings, self._name, self._quantities = settings, name, quantities
-        self._sensor, self._size = network.sensors[name], network.track.target_size or _PERSON
+        self._name, self._quantities, self.left_out = name, quantities, LeftOut()
+        self.adjust(settings, network, network.sensors[name])
+        self._doppler = DopplerCheck(self._std["range"], settings.max_doppler)
+        self._background: LearntBackground | MappedBackground | None = None
+        if settings.background and not self.learns:
+            margin = CONSTANTS.margin * self._std["range"]
+            self._background = MappedBackground(read_map(settings.background), margin)
+
+    def adjust(self, settings: InputSettings, network: Network, sensor: Sensor) -> None:
+        """The background keeps the margins that it began with."""
+        self._settings, self._sensor = settings, sensor
+        self._size = network.track.target_size or _PERSON
         self._std = {"range": 0.1, "bearing": 0.01, **self._sensor.noise_std}
         limited = list({**settings.min, **settings.max})
         self._return_limits = [each for each in limited if each not in _OF_CLUSTERS]
@@ -39,11 +51,6 @@ class Detector:
         is_moving = self._sensor.position is None
         self.needs_pose = bool(settings.background) or "height" in limited
         self.needs_pose |= is_moving and "speed" in limited
-        self._doppler = DopplerCheck(self._std["range"], settings.max_doppler)
-        self._background: LearntBackground | MappedBackground | None = None
-        if settings.background and not self.learns:
-            margin = CONSTANTS.margin * self._std["range"]
-            self._background = MappedBackground(read_map(settings.background), margin)
         if settings.cluster or settings.background:
             clusters.warm_up()
 
@@ -133,6 +140,7 @@ class Detector:
         if "range_rate" in found.columns and "range_rate" in self._std:
             rate = over_ground(found, pose, self._settings.max_doppler)
             keep |= self.learns & (np.abs(rate) > 2 * CONSTANTS.margin * self._std["range_rate"])
+        self.left_out.add(points, keep, pose)
         return found.only(keep)
 
     def _is_on_mostly(self, marked: Array, returns: Detections) -> Array:

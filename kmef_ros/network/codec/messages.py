@@ -37,6 +37,7 @@ from kmef_ros.tracker.table import Table
 _CDR = {b"\0\1": struct.Struct("<4xH2xI"), b"\0\0": struct.Struct(">4xH2xI")}  # version, length
 _HEAD = struct.Struct("<2s2xH2xI")
 _GOSSIP, _NOTICE, _WAITING, _TIMED = 1, 2, 4, 8  # the bits of the first byte
+_MOST_SETTINGS = 255
 _LONGEST_LAG = 1e30  # s; what 32 bits hold
 _LARGEST_REMEMBERED = 2**15  # bytes
 
@@ -84,7 +85,7 @@ def _read_message(source: Reader) -> Message:
         total = source.whole(2**62)
         return GossipMessage(*head, hearing, entries, summary, part, waiting, total)
     if kind & _NOTICE:
-        return Notice(*head, *_read_notice(source, head[2]))
+        return _read_notice(source, head[0], head[1], head[2])
     if hearing is None:
         raise ValueError("it has no clock reading")
     return _read_step(
@@ -107,7 +108,7 @@ def _read_hearing(source: Reader) -> Hearing:
 
 
 def _write_notice(out: Writer, notice: Notice) -> None:
-    out.flags(notice.call, notice.closed)
+    out.flags(notice.call, notice.closed, notice.settings)
     out.whole(len(notice.ids))
     for key, given in notice.ids:
         out.key(key)
@@ -117,15 +118,22 @@ def _write_notice(out: Writer, notice: Notice) -> None:
         out.count(notice.call.caller)
         _write_ids(out, sorted(notice.call.answered))
         _write_ids(out, sorted(notice.call.awaited))
+    if notice.settings:
+        out.whole(len(notice.settings))
+        for name, value in notice.settings:
+            out.text(name)
+            out.text(value)
 
 
-def _read_notice(source: Reader, step: int) -> tuple[tuple[tuple[int, Id], ...], Call | None, bool]:
-    (has_call, closed), ids, call = source.flags(2), [], None
+def _read_notice(source: Reader, sender: str, fingerprint: int, step: int) -> Notice:
+    (has_call, closed, has_settings), ids, call = source.flags(3), [], None
     for _ in range(source.whole(MAX_TRACKS)):
         ids.append((source.key(), Id(step - source.integer(), source.whole(2**32))))
     if has_call:
         call = Call(source.count(), frozenset(_read_ids(source)), frozenset(_read_ids(source)))
-    return tuple(ids), call, closed
+    count = source.whole(_MOST_SETTINGS) if has_settings else 0
+    settings = tuple([(source.text(), source.text()) for _ in range(count)])
+    return Notice(sender, fingerprint, step, tuple(ids), call, closed, settings)
 
 
 def _write_gossip(out: Writer, message: GossipMessage) -> None:

@@ -13,6 +13,7 @@ from kmef_ros.limits import (
     MAX_STATES,
     MAX_TRACKS,
 )
+from kmef_ros.network.codec.control import read_control, read_watch, write_control, write_watch
 from kmef_ros.network.codec.packing import Reader, Writer
 from kmef_ros.network.codec.scans import bits, read_scan, write_scan
 from kmef_ros.network.codec.tables import (
@@ -32,7 +33,7 @@ _MOST_UNPACKED = 2**24  # numbers that a few bytes may stand for
 def write_record(out: Writer, record: Record) -> None:
     """Without its origin and step."""
     parts = [record.disagreement != 0, record.command is not None, len(record.on_samples) > 0]
-    parts.append(len(record.appearances) > 0)
+    parts += [len(record.appearances) > 0, record.watch is not None]
     out.whole(bits([record.scanned, record.detected, record.searched, *parts]))
     out.whole(len(record.scans))
     for scan in record.scans:
@@ -45,17 +46,21 @@ def write_record(out: Writer, record: Record) -> None:
         _write_on_samples(out, record.on_samples)
     if record.appearances:
         _write_appearances(out, record.appearances)
+    if record.watch:
+        write_watch(out, record.watch, record.step)
 
 
 def read_record(source: Reader, origin: int, step: int) -> Record:
-    scanned, detected, searched, disagrees, has_command, has_samples, describes = source.flags(7)
+    scanned, detected, searched, *parts = source.flags(8)
+    disagrees, has_command, has_samples, describes, watches = parts
     scans = tuple([read_scan(source, origin) for _ in range(source.whole(MAX_PENDING_SCANS))])
     disagreement = source.real() if disagrees else 0.0
     command = _read_command(source, step) if has_command else None
     on_samples = _read_on_samples(source) if has_samples else ()
     appearances = _read_appearances(source) if describes else {}
+    watch = read_watch(source, step) if watches else None
     head = origin, step, scanned, detected, searched
-    return Record(*head, scans, on_samples, disagreement, command, appearances)
+    return Record(*head, scans, on_samples, disagreement, command, appearances, watch)
 
 
 def write_records(out: Writer, records: Sequence[Record]) -> None:
@@ -113,7 +118,10 @@ def _read_sums(source: Reader) -> Sums:
 
 
 def _write_command(out: Writer, command: Command, step: int) -> None:
-    out.count(command.reset, command.follow, len(command.biases))
+    out.flags(command.reset, command.control)
+    if command.control:
+        write_control(out, command.control)
+    out.count(command.follow, len(command.biases))
     for name, size in command.biases.items():
         out.text(name)
         out.real(size)
@@ -121,9 +129,11 @@ def _write_command(out: Writer, command: Command, step: int) -> None:
 
 
 def _read_command(source: Reader, step: int) -> Command:
-    reset, follow = bool(source.whole(1)), source.whole(2**32 - 1)
+    reset, has_control = source.flags(2)
+    control = read_control(source) if has_control else None
+    follow = source.whole(2**32 - 1)
     biases = {source.text(): source.real() for _ in range(source.whole(MAX_BIASES))}
-    return Command(reset, follow, read_tracks(source, step), biases)
+    return Command(reset, follow, read_tracks(source, step), biases, control)
 
 
 def _write_appearances(out: Writer, appearances: Mapping[int, Appearance]) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kmef_ros.arrays import Array
+from kmef_ros.errors import InputError
 from kmef_ros.gaussian.biases import KINDS
 from kmef_ros.gaussian.stacks import diagonal, identity
 from kmef_ros.limits import (
@@ -33,12 +34,15 @@ from kmef_ros.network.message import Message, Notice, Share
 from kmef_ros.network.version import MAX_COUNT, Version
 from kmef_ros.paper.density import Density
 from kmef_ros.paper.ensemble import Information
+from kmef_ros.settings.tuning import structure_of
 from kmef_ros.tracker.appearance import Appearance
+from kmef_ros.tracker.control import Control
 from kmef_ros.tracker.habits import Habits
 from kmef_ros.tracker.ids import MOST
 from kmef_ros.tracker.record import COUNTS, HITS, Command, Evidence, Record, Sums
 from kmef_ros.tracker.table import Table
 from kmef_ros.tracker.track import Track
+from kmef_ros.tracker.watching import Watch
 
 MAX_HELD_BYTES = 2**26  # of one step's shares, and of one neighbour's early messages
 UNREADABLE = "its message cannot be decoded; is it another release?"
@@ -58,6 +62,7 @@ class Shape(NamedTuple):
     samples: int  # 0 for `update: transport`
     kernels: int = 0  # the most of them, for `update: kernel`
     summed: bool = False  # shares hold sums
+    structure: tuple[tuple[str, str], ...] = ()  # that every tuning must keep
 
 
 def bounded(array: Array, limit: float = MAX_MAGNITUDE) -> bool:
@@ -66,18 +71,18 @@ def bounded(array: Array, limit: float = MAX_MAGNITUDE) -> bool:
     return quickly or bool(np.abs(array).max(initial=0.0) <= limit)
 
 
-def check_header(message: Message, kind: type, fingerprint: int) -> None:
-    if message.fingerprint != fingerprint or not isinstance(message, (kind, Notice)):
-        raise Refused(
-            "its period, frame_id, origin, targets, motion, filter, track or consensus settings "
-            "differ, or its ignored zones"
-        )
+def check_header(message: Message, kind: type) -> None:
+    require(isinstance(message, (kind, Notice)), "its `consensus.method` differs")
     if hearing := message.hearing:
         require(abs(hearing.sent) <= MAX_MAGNITUDE, "its clock reading is NaN or absurd")
 
 
 def check_notice(notice: Notice) -> None:
     require(all(0 < given.number <= MOST for _, given in notice.ids), "its ids are impossible")
+
+
+def check_settings(settings: Sequence[tuple[str, str]]) -> None:
+    require(all(is_label(value) for _, value in settings), "its settings are not printable text")
 
 
 def check_version(version: Version, step: int) -> None:
@@ -99,6 +104,8 @@ def check_entry(entry: Entry, shape: Shape) -> None:
 def check_record(record: Record, shape: Shape) -> None:
     require(record.scanned >= (record.detected or record.searched), _COUNTS)
     require(0 <= record.disagreement < MAX_MAGNITUDE, _COUNTS)
+    if record.watch:
+        _check_watch(record.watch, record.step)
     passed_on = 0
     for scan in record.scans:
         check_scan(scan, shape.d, shape.n)
@@ -152,6 +159,9 @@ def check_table(table: Table, oldest: int, latest: int, shape: Shape) -> None:
     _check_covariance(biases.covariance[None], "its tracks hold an impossible covariance")
     _check_tracks(tracks, len(biases), shape)
     _check_habits(table.habits, shape)
+    _check_control(table.control, shape)
+    for watch in table.watches.values():
+        _check_watch(watch, table.step)
     ids, followed = [each.id for each in tracks if each.id], table.followed_track
     require(
         len(set(ids)) == len(ids)
@@ -255,7 +265,23 @@ def _check_classes(classes: Mapping[str, float]) -> None:
     require(all(0 <= each < MAX_MAGNITUDE for each in classes.values()), "its classes are absurd")
 
 
+def _check_watch(watch: Watch, step: int) -> None:
+    require(abs(watch.until - step) < MAX_MAGNITUDE, "it watches a zone for an absurd time")
+
+
+def _check_control(control: Control, shape: Shape) -> None:
+    revisions = [control.revision, *(each.revision for each in control.retirements)]
+    require(max(revisions) < MAX_COUNT, "its tuning is impossible")
+    try:
+        fits = not control.tuning or structure_of(control.tuning) == shape.structure
+    except InputError:
+        fits = False
+    require(fits, "its tuning is impossible")
+
+
 def _check_command(command: Command, shape: Shape) -> None:
+    if command.control:
+        _check_control(command.control, shape)
     _check_sizes(list(command.biases.items()))
     most = 1 if command.reset else MAX_ANNOUNCED
     require(len(command.announced) <= most, "it announces too many tracks")

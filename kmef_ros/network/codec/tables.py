@@ -1,6 +1,7 @@
 """Tracks and tables, to bytes and back. Whether they make sense is for `screening`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from kmef_ros.gaussian.biases import KINDS, Bias, Biases, BiasLayout
 from kmef_ros.gaussian.mixture import Gaussian
@@ -16,6 +17,7 @@ from kmef_ros.limits import (
     MAX_STATES,
     MAX_TRACKS,
 )
+from kmef_ros.network.codec.control import read_control, read_watch, write_control, write_watch
 from kmef_ros.network.codec.packing import Reader, Writer
 from kmef_ros.network.codec.scans import read_reading, write_reading
 from kmef_ros.paper.density import Density
@@ -52,6 +54,11 @@ def write_table(out: Writer, table: Table) -> None:
     _write_habits(out, table.habits)
     _write_aliases(out, table.aliases)
     _write_aliases(out, table.merged)
+    write_control(out, table.control)
+    out.count(len(table.watches))
+    for origin, watch in table.watches.items():
+        out.id(origin)
+        write_watch(out, watch, table.step)
     out.count(len(table.unassociated))
     for reading in table.unassociated:
         out.id(reading.origin)
@@ -69,6 +76,8 @@ def read_table(source: Reader) -> Table:
     shed, disagreement = source.count(), source.numbers("3d")
     head = step, read_tracks(source, step), _read_biases(source), _read_habits(source)
     aliases, merged = _read_aliases(source), _read_aliases(source)
+    control, count = read_control(source), source.whole(MAX_SENSORS)
+    watches = {source.id(): read_watch(source, step) for _ in range(count)}
     readings = [read_reading(source, source.id()) for _ in range(source.whole(MAX_READINGS))]
     ensembles = []
     for _ in range(source.whole(MAX_MODES)):
@@ -76,7 +85,8 @@ def read_table(source: Reader) -> Table:
         samples, weights = source.array(count, size), source.array(count)
         ensembles.append(Ensemble(samples, weights, _read_density(source, size)))
     rest = tuple(readings), tuple(ensembles), shed, disagreement
-    return Table(*head, waiting, followed, aliases, merged, *rest)
+    table = Table(*head, waiting, followed, aliases, merged, *rest)
+    return replace(table, control=control, watches=watches)
 
 
 def write_tracks(out: Writer, tracks: Sequence[Track], step: int) -> None:

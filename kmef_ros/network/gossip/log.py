@@ -106,6 +106,10 @@ class Log:
             return self._states[step].version if step <= self.exact else None
         return self._history.get(step, self._origin)
 
+    def final_versions(self) -> dict[int, Version]:
+        """Of the steps that it remembers, oldest first."""
+        return {**self._history, self.base: self._states[self.base].version}
+
     def close(self, step: int, remembered: int) -> None:
         """Makes all up to `step` final, and keeps the versions of so many steps before it."""
         if step <= self.base:

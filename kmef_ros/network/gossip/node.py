@@ -17,7 +17,8 @@ from kmef_ros.network.gossip.sender import Sender
 from kmef_ros.network.message import GossipMessage, Message, Notice, Report, Summary
 from kmef_ros.network.node import Node, Setup
 from kmef_ros.network.peers import Peer
-from kmef_ros.network.schedule import AHEAD, DEADLINE, window_for
+from kmef_ros.network.schedule import AHEAD, CHECKPOINTS, DEADLINE, window_for
+from kmef_ros.network.version import Version
 
 _MOST_LOGGED = 4 * MAX_HELD_BYTES  # of one neighbour's records in the window
 _WIDER = 8  # the least window on a narrow link, beside the usual one
@@ -37,6 +38,10 @@ class GossipNode(Node):
     def is_sparing(self) -> bool:
         """Whether it holds messages back, or evidence, to spare a narrow link."""
         return bool(self.sender.uplink.narrowest) or self._filter.thinning.is_active
+
+    def checkpoints(self) -> dict[int, Version]:
+        every, versions = self._schedule.heartbeat, self._log.final_versions().items()
+        return dict([each for each in versions if each[0] % every == 0][-CHECKPOINTS:])
 
     def _start(self) -> None:
         self.window = self._least_window  # steps

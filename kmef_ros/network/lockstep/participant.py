@@ -1,6 +1,7 @@
 """A node in lock-step: whose table to build on, and when to publish."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -17,7 +18,7 @@ from kmef_ros.network.message import Message, StepMessage
 from kmef_ros.network.node import Node, Setup
 from kmef_ros.network.peers import Peer
 from kmef_ros.network.roster import Roster
-from kmef_ros.network.schedule import AHEAD
+from kmef_ros.network.schedule import AHEAD, CHECKPOINTS
 from kmef_ros.network.version import Version
 from kmef_ros.tracker.table import Table
 
@@ -33,6 +34,9 @@ class Participant(Node):
         self._make_exchange = make_exchange
         self._basis: Basis | None = None
 
+    def checkpoints(self) -> dict[int, Version]:
+        return dict(self._checkpoints)
+
     def _wakeup(self) -> float:
         return math.inf if self._basis is None else self._exchange.wakeup()
 
@@ -40,9 +44,12 @@ class Participant(Node):
         self._basis, self._state = None, self._filter.initial(self._step)
         self._exchange = self._make_exchange(self.roster)
         self._held: list[tuple[StepMessage, Peer, int]] = []
+        self._checkpoints: deque[tuple[int, Version]] = deque(maxlen=CHECKPOINTS)
 
     def _open(self, previous: int, now: float) -> None:
         step, state = self._step, self._exchange.result() if self._basis else self._state
+        if self._basis and previous % self._schedule.heartbeat == 0:
+            self._checkpoints.append((previous, state.version))
         if state.table.is_idle:
             state = state._replace(table=replace(state.table, step=step - 1))
         needed = self._filter.has_news or self._held or not state.table.is_idle

@@ -1,14 +1,16 @@
 """The few lines in a node's log that show it working: neighbours and tracks that come and go."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable
 
 from kmef_ros.io.names import listed, quoted
 from kmef_ros.models.scan import Scan
-from kmef_ros.tracker.estimate import TrackSet, TrackStatus
+from kmef_ros.tracker.estimate import TrackSet
+from kmef_ros.tracker.events import KINDS, Event
 
 QUIET = 5.0  # s at the least between two lines on one subject
-_NAMED = 8  # in a line; the rest are counted
+_NAMED = 8  # events in that time, or neighbours in a line; the rest are counted
 
 
 class EventLog:
@@ -17,8 +19,9 @@ class EventLog:
     def __init__(self, write: Callable[[str], object]) -> None:
         self._write = write
         self._has_read = False
-        self._tracks: dict[int, str] = {}  # those confirmed and not lost since, as they are named
-        self._news: dict[str, list[str]] = {"confirmed": [], "lost": []}
+        self._news: list[Event] = []
+        self._room, self._more = _NAMED, Counter[str]()
+        self._lost: set[int] = set()  # The end of such a track is no news.
         self._followed: list[int] = []  # by the pose when the log last spoke, and now if another
         self._linked: set[str] | None = None
         self._started = math.inf
@@ -34,18 +37,21 @@ class EventLog:
             self._write(f"first reading: {listed(f'{name} {value:.4g}' for name, value in pairs)}")
 
     def note_step(self, step: TrackSet) -> None:
-        now = {
-            each.track: f"{each.track} ({each.label})" if each.label else str(each.track)
-            for each in step.tracks
-            if each.track
-            if each.status == TrackStatus.CONFIRMED
-            or (each.status == TrackStatus.COASTING and each.track in self._tracks)
-        }
-        self._news["confirmed"] += [now[key] for key in now if key not in self._tracks]
-        self._news["lost"] += [name for key, name in self._tracks.items() if key not in now]
-        self._tracks = now
         if step.followed and step.followed.track and self._followed[-1:] != [step.followed.track]:
             self._followed = list(dict.fromkeys([*self._followed[:1], step.followed.track]))
+
+    def note_events(self, events: Iterable[Event]) -> None:
+        for event in events:
+            is_known = event.kind == "ended" and event.track in self._lost
+            if not event.zone:
+                (self._lost.add if event.kind == "lost" else self._lost.discard)(event.track)
+            if is_known:
+                continue
+            if self._room:
+                self._news.append(event)
+                self._room -= 1
+            else:
+                self._more[event.kind] += 1
 
     def flush(self, now: float, neighbours: dict[str, bool]) -> None:
         """`neighbours` says of each whether it is heard."""
@@ -54,23 +60,26 @@ class EventLog:
         self._started = min(self._started, now)
         discovering = missing and now - self._started < QUIET
         if neighbours and linked != self._linked and not discovering and self._is_due("links", now):
-            self._write(_line("neighbours", {"found": sorted(linked), "missing": missing}))
+            groups = {"found": sorted(linked), "missing": missing}
+            parts = [f"{kind}: {listed(names, _NAMED)}" for kind, names in groups.items() if names]
+            self._write(f"neighbours {'; '.join(parts)}")
             self._linked = linked
-        if any(self._news.values()) and self._is_due("tracks", now):
-            self._write(f"{_line('tracks', self._news)}; {len(self._tracks)} in all")
-            self._news = {kind: [] for kind in self._news}
+        self._write_events(now)
         if self._followed[1:] and self._is_due("pose", now):
             former = self._followed.pop(0)
             self._write(f"the pose has changed from track {former} to track {self._followed[0]}")
+
+    def _write_events(self, now: float) -> None:
+        for _, kind, track, zone, cause in self._news:
+            self._write(f"track {track} {kind}{f' {quoted(zone)}' * bool(zone)}: {cause}")
+        self._news = []
+        if self._is_due("tracks", now):
+            if counts := [f"{self._more[kind]} {kind}" for kind in KINDS if self._more[kind]]:
+                self._write(f"more events, with their causes on `events`: {listed(counts)}")
+            self._room, self._more = _NAMED, Counter()
 
     def _is_due(self, subject: str, now: float) -> bool:
         if now - self._last[subject] < QUIET:
             return False
         self._last[subject] = now
         return True
-
-
-def _line(subject: str, groups: dict[str, list[str]]) -> str:
-    once = {kind: dict.fromkeys(names) for kind, names in groups.items() if names}
-    parts = [f"{kind}: {listed(names, _NAMED)}" for kind, names in once.items()]
-    return f"{subject} {'; '.join(parts)}"

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import importlib
+import math
 import os
 from collections import Counter
 from collections.abc import Callable
@@ -12,6 +13,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
+from kmef_ros.arrays import Array
+from kmef_ros.config.adjusting import OwnSettings
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.drivers.channel import Channel
 from kmef_ros.drivers.feed import TRANSFORMS, SensorFeed
@@ -22,11 +25,13 @@ from kmef_ros.models.scan import Scan
 from kmef_ros.ros import bursts
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.topics import BURST, sensor_topic
+from kmef_ros.settings.network import Network
 
 # A deep queue rides out a slow step of a fast driver. Poses can come faster than a node reads them
 # and are interpolated anyway, so a deep queue of those would only make them all late.
 _DEPTH, _DEPTHS = 256, {TRANSFORMS: 100, **dict.fromkeys(POSE_TYPES, 20)}
 _LATCHED_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_JUST_NOW = 0.2  # s
 _SILENCE = 5.0  # s, unless steps are long; discovery alone can take a few
 
 
@@ -87,6 +92,19 @@ class SensorInputs:
         now = self._now()
         self._feed.release(now)
         return self._feed.problems() + [self._explain(channel) for channel in self._silent(now)]
+
+    def why_silent(self) -> str:
+        """For when no scan comes. It is empty if messages do, and then they are dropped."""
+        now, channels = self._now(), [x for x in self._feed.channels if not x.optional]
+        arrivals = [-math.inf if x.last_arrival is None else x.last_arrival for x in channels]
+        pairs = zip(channels, arrivals, strict=True)
+        return ". ".join(self._explain(each) for each, at in pairs if now - at > _JUST_NOW)
+
+    def background(self) -> Array:
+        return self._feed.background()
+
+    def adjust(self, network: Network, own: OwnSettings) -> None:
+        self._feed.adjust(network, own.sensor, own.inputs)
 
     def _subscribe(self, channel: Channel) -> str:
         # Best effort matches reliable publishers too.

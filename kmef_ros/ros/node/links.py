@@ -41,7 +41,7 @@ class Links:
         now: Callable[[], float],
         on_message: Callable[[], None],
     ) -> None:
-        self.refused_joins = 0
+        self.refused_joins = self.bytes_sent = 0
         self._node, self._tracker, self._now, self._on_message = node, tracker, now, on_message
         self._names = {topic_name(tracker.name): tracker.name}
         self._publisher = node.create_publisher(
@@ -56,7 +56,8 @@ class Links:
         node.create_subscription(String, join, self._join, JOIN_QOS, raw=True)
 
     def send(self, message: Message) -> None:
-        self._publisher.publish(encode(message))
+        self._publisher.publish(data := encode(message))
+        self.bytes_sent += len(data)
 
     def look_for_older_releases(self, silent: Iterable[str]) -> None:
         """They speak on `consensus` alone, so this node would otherwise take them for dead."""

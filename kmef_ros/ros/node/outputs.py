@@ -6,14 +6,22 @@ from typing import Any
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from rclpy.node import Node
 
+from kmef_ros.arrays import Array
 from kmef_ros.drivers.feed import TRANSFORMS
-from kmef_ros.drivers.settings import FIX
+from kmef_ros.drivers.settings import CLOUD, FIX
 from kmef_ros.io.names import listed
 from kmef_ros.models.scan import Scan
 from kmef_ros.msg import Measurement, Track, TrackedObjects, Tracks
-from kmef_ros.outputs.packed import Packed, packed_objects, packed_pose, packed_poses, packed_tracks
+from kmef_ros.outputs.packed import (
+    Packed,
+    packed_cloud,
+    packed_objects,
+    packed_pose,
+    packed_poses,
+    packed_tracks,
+)
 from kmef_ros.outputs.poses import fix_message
-from kmef_ros.outputs.tracks import by_label, label_token, label_topic
+from kmef_ros.outputs.tracks import ESTABLISHED, by_label, label_token, label_topic
 from kmef_ros.ros import wire
 from kmef_ros.ros.node.inputs import message_class
 from kmef_ros.ros.settings import SensorNodeSettings
@@ -39,6 +47,8 @@ class Outputs:
         self._tracks, self._poses = topic(Tracks, "tracks"), topic(PoseArray, "poses")
         self._objects = topic(TrackedObjects, "objects")
         self._track, self._pose = topic(Track, "track"), topic(PoseWithCovarianceStamped, "pose")
+        self._background = topic(message_class(CLOUD), "background")
+        self._has_shown = self._asks_tags = False
         self._odometry = self._tf = self._fix = None
         if network.origin is not None:
             self._fix = topic(message_class(FIX), "fix")
@@ -49,7 +59,11 @@ class Outputs:
         self._labels: dict[str, Any] = {}  # publishers, the longest unused first
         self._left_out: list[str] = []
 
-    def publish_step(self, step: TrackSet) -> None:
+    def note_scan(self, scan: Scan) -> None:
+        self._asks_tags = bool(scan.labels and all(scan.labels))
+
+    def publish_step(self, step: TrackSet, is_silent: bool = False) -> None:
+        """`is_silent` says that the node's own sensor has stopped."""
         frame, followed = self._network.frame_id, step.followed
         if followed is not None:
             _send(self._track, wire.packed_track_of, followed, frame)
@@ -62,7 +76,10 @@ class Outputs:
             frames[own] = followed
         _send(self._tracks, packed_tracks, step, frame)
         _send(self._objects, packed_objects, step, frame)
-        _send(self._poses, packed_poses, step.t, self._shown(step), frame)
+        # With no sensor looking, an empty array would say that the place is empty.
+        is_blind = is_silent and not (step.sensors_fused or self._asks_tags)
+        if not is_blind or any(each.status in ESTABLISHED for each in step.tracks):
+            _send(self._poses, packed_poses, step.t, self._shown(step), frame)
         for label, estimate in self._with_a_topic(by_label(step.tracks)):
             if self._is_shown(estimate):
                 _send(self._labels[label], packed_pose, estimate, frame)
@@ -72,6 +89,12 @@ class Outputs:
 
     def publish_scan(self, scan: Scan) -> None:
         _send(self._scan, wire.measurement_message, scan, self._network)
+
+    def publish_background(self, t: float, points: Callable[[], Array]) -> None:
+        """Of those asked for, every second one."""
+        self._has_shown = not self._has_shown
+        if self._has_shown and self._background.get_subscription_count() and len(found := points()):
+            self._background.publish(packed_cloud(t, found, self._network.frame_id).data)
 
     def problems(self) -> list[str]:
         if not self._left_out or not self._settings.max_labels:

@@ -13,6 +13,7 @@ from kmef_ros.models.measurement import DIFFERENCE
 from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.settings.network import Network
 from kmef_ros.settings.sections import Sensor
+from kmef_ros.tracker.sensor.pace import Pace
 from kmef_ros.tracker.stamps import stray_reason
 
 DROP_REASONS = {
@@ -71,21 +72,26 @@ class ScanBuffer:
     has_pose: bool
     needs_reference: bool
     slack: float  # seconds by which a stamp may differ from the clock
+    pace: Pace  # of the scans that were fit to use
     pending: dict[Any, Checked]  # by all that tells two scans apart, with the stamp first
     taken: dict[Any, None]
 
     def __init__(self, network: Network, name: str) -> None:
-        self.received, self.dropped, self.network = 0, Counter(), network
-        sensor = self.sensor = network.sensors[name]
+        self.received, self.dropped = 0, Counter()
+        self.adjust(network, network.sensors[name])
+        self.clear()
+
+    def adjust(self, network: Network, sensor: Sensor) -> None:
+        """For the scans that come from now on."""
+        self.network, self.sensor = network, sensor
         self.quantities, self.needs_reference = sensor.quantities, sensor.needs_reference
         self.std, self.pose = from_array(np.array(sensor.std)), from_array(sensor.pose)
         self.has_pose = sensor.position is not None or sensor.built is not None
         self.slack = network.track.late_window + network.period + network.latency
-        self.clear()
 
     def clear(self) -> None:
         """Forget everything but the counts, as after a jump in time."""
-        self.pending, self.taken = {}, {}
+        self.pending, self.taken, self.pace = {}, {}, Pace(self.network.period)
 
     def add(self, scan: Scan, now: float) -> str:
         """Hold the scan for its step. Returns why it was dropped, or an empty string."""
@@ -102,6 +108,7 @@ class ScanBuffer:
         except _Dropped as dropped:
             self.dropped[str(dropped)] += 1
             return str(dropped)
+        self.pace.note(now)
         return ""
 
     def take(self, step: int) -> list[Checked]:

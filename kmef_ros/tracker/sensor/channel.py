@@ -19,7 +19,7 @@ from kmef_ros.tracker.sensor.buffer import Checked
 from kmef_ros.tracker.sensor.clutter import Clutter
 from kmef_ros.tracker.sensor.detection import Acquaintance, Detection
 from kmef_ros.tracker.sensor.features import Describer
-from kmef_ros.tracker.sensor.noise import Noise
+from kmef_ros.tracker.sensor.noise import Noise, Variance
 from kmef_ros.tracker.sensor.streams import Stream, fresh_share
 from kmef_ros.tracker.site import Site
 from kmef_ros.tracker.track import Sighting
@@ -62,13 +62,34 @@ class Channel:
         self.quantities = Quantities(names, sensor.built is not None, angles)
         self.correlation_time, self.noise = sensor.correlation_time, Noise(len(names))
         self.clutter = Clutter(sensor, self.quantities, parameters.d)
-        declared, has_view = sensor.detection_probability or 0.0, sensor.field_of_view is not None
-        needed = (1.0 if self.quantities.fix_position(parameters.d) else parameters.d + 1) / sensors
-        self.detection = Detection(declared, has_view, min(needed, CONSTANTS.visible))
+        self.detection = self._first_detection(sensors)
         self.has_biases = origin in [node_id(each.sensor) for each in parameters.biases]
         self.describer = Describer(parameters.target_size, sensor.position is None)
         self.streams, self.known = {}, {}
         self.outliers = self.run = self.misfits = self.repeats = self.most_repeats = 0
+
+    def retune(self, parameters: Parameters) -> None:
+        self.parameters, self.describer.size = parameters, parameters.target_size
+
+    def adjust(self, sensor: Sensor, sensors: int) -> None:
+        """It forgets what it has learnt beside a setting that changes."""
+        old, self.sensor, self.correlation_time = self.sensor, sensor, sensor.correlation_time
+        is_turned = sensor.field_of_view != old.field_of_view
+        if is_turned or sensor.clutter_rate != old.clutter_rate:
+            self.clutter = Clutter(sensor, self.quantities, self.parameters.d)
+        if is_turned or sensor.detection_probability != old.detection_probability:
+            self.detection = self._first_detection(sensors)
+        for index in range(self.quantities.count):
+            name = self.quantities.names[index]
+            if sensor.noise_std[name] != old.noise_std[name]:
+                self.noise.variances[index] = Variance()
+                self.clutter.std.set(index, 0, sensor.noise_std[name])
+
+    def _first_detection(self, sensors: int) -> Detection:
+        sensor, d = self.sensor, self.parameters.d
+        declared, has_view = sensor.detection_probability or 0.0, sensor.field_of_view is not None
+        needed = (1.0 if self.quantities.fix_position(d) else d + 1.0) / sensors
+        return Detection(declared, has_view, min(needed, CONSTANTS.visible))
 
     def read(self, scan: Checked, reference: int, step: int) -> Reading:
         """With its weight by the file's correlation time."""

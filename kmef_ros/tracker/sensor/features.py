@@ -51,7 +51,7 @@ class Describer:
 
     def __init__(self, size: float, is_moving: bool) -> None:
         self._is_moving = is_moving
-        self._size, self._densities, self._clutter = size, dict[str, Density](), 0.0
+        self.size, self._densities, self._clutter = size, dict[str, Density](), 0.0
 
     def describe(self, scan: Checked) -> list[Description]:
         features, count = scan.features, scan.values.rows
@@ -62,7 +62,7 @@ class Describer:
         guess, may_be_scenery = np.zeros(count), np.full(count, "score" in features)
         weight = np.exp(-self._clutter / CONSTANTS.trust)
         if "down_range_extent" in features and "span" in columns:
-            share = np.where(columns["span"] > 0, columns["span"] / (self._size + 1e-9), 1.0)
+            share = np.where(columns["span"] > 0, columns["span"] / (self.size + 1e-9), 1.0)
             guess = np.log(np.clip(share / CONSTANTS.echo, CONSTANTS.tail, 1))
             # A background that is seen from one place leaves only slivers of the room.
             may_be_scenery |= (share < CONSTANTS.echo) | self._is_moving

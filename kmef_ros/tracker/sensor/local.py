@@ -75,6 +75,21 @@ class LocalSensor:
         self.scene, self.late, self.twice, self.twice_step = None, {}, "", 0
         self.disagreeing = 0.0
 
+    def retune(self, parameters: Parameters) -> None:
+        """The network's tuning has changed."""
+        self.parameters = parameters
+        self.buffer.adjust(parameters.network, self.settings)
+        for channel in self.channels.values():
+            channel.retune(parameters)
+
+    def adjust(self, settings: Sensor) -> None:
+        """Its own settings have changed, but for its pose, its biases and what it measures."""
+        view, self.settings = settings.field_of_view, settings
+        self.view = None if view is None else from_array(view.limits)
+        self.buffer.adjust(self.parameters.network, settings)
+        for channel in self.channels.values():
+            channel.adjust(settings, len(self.network.sensors))
+
     def note_jump(self) -> None:
         """The clock has jumped forward, so the gap since the last scan says nothing of its rate."""
         for channel in self.channels.values():

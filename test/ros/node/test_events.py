@@ -1,15 +1,23 @@
 from support.estimates import estimate, step
 
 from kmef_ros.ros.node.events import QUIET, EventLog
+from kmef_ros.tracker.events import Event
 
 
-def test_a_track_is_logged_when_it_is_confirmed_and_when_it_is_lost_but_not_as_it_coasts():
+def test_each_event_has_a_line_with_its_cause_but_the_end_of_a_lost_track():
     lines = []
     log = EventLog(lines.append)
-    for k, status in enumerate(("tentative", "confirmed", "coasting", "confirmed", "lost", "lost")):
-        log.note_step(step(estimate(4, status, "tug")))
-        log.flush(k * QUIET, {})
-    assert lines == ["tracks confirmed: 4 (tug); 1 in all", "tracks lost: 4 (tug); 0 in all"]
+    kinds = [("confirmed", ""), ("entered", "door"), ("lost", ""), ("left", "door"), ("ended", "")]
+    log.note_events([Event(0.0, kind, 4, zone, "why") for kind, zone in kinds])
+    log.note_events([Event(0.0, "ended", 5, "", "a reset")])
+    log.flush(0.0, {})
+    assert lines == [
+        "track 4 confirmed: why",
+        'track 4 entered "door": why',
+        "track 4 lost: why",
+        'track 4 left "door": why',
+        "track 5 ended: a reset",
+    ]
 
 
 def test_the_log_says_when_the_pose_changes_its_track():
@@ -26,12 +34,13 @@ def test_a_storm_of_tracks_and_a_flickering_link_give_few_short_lines():
     log = EventLog(lines.append)
     for k in range(1001):
         log.note_step(step(estimate(k)))
+        log.note_events([Event(0.0, "lost", k, "", "why")])
         log.flush(k * QUIET / 500, {"b": k % 7 == 0, "c": True})
-    assert len(lines) <= 9
+    assert len(lines) <= 25
     assert max(map(len, lines)) < 160
     assert lines[0] == "neighbours found: b, c"
     assert "neighbours found: c; missing: b" in lines
-    assert "and 492 more" in [each for each in lines if each.startswith("tracks")][-1]
+    assert [each for each in lines if each.startswith("more events")][-1].endswith(": 492 lost")
 
 
 def test_a_neighbour_is_missed_only_once_it_has_had_time_to_be_found():

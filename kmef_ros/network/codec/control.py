@@ -1,0 +1,35 @@
+"""What operators have set, and which zones are watched, to bytes and back."""
+
+from kmef_ros.limits import MAX_SENSORS, MAX_ZONES
+from kmef_ros.network.codec.packing import Reader, Writer
+from kmef_ros.tracker.control import Control, Retirement
+from kmef_ros.tracker.watching import EVERYWHERE, Watch
+
+
+def write_control(out: Writer, control: Control) -> None:
+    out.count(control.revision, len(control.retirements))
+    out.blob(control.tuning.encode())
+    for origin, revision, retired in control.retirements:
+        out.id(origin)
+        out.count(revision, retired)
+
+
+def read_control(source: Reader) -> Control:
+    revision, count, tuning = source.count(), source.whole(MAX_SENSORS), source.blob().decode()
+    found = [Retirement(source.id(), source.count(), bool(source.whole(1))) for _ in range(count)]
+    return Control(revision, tuning, tuple(found))
+
+
+def write_watch(out: Writer, watch: Watch, step: int) -> None:
+    """With the points that are out of view, which are mostly none."""
+    out.integer(watch.until - step)
+    out.whole(len(watch.seen))
+    for key, points in watch.seen:
+        out.key(key)
+        out.whole(EVERYWHERE - points)
+
+
+def read_watch(source: Reader, step: int) -> Watch:
+    until, count = step + source.integer(), source.whole(MAX_ZONES)
+    seen = [(source.key(), EVERYWHERE - source.whole(EVERYWHERE)) for _ in range(count)]
+    return Watch(until, tuple(seen))

@@ -1,0 +1,35 @@
+"""Listens to every node's health."""
+
+import functools
+import time
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from kmef_ros.analysis.health import NetworkHealth, NodeHealth
+from kmef_ros.msg import Health
+from kmef_ros.ros.health_wire import health_of
+from kmef_ros.ros.node.diagnostics import INTERVAL
+from kmef_ros.ros.topics import sensor_topic
+from kmef_ros.settings.network import Network
+
+_QOS = QoSProfile(depth=2, reliability=ReliabilityPolicy.BEST_EFFORT)
+_SILENT_AFTER = 3.5 * INTERVAL
+
+
+class HealthWatch:
+    def __init__(self, node: Node, network: Network) -> None:
+        self._network = network
+        self._heard: dict[str, tuple[float, NodeHealth]] = {}
+        for name in network.sensors:
+            take = functools.partial(self._take, name)
+            node.create_subscription(Health, sensor_topic(name, "health"), take, _QOS)
+
+    def health(self) -> NetworkHealth:
+        since, heard = time.monotonic() - _SILENT_AFTER, self._heard
+        names = [name for name in self._network.sensors if name in heard and heard[name][0] > since]
+        return NetworkHealth.of(self._network, {name: heard[name][1] for name in names})
+
+    def _take(self, name: str, message: Health) -> None:
+        if message.version == Health.VERSION:
+            self._heard[name] = time.monotonic(), health_of(message)

@@ -1,0 +1,84 @@
+"""What an operator can ask of a sensor node."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from kmef_ros.config.network_file import NetworkFile, load_network_file
+from kmef_ros.config.reloading import account_of_reload, unapplied
+from kmef_ros.errors import InputError
+from kmef_ros.io.names import quoted
+from kmef_ros.network import operations
+from kmef_ros.network.operations import Operation
+from kmef_ros.network.tracker import Tracker
+from kmef_ros.ros import wire
+from kmef_ros.ros.topics import sensor_topic
+from kmef_ros.settings.tuning import tuning_of
+from kmef_ros.srv import FollowTrack, RetireSensor, SetPrior
+
+
+class Services:
+    """`perform` does an operation, or raises `InputError`. `file` is as it was read."""
+
+    def __init__(
+        self, node: Node, tracker: Tracker, file: NetworkFile, perform: Callable[[Operation], None]
+    ) -> None:
+        self._tracker, self._started, self._perform = tracker, file, perform
+        self._latest, self._read_at = file.network, math.nan  # and when that was saved
+        for kind, name, act in (
+            (Trigger, "reset", self._reset),
+            (SetPrior, "set_prior", self._set_prior),
+            (FollowTrack, "follow", self._follow),
+            (Trigger, "reload", self._reload),
+            (RetireSensor, "retire", self._retire),
+        ):
+            node.create_service(kind, sensor_topic(tracker.name, name), _answering(node, act))
+
+    def problems(self) -> list[str]:
+        """Whether the network runs with another tuning than that of this node's file."""
+        if self._tracker.network is self._started.network:
+            return []
+        with contextlib.suppress(OSError, InputError):  # A reload would say what is wrong.
+            if (changed := self._started.path.stat().st_mtime) != self._read_at:
+                self._read_at = changed
+                self._latest = load_network_file(self._started.path).network
+        return list(filter(None, [unapplied(self._latest, self._tracker.network)]))
+
+    def _reset(self, _: Any) -> str:
+        self._perform(operations.reset())
+        return "a new track starts from the next readings"
+
+    def _set_prior(self, request: Any) -> str:
+        self._perform(operations.reset(wire.prior_of(request)))
+        return "a new track starts from this prior"
+
+    def _follow(self, request: Any) -> str:
+        self._perform(operations.follow(request.track_id))
+        return f"every node follows track {request.track_id}"
+
+    def _reload(self, _: Any) -> str:
+        new = load_network_file(self._started.path)
+        account = account_of_reload(self._started, self._tracker.network, new)
+        self._perform(operations.reload(tuning_of(new.network)))
+        return account
+
+    def _retire(self, request: Any) -> str:
+        self._perform(operations.retire(request.sensor, not request.reinstate))
+        verb = "takes back" if request.reinstate else "retires"
+        return f"every node {verb} sensor {quoted(request.sensor)}"
+
+
+def _answering(node: Node, act: Callable[[Any], str]) -> Callable[[Any, Any], Any]:
+    def answer(request: Any, response: Any) -> Any:
+        try:
+            response.success, response.message = True, act(request)
+            node.get_logger().info(f"on request, {response.message}")
+        except InputError as error:
+            response.success, response.message = False, str(error)
+        return response
+
+    return answer

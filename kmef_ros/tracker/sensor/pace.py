@@ -1,0 +1,36 @@
+"""How often a sensor's scans come, and so when it has fallen silent."""
+
+from math import floor
+
+_GAPS: int = 32  # that are remembered
+_MISSED: float = 4.0  # scans
+_LEAST: float = 0.25  # s for which a busy computer may hold a driver up
+_FIRST: float = 5.0  # s, until the pace is known; discovery alone can take a few
+
+
+class Pace:
+    period: float
+    latest: float  # when a scan last came
+    gaps: list[float]  # seconds before the first scan of each period, so that a burst counts once
+    known: float  # the `patience`; 0 if it is out of date
+
+    def __init__(self, period: float) -> None:
+        self.period, self.latest, self.gaps, self.known = period, -1e300, [], 0.0
+
+    def note(self, now: float) -> None:
+        if self.latest > -1e300 and floor(now / self.period) > floor(self.latest / self.period):
+            self.gaps.append(now - self.latest)
+            self.known = 0.0
+            if len(self.gaps) > _GAPS:
+                del self.gaps[0]
+        self.latest = max(self.latest, now)
+
+    def patience(self) -> float:
+        """Seconds. It rests on a high quantile of the gaps, which one pause does not move."""
+        count: int = len(self.gaps)
+        if count < 2:
+            return max(_FIRST, _MISSED * max(self.period, sum(self.gaps)))
+        if self.known == 0:
+            usual: float = sorted(self.gaps)[count - 2 - count // _GAPS]
+            self.known = max(_MISSED * usual, _LEAST)
+        return self.known

@@ -1,0 +1,81 @@
+"""Which parts of the zones a sensor has in view. Only its own node knows its pose and whether it
+still scans, so it says that in its records, and the table keeps it for a few of its scans."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kmef_ros.arrays import Array
+from kmef_ros.digests import digest_of
+from kmef_ros.gaussian.matrix import from_array
+from kmef_ros.limits import MAX_WINDOW, MAX_ZONES
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import FieldOfView
+from kmef_ros.settings.zones import Zone
+from kmef_ros.tracker.zones import contains
+
+POINTS = 60  # that stand for a zone's area
+EVERYWHERE = 2**POINTS - 1
+
+_TRIES = 20_000
+_STRIDE = (0.7548776662466927, 0.5698402909980532)  # of the R2 sequence, which spreads evenly
+
+
+class Watch(NamedTuple):
+    until: int  # the last step in which it holds
+    seen: tuple[tuple[int, int], ...]  # each zone's key, and a bit for each of its points in view
+
+
+class Area(NamedTuple):
+    key: int  # of the polygon, so that a watch outlasts a reload that leaves it as it is
+    points: Array  # (`POINTS`, 2)
+
+
+def area_of(zone: Zone) -> Area:
+    return _area(np.asarray(zone.polygon, float).tobytes())
+
+
+def zones_in_view(
+    network: Network, view: FieldOfView | None, pose: Array
+) -> tuple[tuple[int, int], ...]:
+    """No track starts in a zone with `ignore`, so nothing watches that."""
+    areas = [area_of(zone) for zone in network.zones.values() if not zone.ignore]
+    if view is None or not areas:
+        return tuple(sorted({(each.key, EVERYWHERE) for each in areas}))
+    points = np.concatenate([each.points for each in areas])
+    height = network.motion.height if network.layout.dimensions == 2 else None
+    bits = in_view(view, pose, points, height).reshape(-1, POINTS) @ 2 ** np.arange(POINTS)
+    return tuple(sorted({(x.key, int(own)) for x, own in zip(areas, bits, strict=True) if own}))
+
+
+def in_view(view: FieldOfView, pose: Array, points: Array, height: float | None) -> Array:
+    """Of points (n, 2) at that height. With none, they are level with the sensor, and the limits
+    of elevation do not count."""
+    z = np.full(len(points), pose[0, 2] if height is None else height)
+    x, y, z = ((np.column_stack((points, z)) - pose[0]) @ pose[1:4]).T
+    (near, far), (start, end), (low, high) = view.limits
+    distance, elevation = np.sqrt(x * x + y * y + z * z), np.arctan2(z, np.hypot(x, y))
+    found = (near <= distance) & (distance <= far)
+    found &= (np.arctan2(y, x) - start) % (2 * np.pi) <= end - start
+    return found if height is None else found & (low <= elevation) & (elevation <= high)
+
+
+def renewed(held: Mapping[int, Watch], new: Mapping[int, Watch], step: int) -> dict[int, Watch]:
+    """One that has run out stays for as long as its successor could be on its way."""
+    return {key: each for key, each in {**held, **new}.items() if each.until > step - MAX_WINDOW}
+
+
+@lru_cache(maxsize=2 * MAX_ZONES)
+def _area(data: bytes) -> Area:
+    corners = np.frombuffer(data).reshape(-1, 2)
+    polygon, low, high = from_array(corners.copy()), corners.min(axis=0), corners.max(axis=0)
+    points = []
+    for x, y in low + (high - low) * ((0.5 + np.outer(np.arange(_TRIES), _STRIDE)) % 1):
+        if contains(polygon, x, y):
+            points.append((x, y))
+            if len(points) == POINTS:
+                break
+    # A sliver may hold too few, and then they count several times.
+    return Area(digest_of(corners.tolist()) % 2**32, np.resize(points or corners, (POINTS, 2)))
