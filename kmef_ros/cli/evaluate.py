@@ -14,19 +14,18 @@ import numpy as np
 from kmef_ros.analysis import metrics
 from kmef_ros.analysis.diagnosis import Finding, diagnose, lines_of
 from kmef_ros.analysis.error_model import LEAST_READINGS, ErrorModel, error_models, tuned
-from kmef_ros.analysis.pictures.animation import check_animation_name, write_animation
+from kmef_ros.analysis.pictures.animation import write_animation
 from kmef_ros.analysis.pictures.report import write_report
-from kmef_ros.analysis.pictures.style import picture_format
 from kmef_ros.analysis.pictures.tracks_report import write_tracks_report
 from kmef_ros.analysis.residuals import sensor_errors
 from kmef_ros.analysis.several.rules import RULES_FILE, ScoringRules, read_scoring_rules
 from kmef_ros.analysis.several.scores import TracksScore, score_tracks
 from kmef_ros.analysis.wording import aligned, figure, percent
 from kmef_ros.cli import options
+from kmef_ros.cli.outputs import check_outputs, check_picture_names
 from kmef_ros.config.network_file import NetworkFile, dump_sensors, load_network_file
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, quoted, suggestion
-from kmef_ros.io.output import check_output
 from kmef_ros.io.units import QUANTITY_UNITS
 from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.recording import is_bag, read_recording, read_true_paths
@@ -221,10 +220,9 @@ def _check_options(args: argparse.Namespace) -> None:
         raise InputError("give both CSV and TRUTH, or TRUTH with --measurements and --network")
     if not args.estimates and (args.plot or args.animate):
         raise InputError("--plot and --animate draw estimates; give their CSV before TRUTH")
-    for output, check_name in ((args.plot, picture_format), (args.animate, check_animation_name)):
-        if output:
-            check_name(output)
-            check_output(output)
+    check_picture_names(args.plot, args.animate)
+    inputs = args.estimates, args.truth, args.measurements, args.network
+    check_outputs({"--plot": args.plot, "--animate": args.animate}, *inputs)
     if args.animate and not args.network:
         raise InputError("--animate draws the sensors; add --network FILE")
     if (

@@ -1,20 +1,24 @@
-"""The charts that the reports for one target and for several share."""
+"""The charts that the reports share."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from kmef_ros.analysis.metrics import ELLIPSE_95
 from kmef_ros.analysis.pictures.style import ESTIMATE, GREY, INK, PALE, SENSOR, literal
 from kmef_ros.analysis.residuals import Errors
 from kmef_ros.analysis.wording import counted, figure, percent
 from kmef_ros.arrays import Array
+from kmef_ros.recordings.tables.estimates import EstimateTable
 from kmef_ros.settings.network import Network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_SERIES = 16  # of sensor errors; the worst are shown
+_MOST_SHAPES = 2000  # in one chart of a vector picture; more are drawn as pixels
 _NEES_95 = (-np.log(0.975), -np.log(0.025))  # of an honest NEES in 2D, halved
 
 
@@ -52,6 +56,39 @@ def draw_consistency(axes: "Axes", t: Array, nees: Array) -> None:
     axes.set(title="Consistency", ylabel="NEES / 2")
 
 
+def bound_of(track: EstimateTable) -> Array:
+    """The long half-axis of each 95 % ellipse."""
+    xx, xy, yy = (track.covariance[:, i, j] for i, j in ((0, 0), (0, 1), (1, 1)))
+    return np.sqrt(ELLIPSE_95 * np.abs((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)))
+
+
+def draw_height(axes: "Axes", t: Array, track: EstimateTable) -> None:
+    z, bound = track.position[:, 2], 1.96 * np.sqrt(np.abs(track.covariance[:, 2, 2]))
+    axes.plot(t, z, color=ESTIMATE, lw=1.4, label="estimate")
+    axes.fill_between(t, z - bound, z + bound, color=ESTIMATE, alpha=0.18, lw=0, label="95 % bound")
+    axes.set(title="Height", ylabel="z (m)")
+
+
+def draw_bars(axes: "Axes", spans: ArrayLike, height: float, colours: Any, **look: Any) -> None:
+    """Each of the `spans` (n, 3) is a start, an end and a row."""
+    from matplotlib.collections import PolyCollection
+
+    start, end, row = np.reshape(spans, (-1, 3)).T
+    low, high = row - height / 2, row + height / 2
+    corners = np.array([(start, low), (end, low), (end, high), (start, high)]).transpose(2, 0, 1)
+    bars = PolyCollection(list(corners), facecolors=colours, **{"linewidths": 0, **look})
+    bars.set_rasterized(len(corners) > _MOST_SHAPES)
+    axes.add_collection(bars, autolim=False)
+
+
+def name_rows(axes: "Axes", title: str, names: Sequence[str]) -> None:
+    """A row for each, from the top down."""
+    axes.set_yticks(range(len(names)), names, fontsize=8 if len(names) <= 10 else 6.5)
+    axes.set(title=title, ylim=(max(len(names), 1) - 0.5, -0.5))
+    axes.tick_params(axis="y", length=0)
+    axes.grid(False, axis="y")
+
+
 def draw_sensor_errors(axes: "Axes", errors: Sequence[Errors], network: Network) -> None:
     """Each series' median, and its middle 68 and 95 %, which should be 0, ±1 and ±2."""
     scaled = [each.error / network.sensors[each.sensor].noise_std[each.quantity] for each in errors]
@@ -80,8 +117,9 @@ def draw_sensor_errors(axes: "Axes", errors: Sequence[Errors], network: Network)
 
 
 def legend_above(axes: "Axes") -> None:
-    legend = axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=4, borderaxespad=0)
-    legend.set_in_layout(False)
+    if axes.get_legend_handles_labels()[0]:
+        legend = axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=5, borderaxespad=0)
+        legend.set_in_layout(False)
 
 
 def log_scale(axes: "Axes", bottom: float, top: float) -> None:

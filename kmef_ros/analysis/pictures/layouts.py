@@ -8,6 +8,7 @@ import numpy as np
 
 from kmef_ros.analysis.calibration import Calibration
 from kmef_ros.analysis.corrections import X, Y
+from kmef_ros.analysis.pictures.labels import Label
 from kmef_ros.analysis.pictures.style import (
     ESTIMATE,
     GREY,
@@ -18,7 +19,9 @@ from kmef_ros.analysis.pictures.style import (
     save,
 )
 from kmef_ros.analysis.pictures.track_map import (
+    add_labels,
     draw_network,
+    draw_zones,
     ellipse,
     frame,
     joined,
@@ -31,7 +34,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _HEADING = 0.16  # the length of a sensor's axis, as a share of the map
-_MOST_LABELS = 24
 
 
 def write_layouts(path: str | Path, result: Calibration) -> None:
@@ -47,7 +49,8 @@ def write_layouts(path: str | Path, result: Calibration) -> None:
         _draw_headings(whole, result.before, GREY, ":")
         _draw_headings(whole, result.after, SENSOR, "-")
         draw_network(whole, result.after, after)
-        legend_below(whole, 4, 0.11)
+        draw_zones(whole, result.after)
+        legend_below(whole, 4)
         _draw_moves(moves, result)
         save(figure, path)
 
@@ -71,9 +74,8 @@ def _draw_moves(axes: "Axes", result: Calibration) -> None:
         outlines.append(ellipse(move, spread))
         axes.plot([0, move[0]], [0, move[1]], color=SENSOR, lw=0.8, marker="^", markevery=[1])
         axes.fill(*outlines[-1].T, color=SENSOR, alpha=0.15, lw=0)
-        if len(outlines) <= _MOST_LABELS:
-            name = literal(found.columns.names[index])
-            axes.annotate(name, tuple(move), (6, 6), textcoords="offset points", color=INK)
+        name = literal(found.columns.names[index])
+        add_labels(axes, [Label(name, (move[0], move[1]), INK, size=9)], move[None])
     if not outlines:
         axes.set_axis_off()
         axes.text(0.5, 0.5, "No position was free to move.", ha="center", color=GREY)

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kmef_ros.analysis import metrics
-from kmef_ros.analysis.pictures import track_map
+from kmef_ros.analysis.pictures import track_map, trails
 from kmef_ros.analysis.pictures.charts import (
+    bound_of,
     draw_consistency,
+    draw_height,
     draw_sensor_errors,
     heading,
     legend_above,
@@ -63,9 +65,9 @@ def write_report(
     charts += [_draw_consistency] * (score.anees is not None)
     charts += [_draw_height] * (score.vertical_rmse is not None)
     origin, time_label = time_axis(track.t)
-    with new_figure(12, 6.8) as page:
+    with new_figure(12.6, 7) as page:
         grid = page.add_gridspec(len(charts) + bool(errors), 2, wspace=0.0, hspace=0.0)
-        _draw_map(page.add_subplot(grid[:, 0]), track, truth, network, scans or ())
+        _draw_map(track_map.map_axes(page, grid[:, 0]), track, truth, network, scans or ())
         for row, chart in enumerate(charts):
             axes = page.add_subplot(grid[row, 1])
             chart(axes, track.t - origin, track, truth)
@@ -95,23 +97,20 @@ def _draw_map(
 ) -> None:
     true = track_map.true_path(truth, track.t[0], track.t[-1])
     paths = track_map.sensor_paths(network, scans) if network else {}
-    track_map.frame(axes, track_map.extent_of(track, true, paths), 1.0)
+    track_map.frame(axes, track_map.extent_of(track, true, paths, network), 1.0)
     track_map.draw_truth(axes, true)
-    track_map.draw_track(axes, track)
+    trails.draw_track(axes, track)
     if network:
-        track_map.draw_network(axes, network, paths)
-        track_map.draw_views(axes, network, paths)
-        track_map.draw_zones(axes, network)
+        track_map.draw_site(axes, network, paths, scans)
+        track_map.note_unplaced(axes, network, paths)
     kind = literal(track.class_name[-1])
     axes.set_title(f"Track ({kind})" if kind else "Track")
-    axes.set_anchor("N")
-    track_map.legend_below(axes, 4, 0.085).set_in_layout(False)
+    track_map.legend_below(axes, 4).set_in_layout(False)
 
 
 def _draw_error(axes: "Axes", t: Array, track: EstimateTable, truth: Truth) -> None:
     error = np.linalg.norm((track.position - truth.position_at(track.t))[:, :2], axis=1)
-    xx, xy, yy = (track.covariance[:, i, j] for i, j in ((0, 0), (0, 1), (1, 1)))
-    bound = np.sqrt(metrics.ELLIPSE_95 * np.abs((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)))
+    bound = bound_of(track)
     axes.plot(t, error, color=ESTIMATE, lw=line_width(t), label="error")
     if not np.isnan(bound).any():
         axes.fill_between(t, 0, bound, color=ESTIMATE, alpha=0.18, lw=0, label="95 % bound")
@@ -133,11 +132,8 @@ def _draw_consistency(axes: "Axes", t: Array, track: EstimateTable, truth: Truth
 
 
 def _draw_height(axes: "Axes", t: Array, track: EstimateTable, truth: Truth) -> None:
-    z, bound = track.position[:, 2], 1.96 * np.sqrt(np.abs(track.covariance[:, 2, 2]))
     axes.plot(t, truth.position_at(track.t)[:, 2], color=INK, lw=0.9, zorder=3, label="truth")
-    axes.plot(t, z, color=ESTIMATE, lw=1.4, label="estimate")
-    axes.fill_between(t, z - bound, z + bound, color=ESTIMATE, alpha=0.18, lw=0, label="95 % bound")
-    axes.set(title="Height", ylabel="z (m)")
+    draw_height(axes, t, track)
 
 
 def _shade(axes: "Axes", t: Array, where: Array, label: str | None) -> None:

@@ -1,7 +1,7 @@
 """The look that all pictures share, and how they are saved."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ ESTIMATE, SENSOR, RIVAL, READING = "#d55e00", "#0072b2", "#9b4f96", "#56b4e9"
 INK, GREY, PALE, GRID = "#222222", "#777777", "#d5d9de", "#eef0f2"
 # For tracks: more of theirs and of Paul Tol's, without the sensors' and readings' blues.
 TRACKS = (ESTIMATE, "#009e73", "#aa4499", "#e69f00", "#332288", "#999933", "#ee6677", "#882255")
+OCCUPIED = "#f0c419"  # a zone
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _STYLE: dict[str, Any] = {
@@ -60,18 +61,6 @@ def new_figure(width: float, height: float, dpi: float = 130) -> Iterator["Figur
         figure = Figure(figsize=(width, height), dpi=dpi, constrained_layout=True)
         FigureCanvasAgg(figure)
         yield figure
-
-
-def track_colours(tracks: Iterable[int]) -> dict[int, str]:
-    """In turn, by rising id."""
-    return {track: TRACKS[rank % len(TRACKS)] for rank, track in enumerate(sorted(set(tracks)))}
-
-
-def outlined() -> list[Any]:
-    """Path effects that keep a text readable over lines."""
-    from matplotlib.patheffects import withStroke
-
-    return [withStroke(linewidth=2.5, foreground="w")]
 
 
 def picture_format(path: str | Path) -> str:

@@ -7,18 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kmef_ros.analysis.metrics import nees_of
-from kmef_ros.analysis.pictures import charts, track_map
-from kmef_ros.analysis.pictures.style import (
-    GREY,
-    INK,
-    PALE,
-    READING,
-    literal,
-    new_figure,
-    outlined,
-    save,
-    track_colours,
-)
+from kmef_ros.analysis.pictures import charts, track_map, trails
+from kmef_ros.analysis.pictures.labels import Label
+from kmef_ros.analysis.pictures.looks import Look, rows_by_track, track_looks
+from kmef_ros.analysis.pictures.style import GREY, INK, PALE, READING, literal, new_figure, save
 from kmef_ros.analysis.residuals import sensor_errors
 from kmef_ros.analysis.several.matching import UNREPORTED, Matching, match
 from kmef_ros.analysis.several.rules import ScoringRules
@@ -33,7 +25,6 @@ from kmef_ros.settings.network import Network
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMES = 40  # of tracks on the map; the longest get theirs
 _MOST_TARGETS = 20  # in the chart of identities; those seen longest are shown
 
 
@@ -53,8 +44,9 @@ def write_tracks_report(
     score = score or score_tracks(table, truths, rules)
     table = table[np.isin(table.node, table.nodes[:1])]
     matching = match(table, truths, rules or ScoringRules())
-    table = table[~np.isin(table.status, UNREPORTED)]
-    colours = track_colours(table.track.tolist())
+    table = trails.thinned(table, rows_by_track(table, ~np.isin(table.status, UNREPORTED)))
+    followers = np.append(matching.table.track, -1)[matching.followed]
+    looks = track_looks(table, [set(each.tolist()) for each in followers.T])
     errors = sensor_errors(network, scans, truths) if network and scans else []
     origin, time_label = charts.time_axis(matching.t)
     t, is_paired = matching.t - origin, matching.paired >= 0
@@ -62,12 +54,12 @@ def write_tracks_report(
     nees = nees_of(matching.errors[is_paired], covariance)
     has_nees = bool(len(nees)) and not np.isnan(nees).any()
     heights = [1 + min(score.targets, _MOST_TARGETS) / 12, 1, *[1] * (has_nees + bool(errors))]
-    with new_figure(12, 7) as page:
+    with new_figure(12.8, 7.2) as page:
         grid = page.add_gridspec(len(heights), 2, wspace=0.0, hspace=0.0, height_ratios=heights)
-        above = page.add_subplot(grid[:, 0])
-        _draw_map(above, table, truths, matching, colours, network, scans, plan)
+        above = track_map.map_axes(page, grid[:, 0])
+        _draw_map(above, table, truths, matching, looks, network, scans, plan)
         panels = [page.add_subplot(grid[row, 1]) for row in range(2 + has_nees)]
-        _draw_identities(panels[0], t, matching, colours)
+        _draw_identities(panels[0], t, matching, followers, looks)
         _draw_gospa(panels[1], t, matching)
         if has_nees:
             charts.draw_consistency(panels[2], t[np.nonzero(is_paired)[0]], nees)
@@ -89,67 +81,50 @@ def _draw_map(
     table: EstimateTable,
     truths: Mapping[str, Truth],
     matching: Matching,
-    colours: Mapping[int, str],
+    looks: Mapping[int, Look],
     network: Network | None,
     scans: Sequence[Scan],
     plan: Sequence[Array],
 ) -> None:
     true = track_map.true_paths(truths.values(), matching.t[0], matching.t[-1] + 1e-6)
     paths = track_map.sensor_paths(network, scans) if network else {}
-    track_map.frame(axes, track_map.extent_of(table, matching.true[matching.visible], paths), 1.0)
+    track_map.frame(
+        axes, track_map.extent_of(table, matching.true[matching.visible], paths, network)
+    )
     track_map.draw_plan(axes, plan)
     track_map.draw_truth(axes, *true, beneath=True)
-    tracks = sorted((table[table.track == each] for each in colours), key=len, reverse=True)
-    for rank, track in enumerate(tracks):
-        colour = colours[track.track[0]]
-        track_map.draw_track(axes, track, colour, ellipses=5)
-        if rank < _MOST_NAMES:
-            axes.annotate(
-                track_map.name_of(track, -1),
-                tuple(track.position[-1, :2]),
-                xytext=(3, 3),
-                textcoords="offset points",
-                color=colour,
-                weight="bold",
-                path_effects=outlined(),
-                zorder=9,
-            ).set_in_layout(False)
+    trails.draw_tracks(axes, table, looks)
     if network:
-        track_map.draw_network(axes, network, paths)
-        if not plan:  # The views would run through its walls.
-            track_map.draw_views(axes, network, paths)
-        track_map.draw_zones(axes, network)
+        track_map.draw_site(axes, network, paths, scans, plan)
+        track_map.note_unplaced(axes, network, paths)
     axes.set_title("Tracks")
-    axes.set_anchor("N")
-    track_map.legend_below(axes, 5, 0.085).set_in_layout(False)
+    track_map.legend_below(axes, 4).set_in_layout(False)
 
 
 def _draw_identities(
-    axes: "Axes", t: Array, matching: Matching, colours: Mapping[int, str]
+    axes: "Axes", t: Array, matching: Matching, track: Array, looks: Mapping[int, Look]
 ) -> None:
-    """A bar for each target, in the colour of the track that follows it."""
+    """A bar for each target, in the colour of the `track` (steps, targets) that follows it."""
     lives = matching.visible.sum(axis=0)
     shown = np.sort(np.argsort(-lives, kind="stable")[: min(_MOST_TARGETS, np.sum(lives > 0))])
     step = t[1] - t[0] if len(t) > 1 else 1.0
-    track = np.append(matching.table.track, -1)[matching.followed]
+    spans, colours, labels = [], [], []
     for y, target in enumerate(shown):
-        held, named = np.where(matching.visible[:, target], track[:, target], -2), set()
+        held = np.where(matching.visible[:, target], track[:, target], -2)
         starts = np.flatnonzero(np.diff(held, prepend=-3))
-        lengths = np.diff(starts, append=len(held))
-        for own in set(held.tolist()) - {-2}:
-            bars = np.column_stack((t[starts] - step / 2, lengths * step))[held[starts] == own]
-            axes.broken_barh(bars.tolist(), (y - 0.38, 0.76), color=colours.get(own, PALE), lw=0)
-        for start, length in zip(starts, lengths, strict=True):
-            if held[start] >= 0 and held[start] not in named and length > 0.03 * len(t):
-                named.add(held[start])
-                middle = t[start] + (length - 1) * step / 2
+        for start, length in zip(starts, np.diff(starts, append=len(held)), strict=True):
+            own, left, width = held[start], t[start] - step / 2, length * step
+            if own > -2:
+                spans.append((left, left + width, y))
+                colours.append(looks[own].colour if own in looks else PALE)
+            if own >= 0 and length > 0.01 * len(t):
                 size = 8 if len(shown) <= 10 else 6
-                axes.text(middle, y, held[start], color="w", size=size, ha="center", va="center")
+                labels.append(Label(str(own), (left + width / 2, y), "w", size=size, width=width))
+    # The edges part two tracks of one colour.
+    charts.draw_bars(axes, spans, 0.8, colours, edgecolors="w", linewidths=0.3 * (len(spans) < 500))
+    track_map.add_labels(axes, labels)
     axes.fill([], [], color=PALE, label="visible, with no track")
-    names = [literal(matching.names[target], 12) for target in shown]
-    axes.set_yticks(range(len(shown)), names, fontsize=8 if len(shown) <= 10 else 6.5)
-    axes.set(title="Each target's track", ylim=(len(shown) - 0.5, -0.5))
-    axes.grid(False, axis="y")
+    charts.name_rows(axes, "Each target's track", [literal(matching.names[x], 12) for x in shown])
 
 
 def _draw_gospa(axes: "Axes", t: Array, matching: Matching) -> None:

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from PIL import Image
 from support.files import refusal, saved
+from support.pictures import names_on, pixels_of
 from support.several import perfect_rows
 
 from kmef_ros.analysis.pictures.animation import write_animation
 from kmef_ros.analysis.pictures.report import write_report
 from kmef_ros.analysis.pictures.style import ESTIMATE, RIVAL, TRACKS
-from kmef_ros.analysis.pictures.track_map import name_of
 from kmef_ros.analysis.pictures.tracks_report import write_tracks_report
+from kmef_ros.analysis.pictures.trails import name_of
 from kmef_ros.recordings.tables.estimates import EstimateTable, read_estimates
 from kmef_ros.settings.zones import Zone
 from kmef_ros.sim.scenarios import simulate
@@ -22,11 +23,6 @@ def tracked(scenario, scans=None):
     scans = simulation.scans[:scans]
     table = EstimateTable.of(CentralFilter(simulation.network).run(scans))
     return table, simulation.truth, simulation.network, scans
-
-
-def pixels_of(image, colour):
-    gap = np.asarray(image.convert("RGB"), dtype=int) - list(bytes.fromhex(colour[1:]))
-    return int((np.abs(gap).max(axis=2) < 8).sum())
 
 
 def test_the_report_shows_rival_peaks_and_height_only_where_there_are_any(tmp_path):
@@ -78,27 +74,27 @@ def test_unscored_steps_and_a_sensors_path_are_in_the_legends_only_if_there_are_
         assert [label in page for page in pages] == [False, True]
 
 
-def test_each_track_has_its_own_colour_and_name_and_the_views_are_drawn(tmp_path):
+def test_each_track_has_its_own_colour_and_name_and_the_views_are_drawn(tmp_path, pages):
     boats = simulate("boats")
     table = EstimateTable.of(perfect_rows(boats))
     scene = boats.truths, boats.network, boats.scans
     write_tracks_report(tmp_path / "r.svg", table, *scene)
     page = (tmp_path / "r.svg").read_text(encoding="utf-8")
     assert all(
-        text in page
-        for text in ("<!-- pilot -->", "<!-- 3 -->", "field of view", "IDF1 1.00", *TRACKS[:4])
+        text in page for text in ("<!-- pilot -->", "field of view", "IDF1 1.00", *TRACKS[:4])
     )
+    assert {"3", "3 pilot"} <= {*names_on(pages[0])}
     write_animation(tmp_path / "a.gif", table[(table.t > 4) & (table.t < 7)], *scene)
     with Image.open(tmp_path / "a.gif") as gif:
         gif.seek(gif.n_frames - 1)
         assert [pixels_of(gif, colour) > 30 for colour in TRACKS[:5]] == [True] * 4 + [False]
 
 
-def test_boxes_classes_and_zones_are_drawn_only_where_there_are_any(tmp_path):
+def test_boxes_classes_and_zones_are_drawn_only_where_there_are_any(tmp_path, pages):
     boats = simulate("boats")
     plain = [row for row in perfect_rows(boats) if 4 < row.t < 5]
     boxed = [row._replace(class_name="tug", length=20.0, width=8.0, heading=1.0) for row in plain]
-    pages, pixels = [], []
+    texts, pixels = [], []
     reef = {"reef": Zone(polygon=((0, 0), (30, 0), (0, 30)), ignore=True)}
     for rows, zones in ((plain, {}), (boxed, reef)):
         scene = (
@@ -107,11 +103,12 @@ def test_boxes_classes_and_zones_are_drawn_only_where_there_are_any(tmp_path):
             dataclasses.replace(boats.network, zones=zones),
         )
         write_tracks_report(tmp_path / "r.svg", *scene)
-        pages.append((tmp_path / "r.svg").read_text(encoding="utf-8"))
+        texts.append((tmp_path / "r.svg").read_text(encoding="utf-8"))
         write_animation(tmp_path / "a.gif", *scene)
         with Image.open(tmp_path / "a.gif") as gif:
             pixels.append(pixels_of(gif, TRACKS[1]))
-    for text in ("last box", "ignored zone", "<!-- reef -->"):
-        assert [text in page for page in pages] == [False, True]
+    for text in ("last box", "ignored zone"):
+        assert [text in each for each in texts] == [False, True]
+    assert ["reef" in names_on(page) for page in pages] == [False, True]
     assert name_of(EstimateTable.of(boxed), 0) == f"1 {boxed[0].label} (tug)"
     assert pixels[1] > pixels[0] + 100
