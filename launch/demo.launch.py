@@ -12,6 +12,7 @@ from kmef_ros.ros.launching import (
     replay_action,
     rviz_actions,
     scratch_folder,
+    watcher_actions,
 )
 from kmef_ros.ros.processes import network_processes
 from kmef_ros.sim.saving import save_simulation
@@ -34,6 +35,7 @@ def start(context):
         use_sim_time=is_on(given, "use_sim_time") or None,
     )
     return [
+        *watcher_actions(file, given),
         *rviz_actions(file.network, given, [simulation.truth, *simulation.truths.values()]),
         *(node_action(each, given) for each in processes),
         replay_action(file, paths.measurements, paths.truth, given, raw),

@@ -15,6 +15,7 @@ from kmef_ros.ros.launching import (
     raw_sensors,
     replay_action,
     rviz_actions,
+    watcher_actions,
 )
 from kmef_ros.ros.processes import network_processes
 from launch import LaunchDescription
@@ -38,6 +39,7 @@ def start(context):
         use_sim_time=is_on(given, "use_sim_time") or None,
     )
     return [
+        *watcher_actions(file, given),
         *rviz_actions(file.network, given, truths),
         *(node_action(each, given) for each in processes),
         *([replay_action(file, replay, truth, given, raw)] if replay else []),

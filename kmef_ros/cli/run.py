@@ -14,13 +14,14 @@ from kmef_ros.io.output import check_output
 from kmef_ros.recordings.recording import read_recording
 from kmef_ros.recordings.tables.estimates import write_estimates
 from kmef_ros.ros.installation import require_ros
-from kmef_ros.ros.processes import choose_sensors
+from kmef_ros.ros.processes import choose_sensors, record_process
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
 
 _EXAMPLES = """\
 examples:
   kmef run network.yaml
   kmef run network.yaml --only north
+  kmef run network.yaml --record my_run
   kmef run network.yaml --replay measurements.csv -o estimates.csv
   kmef run network.yaml --replay bag --raw -o estimates.csv
   kmef run network.yaml --ros-args -p use_sim_time:=true -p publish_odometry:=true"""
@@ -41,6 +42,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--raw", action="store_true", help="publish the bag's own messages on the drivers' topics")
     options.add_speed(parser)
     add("-o", "--output", type=Path, metavar="CSV", help="write the estimates here at the end")
+    add(
+        "--record",
+        type=Path,
+        metavar="BAG",
+        help="write what the nodes are given, for `kmef track`",
+    )
     add("--all-nodes", action="store_true", help="write every node's estimates, not one per step")
     add("--namespace", default=NAMESPACE, help="of the nodes and topics (default: %(default)s)")
     add(
@@ -62,6 +69,10 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--port needs --view")
     if args.output:
         check_output(args.output, args.network, args.replay)
+    if args.record:
+        record_process(file, args.record)  # It refuses a bag that cannot be made.
+        if args.output and args.output.resolve() == args.record.resolve():
+            raise InputError(f"{args.record}: --record and --output need different names")
     scans = read_recording(args.replay, file) if args.replay else []
     if args.replay and not any(scan.sensor in sensors for scan in scans):
         raise InputError(f"{args.replay}: has no reading of {listed(sensors)}")
@@ -88,8 +99,13 @@ def run(args: argparse.Namespace) -> int:
             speed=args.speed,
             record=bool(args.output),
             all_nodes=args.all_nodes,
+            bag=args.record,
         )
     )
+    if not outcome.bag_is_whole:
+        print(f"kmef: the recorder failed, so {args.record} lacks the run's end", file=sys.stderr)
+    elif args.record and args.record.exists():
+        print(f"Recorded the nodes' input in {args.record}.")
     if scans and outcome.stopped:  # Half a replay is not what was asked for.
         return 130
     if outcome.deserted:
@@ -100,4 +116,4 @@ def run(args: argparse.Namespace) -> int:
     if args.output:
         write_estimates(args.output, outcome.rows, file.network.origin)
         print(f"Wrote {counted(len(outcome.rows), 'estimate')} to {args.output}.")
-    return int(outcome.deserted)
+    return int(outcome.deserted or not outcome.bag_is_whole)

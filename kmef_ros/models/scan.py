@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from kmef_ros.arrays import Array
 from kmef_ros.errors import InputError
+from kmef_ros.models.arrival import Arrival
 from kmef_ros.spelling import not_one_of
 
 STRENGTHS = ("points", "amplitude", "score")  # the features that tell a target from clutter
@@ -39,7 +40,7 @@ class Scan:
     `classes` says what kind of thing each detection is, likewise, and `features` has a column
     (detections,) for any of `FEATURES`, with NaN where a detection lacks it. `pose_covariance`
     (3, 3) is that of the sensor's x, y and yaw in the world. `max_doppler` is the range rate at
-    which the sensor's wraps round to its negative.
+    which the sensor's wraps round to its negative. Only a recorded run's scans have an `arrival`.
     """
 
     t: float
@@ -56,6 +57,7 @@ class Scan:
     features: Mapping[str, Array] | None = None
     pose_covariance: Array | None = None
     max_doppler: float | None = None
+    arrival: Arrival | None = None
 
     @classmethod
     def of(cls, t: float, sensor: str, /, **readings: ArrayLike) -> "Scan":

@@ -14,6 +14,7 @@ from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.config.table_settings import TruthSettings
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, quoted
+from kmef_ros.models.arrival import Arrival
 from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.files import is_bag, tables_in
 from kmef_ros.recordings.span import check_span
@@ -52,7 +53,8 @@ def read_recording(
 
         if network_file.measurements and not scans:
             _log.warning("%s: `measurements` describes tables; for a bag, use `input`", name)
-        scans += read_bag(bags, network_file, on_background)
+        scans += read_bag(bags, network_file, on_background, skip_unknown)
+        scans = _all_with_an_arrival(scans)
     scans.sort(key=lambda scan: scan.t)
     stamps = np.array([scan.t for scan in scans])
     check_span(
@@ -82,6 +84,17 @@ def read_true_paths(
         settings = dataclasses.replace(settings, frames=(), fields={})  # of another topic
     settings = dataclasses.replace(settings, **given)
     return read_bag_truths(path, settings, height, file.network if file else None)
+
+
+def _all_with_an_arrival(scans: list[Scan]) -> list[Scan]:
+    """Beside those of a recorded run, other scans count as having come on time."""
+    recorded = next((scan.arrival for scan in scans if scan.arrival), None)
+    if recorded is None:
+        return scans
+    return [
+        x if x.arrival else dataclasses.replace(x, arrival=Arrival(x.t, None, recorded.acts))
+        for x in scans
+    ]
 
 
 def _read_folder(folder: Path, read: Callable[[Path, bool], list[Scan]]) -> list[Scan]:

@@ -16,7 +16,13 @@ from launch_ros.parameter_descriptions import ParameterValue
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.errors import InputError
 from kmef_ros.recordings.truth import Truth
-from kmef_ros.ros.processes import Process, choose_sensors, replay_process
+from kmef_ros.ros.processes import (
+    Process,
+    choose_sensors,
+    record_process,
+    replay_process,
+    view_process,
+)
 from kmef_ros.ros.raw_player import RawReplay
 from kmef_ros.ros.rviz import write_rviz_config
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
@@ -31,6 +37,9 @@ def common_arguments() -> list[Any]:
         argument("use_sim_time", "false", "Follow /clock."),
         argument("params_file", "", "A ROS parameter file for every node."),
         argument("loop", LaunchConfiguration("rviz"), "Play a recording again, until Ctrl-C."),
+        argument("record", "", "Write what the nodes are given into this new bag."),
+        argument("view", "false", "Show the network in a browser."),
+        argument("view_port", "", "The view's port. Default: the first free from 8642."),
     ]
 
 
@@ -60,6 +69,22 @@ def node_action(process: Process, given: Mapping[str, str], **options: Any) -> A
         output="screen",
         **options,
     )
+
+
+def watcher_actions(file: NetworkFile, given: Mapping[str, str]) -> list[Any]:
+    """The recorder and the view, if they are asked for. They go before the sensors' nodes."""
+    namespace, port, processes = given["namespace"], given["view_port"], []
+    if given["record"]:
+        bag = Path(given["record"]).expanduser()  # Not every shell expands a ~ after `:=`.
+        processes.append(record_process(file, bag, [given["only"]], namespace=namespace))
+    if port and not (port.isdecimal() and len(port) <= 5 and int(port) < 2**16):
+        raise InputError(f'view_port:= must be a number from 0 to 65535, not "{port}"')
+    if is_on(given, "view"):
+        number, clock = int(port) if port else None, is_on(given, "use_sim_time") or None
+        processes.append(view_process(file, number, namespace=namespace, use_sim_time=clock))
+    elif port:
+        raise InputError("view_port:= needs view:=true")
+    return [node_action(each, given) for each in processes]
 
 
 def raw_sensors(file: NetworkFile, bag: Path, given: Mapping[str, str]) -> list[str]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import quoted, suggestion, topic_name
+from kmef_ros.io.output import check_output
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
 from kmef_ros.settings.network import Network
 
@@ -101,6 +102,22 @@ def view_process(
     return Process("view_node", VIEW, absolute_namespace(namespace), parameters)
 
 
+def record_process(
+    network_file: NetworkFile, bag: Path, only: Iterable[str] = (), *, namespace: str = NAMESPACE
+) -> Process:
+    """Raises `InputError` if the bag exists or cannot be made, so before any node starts."""
+    from kmef_ros.recordings.bags.writer import check_bag_output  # It is slow to import.
+
+    check_bag_output(bag)
+    check_output(bag)
+    parameters = {
+        **_shared_parameters(network_file, False),
+        "bag": str(bag.resolve()),
+        "only": _only(network_file, only),
+    }
+    return Process("record_node", RECORDER, absolute_namespace(namespace), parameters)
+
+
 def replay_process(
     network_file: NetworkFile,
     recording: Path,
@@ -116,11 +133,15 @@ def replay_process(
         **_shared_parameters(network_file, use_sim_time),
         "input": str(recording.resolve()),
         "truth": str(truth.resolve()) if truth else "",
-        "only": ",".join(map(topic_name, choose_sensors(network_file.network, only))),
+        "only": _only(network_file, only),
         "loop": loop,
         "raw": raw,
     }
     return Process("replay_node", "kmef_replay", absolute_namespace(namespace), parameters)
+
+
+def _only(file: NetworkFile, only: Iterable[str]) -> str:
+    return ",".join(map(topic_name, choose_sensors(file.network, only)))
 
 
 def _shared_parameters(file: NetworkFile, use_sim_time: bool | None) -> dict[str, str | bool]:

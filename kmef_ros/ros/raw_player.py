@@ -15,6 +15,7 @@ from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import quoted
 from kmef_ros.recordings.bags.bag import open_bag
+from kmef_ros.recordings.bags.node_input import NODE_INPUT
 from kmef_ros.recordings.bags.schedule import Route, routes_of, schedule
 from kmef_ros.recordings.files import is_bag
 from kmef_ros.ros.node.inputs import message_class
@@ -44,6 +45,10 @@ class RawReplay:
             )
         routes, notes = {}, []
         with open_bag(path) as bag:
+            if any(each.type == NODE_INPUT for each in bag.topics) and not any(
+                route.recorded for name in sensors for route in routes_of(bag, file, name)
+            ):
+                raise InputError(f"{path}: holds scans, and no driver's messages; leave out `raw`")
             for name in [each for each in sensors if each in file.inputs or each in file.poses]:
                 own = routes_of(bag, file, name)
                 needed = [x for x in own if x.recorded or x.channel.wanted is None]

@@ -1,10 +1,11 @@
-"""Runs a network's processes from the command line, with a replay and a recorder if asked."""
+"""Runs a network's processes from the command line, with a replay and a recording if asked."""
 
 import logging
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -19,16 +20,18 @@ from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros.loop import ros_loop
 from kmef_ros.ros.player import Player
 from kmef_ros.ros.processes import (
+    RECORDER,
     RUNNER,
     VIEW,
     VIEWER,
     choose_sensors,
     network_processes,
+    record_process,
     view_process,
 )
 from kmef_ros.ros.raw_player import RawReplay
 from kmef_ros.ros.recorder import Recorder
-from kmef_ros.ros.signals import stop_on_signals
+from kmef_ros.ros.signals import Stop, stop_on_signals
 from kmef_ros.ros.supervisor import Supervisor
 from kmef_ros.ros.topics import CLOCK, NAMESPACE, absolute_namespace
 
@@ -53,8 +56,9 @@ class Plan:
     raw: RawReplay | None = None  # of the bag that the scans are from
     truth: Truth | Mapping[str, Truth] | None = None
     speed: float = 1.0
-    record: bool = False
+    record: bool = False  # the estimates, as the outcome's rows
     all_nodes: bool = False
+    bag: Path | None = None  # to make of the nodes' input
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,7 @@ class Outcome:
     rows: list[EstimateRow]  # of a replay, in the recording's own time
     stopped: bool  # by a signal
     deserted: bool  # every sensor's node had ended
+    bag_is_whole: bool = True  # False if the recorder ended before the nodes, or badly
 
 
 def run_session(plan: Plan) -> Outcome:
@@ -80,6 +85,7 @@ def run_session(plan: Plan) -> Outcome:
         processes.append(
             view_process(plan.file, plan.port, namespace=namespace, use_sim_time=clock)
         )
+    recorder = plan.bag and record_process(plan.file, plan.bag, plan.only, namespace=namespace)
     arguments = list(plan.ros_arguments)
     if fast:
         arguments += ["-r", f"/clock:={namespace.rstrip('/')}/{CLOCK}"]
@@ -88,7 +94,11 @@ def run_session(plan: Plan) -> Outcome:
         ros_loop(stop, ["--ros-args", *arguments]) as loop,
         Supervisor() as supervisor,
     ):
-        for process in processes:
+        if recorder and plan.bag:
+            supervisor.start(RECORDER, recorder.command(arguments), outlasts=True)
+            _await_bag(plan.bag, supervisor, stop)
+        has_bag = RECORDER in supervisor.running and not stop.requested
+        for process in () if stop.requested else processes:
             supervisor.start(process.name, process.command(arguments))
         node = Node(
             RUNNER,
@@ -100,9 +110,19 @@ def run_session(plan: Plan) -> Outcome:
         loop.add(node)
         loop.run(session.tick)
         outcome = Outcome(session.rows(), stop.requested, session.deserted and not stop.requested)
+    if has_bag and (session.lost_recorder or supervisor.statuses.get(RECORDER)):
+        outcome = replace(outcome, bag_is_whole=False)
     if plan.scans and outcome.rows and not (outcome.stopped or outcome.deserted):
         session.warn_of_gaps(plan.file.network.step_of(outcome.rows[0].t), plan.speed)
     return outcome
+
+
+def _await_bag(bag: Path, supervisor: Supervisor, stop: Stop) -> None:
+    """The recorder makes it once it listens."""
+    while not (stop.requested or any(bag.glob("*.mcap"))):
+        if supervisor.reap():
+            raise InputError("the recorder could not start, so no node was started")
+        time.sleep(_WATCH / 4)
 
 
 class _Session:
@@ -114,6 +134,7 @@ class _Session:
         self._watch_at, self._shown = -math.inf, 0.0
         self._bar: Iterator[int] | None = None
         self._player = self._recorder = None
+        self.lost_recorder = False
         if plan.scans:
             self._player = Player(
                 node, network, sensors, plan.scans, plan.truth, plan.speed, plan.raw
@@ -123,7 +144,7 @@ class _Session:
 
     @property
     def deserted(self) -> bool:
-        return not self._supervisor.running.keys() - {VIEWER, VIEW}
+        return not self._supervisor.running.keys() - {VIEWER, VIEW, RECORDER}
 
     def tick(self) -> float | None:
         wait = self._player.tick() if self._player else _WATCH
@@ -154,6 +175,10 @@ class _Session:
 
     def _watch_processes(self) -> None:
         for name, status in self._supervisor.reap().items():
+            if name == RECORDER:
+                self.lost_recorder = True
+                _log.warning("the recorder has ended, and the nodes go on without it")
+                continue
             if status == 2:  # It has said what is wrong with its settings.
                 raise InputError(f'node "{name}" could not start, so the others were stopped')
             if status:

@@ -18,18 +18,23 @@ _GRACE = 5.0  # s between asking the processes to end and killing them
 
 
 class Supervisor:
-    """A context manager. `running` has the processes by name."""
+    """A context manager. `running` has the processes by name, and `statuses` those that ended."""
 
     def __init__(self) -> None:
         self.running: dict[str, subprocess.Popen[bytes]] = {}
+        self.statuses: dict[str, int] = {}
+        self._outlasting: set[str] = set()
         self._commands: dict[str, Sequence[str]] = {}
         self._crashes: Counter[str] = Counter()
 
     def __enter__(self) -> "Supervisor":
         return self
 
-    def start(self, name: str, command: Sequence[str]) -> None:
+    def start(self, name: str, command: Sequence[str], outlasts: bool = False) -> None:
+        """One that `outlasts` is ended after the others, and is never started again."""
         self._commands[name] = command
+        if outlasts:
+            self._outlasting.add(name)
         environment = {
             **os.environ,
             PARENT_VARIABLE: str(os.getpid()),
@@ -57,23 +62,27 @@ class Supervisor:
                 continue
             del self.running[name]
             crashed = -status in (signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS)
-            if crashed and self._crashes[name] < _RESTARTS:
+            if crashed and name not in self._outlasting and self._crashes[name] < _RESTARTS:
                 self._crashes[name] += 1
                 _log.warning('node "%s" crashed, and is started again', name)
                 self.start(name, self._commands[name])
             else:
-                ended[name] = status
+                ended[name] = self.statuses[name] = status
         return ended
 
     def __exit__(self, *_: object) -> None:
-        for process in self.running.values():
+        self._end([name for name in self.running if name not in self._outlasting])
+        self._end(list(self.running))
+
+    def _end(self, names: Sequence[str]) -> None:
+        ending = {name: self.running.pop(name) for name in names}
+        for process in ending.values():
             process.terminate()
             process.send_signal(signal.SIGCONT)  # A stopped process would not hear.
         deadline = time.monotonic() + _GRACE
-        for process in self.running.values():
+        for name, process in ending.items():
             try:
                 process.wait(max(deadline - time.monotonic(), 0.0))
             except subprocess.TimeoutExpired:
                 process.kill()
-                process.wait()
-        self.running.clear()
+            self.statuses[name] = process.wait()

@@ -21,6 +21,7 @@ from kmef_ros.network.status import NodeStatus
 from kmef_ros.network.tracker import Tracker
 from kmef_ros.settings.network import Network
 from kmef_ros.sim.links import Links
+from kmef_ros.sim.replay import Replay
 from kmef_ros.sim.sharing import SharingFilter
 from kmef_ros.tracker.estimate import Estimate, TrackSet
 
@@ -91,6 +92,7 @@ class SimulatedNetwork:
             self._node(name).offset = offset
         self.on_send: Callable[[Message], Message] | None = None  # may watch, or tamper
         self.on_receive: Callable[[str, Message], None] | None = None  # after a node has it
+        self.intercepts: Callable[[str, Message], bool] | None = None  # before it has it
         self.on_poll: Callable[[], None] | None = None
         self.on_step: Callable[[TrackSet], None] | None = None  # every step of every node
         for name, others in network.neighbours.items():
@@ -104,10 +106,14 @@ class SimulatedNetwork:
     def run(self, scans: Iterable[Scan]) -> Iterator[Estimate]:
         """Every node's estimates, up to the step of the last of the time-ordered scans.
 
-        The nodes are up before the first scan, and a sensor stamps by its own node's clock.
+        The nodes are up before the first scan, and a sensor stamps by its own node's clock. Scans
+        of a recorded run are given as they were then; see `Replay`.
         """
         network, scans = self.network, iter(scans)
         if (first := next(scans, None)) is None:
+            return
+        if first.arrival:
+            yield from Replay(self, first.arrival.acts, first).run(itertools.chain([first], scans))
             return
         step = network.step_of(first.t)
         self.start_all(self.opening(step - 1 - self._lead()))
@@ -124,9 +130,12 @@ class SimulatedNetwork:
     def opening(self, step: int) -> float:
         return step * self.network.period + self.network.latency
 
+    def end_of(self, step: int) -> float:
+        """Just before the next step opens."""
+        return self.opening(step) + 0.99 * self.network.period
+
     def finish(self, step: int) -> list[Estimate]:
-        """Run until just before the next step opens."""
-        return self.run_until(self.opening(step) + 0.99 * self.network.period)
+        return self.run_until(self.end_of(step))
 
     def run_until(self, end: float) -> list[Estimate]:
         """The estimates published on the way."""
@@ -142,6 +151,8 @@ class SimulatedNetwork:
                         node.backlog = [*node.backlog[-_FROZEN_QUEUE:], message]
                     continue
                 if message is not None:
+                    if self.intercepts and self.intercepts(node.name, message):
+                        continue
                     node.tracker.receive(message, now + node.offset)
                     if self.on_receive:
                         self.on_receive(node.name, message)
@@ -166,12 +177,13 @@ class SimulatedNetwork:
         for name in self.nodes:
             self.start(name)
 
-    def start(self, name: str, network: Network | None = None) -> None:
+    def start(self, name: str, network: Network | None = None, started: int | None = None) -> None:
         """Start a node with no memory. With a `network` of its own, it may be a new sensor."""
         network = network or self.network
         node = self.nodes.setdefault(name, Node(name))
         node.backlog, node.starts, node.busy_until = None, node.starts + 1, -math.inf
-        node.tracker = Tracker(network, name, self._make_filter(network, name), node.starts)
+        life = node.starts if started is None else started
+        node.tracker = Tracker(network, name, self._make_filter(network, name), life)
         node.tracker.on_step = self._note_step
         for other in (self.nodes[each] for each in network.neighbours[name]):
             if other not in node.listeners:

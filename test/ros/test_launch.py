@@ -11,6 +11,7 @@ if not (importlib.util.find_spec("launch_ros") and shutil.which("ros2")):
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from support.rig import TARGET, Rig, scan_of, write_network
 
+from kmef_ros.recordings.recording import read_recording
 from kmef_ros.recordings.tables.measurements import write_measurements
 
 
@@ -44,6 +45,21 @@ def test_the_network_launch_file_plays_a_recording_and_ends_with_it(live, tmp_pa
     assert live.finish(live.start("ros2", "launch", "kmef_ros", *words, cwd=tmp_path)) == 0
     position = poses[-1].pose.pose.position
     assert (position.x, position.y) == pytest.approx(TARGET, abs=0.2)
+
+
+def test_the_network_launch_file_records_every_scan_and_replaces_no_bag(live, tmp_path):
+    pytest.importorskip("rosbags")
+    file = write_network(tmp_path / "network.yaml", "ab")
+    write_measurements(tmp_path / "in.csv", [scan_of(s, k / 5) for k in range(10) for s in "ab"])
+    words = ["network.launch.py", "config:=network.yaml", "replay:=in.csv", "record:=bag"]
+    assert live.finish(live.start("ros2", "launch", "kmef_ros", *words, cwd=tmp_path)) == 0
+    assert len(read_recording(tmp_path / "bag", file)) == 20
+    assert (tmp_path / "bag" / "metadata.yaml").exists()
+
+    again = live.start("ros2", "launch", "kmef_ros", *words, cwd=tmp_path)
+    assert live.finish(again) == 1
+    assert "bag: exists already" in live.output(again)
+    assert "process started" not in live.output(again)
 
 
 def test_the_network_launch_file_plays_a_bags_own_messages(live, tmp_path):

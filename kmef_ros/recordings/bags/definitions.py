@@ -14,6 +14,7 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from kmef_ros.drivers.drops import Dropped
 from kmef_ros.drivers.layouts import LAYOUTS
 from kmef_ros.errors import InputError
+from kmef_ros.recordings.bags.node_input import INPUT_LAYOUTS
 from kmef_ros.recordings.bags.packing import ZSTD_MAGIC, unpacked_chunk
 
 # sensor_msgs/Range, for one, gained a field between these, and an old bag does not say which it is.
@@ -105,8 +106,8 @@ def _definition(name: str) -> str:
         for folder in [*_folders("KMEF_MSG_PATH"), *(prefix / "share" for prefix in prefixes)]:
             if (path := folder / f"{name}.msg").is_file():
                 return path.read_text(encoding="utf-8", errors="replace")
-    if name in LAYOUTS:
-        return LAYOUTS[name].replace("; ", "\n")
+    if layout := LAYOUTS.get(name) or INPUT_LAYOUTS.get(name):
+        return layout.replace("; ", "\n")
     raise InputError(
         f"the bag does not define {name}; source a workspace that has {name.split('/')[0]}, "
         f"or set KMEF_MSG_PATH to the folder that holds {name}.msg"

@@ -1,14 +1,14 @@
 """Reads a network's scans from a bag, through the same feeds as the live nodes."""
 
+import itertools
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from kmef_ros.arrays import Array
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.config.table_settings import TruthSettings
 from kmef_ros.drivers.drops import Dropped
@@ -17,13 +17,16 @@ from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed
 from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.bags.bag import Bag, BagTopic, open_bag
+from kmef_ros.recordings.bags.recorded_run import OnBackground, input_topics, read_inputs
 from kmef_ros.recordings.bags.truth import read_bag_truths
 from kmef_ros.recordings.span import warn_of_restart, without_strays
 from kmef_ros.recordings.truth import Truth, only_truth
+from kmef_ros.settings.network import Network
 
 _log = logging.getLogger(__name__)
 
 _OTHER_CLOCK = 60.0  # s between two inputs' delays; no driver is this slow
+_BACKGROUND_PERIOD = 2.0  # s
 
 _Routes = dict[tuple[str, str], list[tuple[SensorFeed, Channel]]]
 
@@ -37,9 +40,13 @@ def list_topics(path: str | Path) -> list[BagTopic]:
 def read_bag(
     bags: str | Path | Sequence[Path],
     network_file: NetworkFile,
-    on_background: Callable[[float, str, Array], None] | None = None,
+    on_background: OnBackground | None = None,
+    skip_unknown: bool = False,
 ) -> list[Scan]:
-    """The scans in time order. Whatever was dropped or looks wrong is logged as a warning."""
+    """The scans in time order. Whatever was dropped or looks wrong is logged as a warning.
+
+    A sensor's scans come from its drivers' topics, or else from the recorded input of its node.
+    """
     scans: list[Scan] = []
     network, inputs, poses = network_file.network, network_file.inputs, network_file.poses
     feeds = {
@@ -47,19 +54,23 @@ def read_bag(
         for name in network.sensors
     }
     with open_bag(bags) as bag:
-        path, (routes, problems) = bag.path, _route(bag, feeds)
-        for topic, kind, message, arrival in bag.messages(routes):
-            for feed, channel in routes[topic, kind]:
-                if isinstance(message, Dropped):
-                    feed.refuse(channel, message)
-                else:
-                    feed.receive(channel, message, arrival)
+        path, topics = bag.path, _recorded_inputs(bag, network, feeds, skip_unknown)
+        feeds = {name: feed for name, feed in feeds.items() if name not in topics}
+        routes, problems = _route(bag, feeds)
+        if topics and not routes:
+            absent = (
+                f"holds no input of {listed(feeds)}, so tracks and ids may differ from the run's"
+            )
+            feeds, problems = {}, [absent] if feeds else []
+        recorded = read_inputs(bag, network, topics, on_background) if topics else []
+        _play(bag, routes, scans, _Backgrounds(feeds, on_background) if on_background else None)
     for name, feed in feeds.items():
         feed.release(math.inf)
         problems += [f'sensor "{name}": {text}' for text in feed.problems(finished=True)]
-    if not any(len(scan.values) for scan in scans):
+    if not any(len(scan.values) for scan in itertools.chain(scans, recorded)):
         limits = "or `background`, `min` and `max` leave none"
         cause = problems[0] if problems else f"its topics hold no detection, {limits}"
+        cause = "the nodes that it records had no detection" if topics else cause
         raise InputError(f"{path}: gave no reading: {cause}")
     _check_clocks(path, feeds)
     for name, feed in feeds.items():
@@ -69,12 +80,64 @@ def read_bag(
             problems.append(f'sensor "{name}": messages dropped: {counts}')
     for problem in problems:
         _log.warning("%s: %s", path, problem)
-    return _in_order(path, scans, network.period)
+    scans = _in_order(path, scans, network.period) if scans else []
+    return sorted(scans + recorded, key=lambda scan: scan.t) if recorded else scans
 
 
 def read_bag_truth(path: str | Path, topic: str, stamp: str = "header") -> Truth:
     """The positions on a topic of one target. `stamp` is "header" or "arrival"."""
     return only_truth(read_bag_truths(path, TruthSettings(topic=topic, stamp=stamp)), path)
+
+
+class _Backgrounds:
+    """Tells of each sensor's background now and then, by the time of its latest scan."""
+
+    def __init__(self, feeds: Mapping[str, SensorFeed], on_background: OnBackground) -> None:
+        self._feeds, self._on_background = feeds, on_background
+        self._told = dict.fromkeys(feeds, -math.inf)
+        self._has_any: set[str] = set()
+
+    def note(self, scan: Scan) -> None:
+        name = scan.sensor
+        if abs(scan.t - self._told[name]) >= _BACKGROUND_PERIOD:
+            self._told[name], points = scan.t, self._feeds[name].background()
+            if len(points) or name in self._has_any:
+                self._has_any.add(name)
+                self._on_background(scan.t, name, points)
+
+
+def _recorded_inputs(
+    bag: Bag, network: Network, feeds: Mapping[str, SensorFeed], skip_unknown: bool
+) -> dict[str, str]:
+    """The topic of each sensor that is to be read from its node's input."""
+    topics, others = input_topics(bag, network)
+    if not (topics or others):
+        return {}
+    held = {each.name for each in bag.topics if each.count}
+    driven = {
+        name
+        for name, feed in feeds.items()
+        if all(x.optional or bag.find(x.topic, [x.type]) in held for x in feed.channels)
+    }
+    if others and not driven and not (skip_unknown and topics):
+        raise InputError(
+            f"{bag.path}: has the input of sensors that the network lacks, on {listed(others)}; "
+            f"use the network file of that run{', or add --skip-unknown-sensors' * bool(topics)}"
+        )
+    return {name: topic for name, topic in topics.items() if name not in driven}
+
+
+def _play(bag: Bag, routes: _Routes, scans: list[Scan], backgrounds: _Backgrounds | None) -> None:
+    """The feeds add to `scans`."""
+    for topic, kind, message, arrival in bag.messages(routes):
+        for feed, channel in routes[topic, kind]:
+            count = len(scans)
+            if isinstance(message, Dropped):
+                feed.refuse(channel, message)
+            else:
+                feed.receive(channel, message, arrival)
+            if backgrounds and len(scans) > count:
+                backgrounds.note(scans[-1])
 
 
 def _in_order(path: str, scans: Sequence[Scan], period: float) -> list[Scan]:
@@ -106,6 +169,8 @@ def _route(bag: Bag, feeds: Mapping[str, SensorFeed]) -> tuple[_Routes, list[str
 def _check_clocks(path: str | Path, feeds: Mapping[str, SensorFeed]) -> None:
     """The stamps may be far from the bag's clock, but only all together."""
     lags = [(c.lag, c.topic) for feed in feeds.values() for c in feed.channels if c.lag is not None]
+    if not lags:
+        return
     (least, one), (most, other) = min(lags), max(lags)
     if most - least > _OTHER_CLOCK:
         raise InputError(

@@ -25,7 +25,7 @@ from kmef_ros.tracker.estimate import Estimate, TrackSet
 _FILES = (".mcap", ".db3")
 _PICTURE_PERIOD = 0.1  # s at the least; a picture is tens of kB
 _LAST_STAMP = 2**31  # s
-_METADATA_VERSION: Final = 8  # the oldest that rosbags writes
+METADATA_VERSION: Final = 8  # the oldest that rosbags writes
 
 
 def check_bag_output(path: str | Path) -> None:
@@ -74,7 +74,7 @@ def _write(
 
     storage = StoragePlugin.SQLITE3 if sqlite else StoragePlugin.MCAP
     connections = {}
-    with Writer(folder, version=_METADATA_VERSION, storage_plugin=storage) as writer:
+    with Writer(folder, version=METADATA_VERSION, storage_plugin=storage) as writer:
         for topic, t, message in messages:
             if isinstance(message, Packed):
                 kind, data = message

@@ -13,9 +13,11 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from kmef_ros.models.arrival import HEARD, START
 from kmef_ros.models.scan import Scan
 from kmef_ros.msg import NodeInput, RecordedOperation, RecordedScan
-from kmef_ros.recordings.bags.node_input import INPUT, START, scan_fields
+from kmef_ros.network.message import Message
+from kmef_ros.recordings.bags.node_input import INPUT, scan_fields
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.topics import sensor_topic
 
@@ -24,7 +26,7 @@ INPUT_QOS = QoSProfile(depth=300, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _INTERVAL = 0.2  # s between messages
 _BATCH, _CATCHING_UP = 100, 0.01  # the scans in one, and the s between those of a backlog
-_DISCOVERY = 60.0  # s from its start for which a node keeps all, for a recorder to find it
+_DISCOVERY = 60.0  # s for which a node keeps all, from its start or from when it was last heard
 _MOST_HELD = 2_000_000  # numbers, counting a scan as `_OVERHEAD` more than its values
 _OVERHEAD = 100
 _FAREWELL = 0.5  # s for the last message to be acknowledged
@@ -39,11 +41,12 @@ class InputLog:
 
     def __init__(self, node: Node, name: str, started: int) -> None:
         self._node, self._name, self._started = node, name, started
-        self._publisher = node.create_publisher(NodeInput, sensor_topic(name, INPUT), INPUT_QOS)
+        self._publisher = self._new_publisher()
         self._scans: deque[tuple[Scan, float, int]] = deque()
         self._operations: list[RecordedOperation] = []
         self._sequence = self._held = 0
         self._due, self._hold_until = -math.inf, math.inf
+        self._heard: set[str] = set()
         self._has_begun = self._has_skipped = False
 
     def add_scan(self, scan: Scan, now: float, step: int) -> None:
@@ -57,6 +60,12 @@ class InputLog:
             RecordedOperation(arrival=float(now), step=step, kind=kind, arguments=text)
         )
 
+    def add_message(self, message: Message, now: float) -> None:
+        """Only the first of each neighbour is kept, which tells when DDS had linked the two."""
+        if now and message.sender not in self._heard:
+            self._heard.add(message.sender)
+            self.add_operation(HEARD, {"sender": message.sender, "step": message.step}, now, 0)
+
     def flush(self, monotonic_now: float) -> None:
         if not self._has_begun:
             self._begin(monotonic_now)
@@ -69,10 +78,9 @@ class InputLog:
             self._send()
             if self._scans:
                 self._due = monotonic_now + _CATCHING_UP
+            self._hold_until = monotonic_now + _DISCOVERY
         elif monotonic_now > self._hold_until or self._held > _MOST_HELD:
-            self._scans.clear()
-            self._operations.clear()
-            self._held, self._hold_until, self._has_skipped = 0, -math.inf, True
+            self._let_go()
 
     def close(self) -> None:
         """Sends what is left."""
@@ -87,6 +95,18 @@ class InputLog:
         if now := seconds(self._node):
             self._has_begun, self._hold_until = True, monotonic_now + _DISCOVERY
             self.add_operation(START, {}, now, 0)
+
+    def _let_go(self) -> None:
+        """With what DDS keeps, or a later recorder would get that piece of an earlier time."""
+        if self._sequence and not self._has_skipped:
+            self._node.destroy_publisher(self._publisher)
+            self._publisher = self._new_publisher()
+        self._scans.clear()
+        self._operations.clear()
+        self._held, self._hold_until, self._has_skipped = 0, -math.inf, True
+
+    def _new_publisher(self) -> Any:
+        return self._node.create_publisher(NodeInput, sensor_topic(self._name, INPUT), INPUT_QOS)
 
     def _send(self) -> None:
         count = min(len(self._scans), _BATCH + len(self._scans) // 50)
