@@ -123,7 +123,7 @@ def run(args: argparse.Namespace) -> int:
         links = {name: getattr(args, name) for name in ("loss", "delay", "jitter", "bandwidth")}
         tracker = SimulatedNetwork(network, seed=args.seed, clocks=clocks, **links)
 
-    extras = Extras(args, network, node, clocks)
+    extras = Extras(args, network, scans, node, clocks)
     tracker.on_step = extras.note
     rows, for_bag = [], []
     estimates = tracker.smoothed if isinstance(tracker, Smoother) else tracker.run
@@ -144,7 +144,7 @@ def run(args: argparse.Namespace) -> int:
         why = tracker.missing or f"node {quoted(node)} has none, though another has; see --node"
         if findings:  # These were checked against the readings, and the tracker's reason was not.
             why = "; ".join(lines_of(findings, args.network))
-        notes += extras.write(table, scans)
+        notes += extras.write(table)
         print(f"kmef: {args.input}: no track started: {why}", *notes, sep="\n", file=sys.stderr)
         return 1
 
@@ -152,7 +152,7 @@ def run(args: argparse.Namespace) -> int:
     if args.bag:
         bag_writer.write_bag(args.bag, network, for_bag, scans)
     lines = [*track_lines(table, scans, args.output), *extras.lines(), *notes]
-    lines += extras.write(table, scans)
+    lines += extras.write(table)
     # When a table goes down a pipe, the summary must not join it.
     is_piped = not all(each.is_file() for each in (args.output, args.events) if each)
     print(*lines, sep="\n", file=sys.stderr if is_piped else sys.stdout, flush=True)

@@ -19,39 +19,47 @@ class Extras:
     """They are of the chosen `node`, but with --all-nodes the event CSV is of every node."""
 
     def __init__(
-        self, args: argparse.Namespace, network: Network, node: str, clocks: Mapping[str, float]
+        self,
+        args: argparse.Namespace,
+        network: Network,
+        scans: Sequence[Scan],
+        node: str,
+        clocks: Mapping[str, float],
     ) -> None:
-        self._args, self._network, self._node, self._clocks = args, network, node, clocks
+        self._args, self._network, self._scans = args, network, scans
+        self._node, self._clocks = node, clocks
         is_of_all = args.all_nodes and args.events and not args.centralized
         nodes = network.sensors if is_of_all else [node]
         self._histories = {each: History(network.period, each == node) for each in nodes}
 
     def note(self, step: TrackSet) -> None:
-        if history := self._histories.get(step.node):
+        # On poor links the nodes start before the recording, and that is no blind spell.
+        start = self._scans[0].t + self._clocks.get(step.node, 0.0)
+        if step.t >= start - 1e-6 and (history := self._histories.get(step.node)):
             history.note(step)
 
     def lines(self) -> Iterator[str]:
         whose = f" on {quoted(self._node)}" * self._args.all_nodes
         return self._histories[self._node].lines(whose + " before smoothing" * self._args.smooth)
 
-    def write(self, table: EstimateTable, scans: Sequence[Scan]) -> list[str]:
+    def write(self, table: EstimateTable) -> list[str]:
         """The files that were asked for, even if no track started. Gives a line for each."""
         args = self._args
         if args.events:
             events = {node: each.events for node, each in self._histories.items()}
             write_events(args.events, events, args.all_nodes)
         if args.plot or args.animate:
-            self._draw(table, scans)
+            self._draw(table)
         written = {"Events": args.events, "Picture": args.plot, "Animation": args.animate}
         return [f"{kind}: {path}" for kind, path in written.items() if path]
 
-    def _draw(self, table: EstimateTable, scans: Sequence[Scan]) -> None:
+    def _draw(self, table: EstimateTable) -> None:
         from kmef_ros.analysis.pictures.animation import write_animation
         from kmef_ros.analysis.pictures.overview import write_overview
         from kmef_ros.analysis.pictures.style import literal
 
         args, network, history = self._args, self._network, self._histories[self._node]
-        rows = np.flatnonzero(table.node == self._node)
+        scans, rows = self._scans, np.flatnonzero(table.node == self._node)
         if len(rows) < len(table) or (np.diff(table.t) < 0).any():
             table = table[rows[np.argsort(table.t[rows], kind="stable")]]
         if ahead := self._clocks.get(self._node):  # The node's rows are by its own clock.

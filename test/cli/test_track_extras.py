@@ -63,6 +63,13 @@ def test_the_events_say_what_happened_when_and_why(kmef, flags):
     assert "shed" not in zones
 
 
+def test_the_time_in_which_nodes_on_poor_links_find_each_other_is_no_blind_spell(kmef):
+    Path("run/m.csv").write_text("\n".join(Path("run/m.csv").read_text().splitlines()[:61]))
+    said = kmef(f"{TRACK} --delay 0.2")
+    assert "% occupied" in said
+    assert "blind" not in said
+
+
 def test_with_all_nodes_each_nodes_events_are_named_in_a_last_column(kmef):
     said = kmef(f"{TRACK} --all-nodes --events events.csv")
     rows = rows_of("events.csv")
