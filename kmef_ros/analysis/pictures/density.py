@@ -49,6 +49,7 @@ def write_densities(
             _draw_ellipse(axes, place.mean, place.covariance)
             axes.plot(*at, "+", color=INK, ms=11, mew=1.4, zorder=7, label="truth")
             track_map.draw_network(axes, network, paths)
+            track_map.draw_zones(axes, network)
             heard = sorted({s.sensor for s in scans if network.step_of(s.t) == estimate.step})
             source = literal(", ".join(heard) or "none", 28)
             axes.set_title(f"{estimate.t:g} s; readings: {source}")
