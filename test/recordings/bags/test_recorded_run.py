@@ -225,7 +225,7 @@ def test_a_recorded_background_is_passed_on_by_its_stamp(tmp_path, file):
 def test_a_raw_bags_background_is_passed_on_every_two_seconds(tmp_path):
     source = "input: {topic: /scan, type: sensor_msgs/LaserScan, background: learn}"
     file = m.one_sensor(
-        tmp_path, f"position: [0, 0]\nnoise_std: {{range: 1, bearing: 1}}\n{source}"
+        tmp_path, f"position: [0, 0]\nnoise_std: {{range: 0.1, bearing: 0.02}}\n{source}"
     )
     messages = []
     for t in np.arange(100, 112, 0.1):
