@@ -22,12 +22,16 @@ from kmef_ros.sim.network import track
 from kmef_ros.sim.scenarios import Simulation, simulate
 from kmef_ros.tracker.central import CentralFilter
 from kmef_ros.tracker.estimate import Estimate, Hypothesis, TrackSet, TrackStatus
+from kmef_ros.tracker.events import Event
+from kmef_ros.tracker.monitor import Monitor
+from kmef_ros.tracker.occupancy import ZoneState
 from kmef_ros.tracker.smoothing import smooth
 
 __all__ = [
     "CentralFilter",
     "ConsensusSettings",
     "Estimate",
+    "Event",
     "FieldOfView",
     "FilterSettings",
     "GaussianKernel",
@@ -36,6 +40,7 @@ __all__ = [
     "Kernel",
     "LaplaceKernel",
     "MeasurementModel",
+    "Monitor",
     "Motion",
     "MotionModel",
     "Network",
@@ -55,6 +60,7 @@ __all__ = [
     "Truth",
     "Within",
     "Zone",
+    "ZoneState",
     "load_network_file",
     "read_recording",
     "read_scoring_rules",

@@ -81,8 +81,8 @@ class LocalFilter:
     def initial(self, step: int) -> State:
         """Tracks that go on after a jump of the clock leave no room for the prior."""
         network, prior = self._network, None if self.announcer.has_tracks else self._network.prior
-        table = self.engine.initial(step, prior is not None, self.requests.control)
-        entries, control = table.biases.layout.entries, table.control
+        table = self.engine.initial(step, prior is not None, self.requests.first_control(step))
+        entries, control = table.biases.layout.entries, table.control._replace(since=0)
         made_from = plain((prior, entries, network.layout.samples, control))
         return State(Version(0, 0, digest_of(made_from) % 2**24), table)
 

@@ -60,7 +60,7 @@ class Numbering:
         self.roll.note_known(self._roster.known)
         is_calling = self._calling and not self.roll.closed
         if is_calling and table.control.retirements:  # Whoever is awaited may never answer.
-            awaited = self.roll.call.awaited if self.roll.call else {min(self._roster.known)}
+            awaited = {min(self._roster.known), *(self.roll.call.awaited if self.roll.call else ())}
             is_calling = self._calling = table.control.retired.isdisjoint(awaited)
         since = {} if is_calling else self._since
         self._since = {each.key: since.get(each.key, step) for each in wanting}

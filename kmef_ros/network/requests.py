@@ -1,7 +1,7 @@
 """What one node has yet to ask of the shared table. `commands` says how the table takes it."""
 
 from kmef_ros.settings.sections import Prior
-from kmef_ros.tracker.control import Control
+from kmef_ros.tracker.control import FROM_FILE, Control
 from kmef_ros.tracker.record import Command
 from kmef_ros.tracker.sensor.local import LocalSensor
 from kmef_ros.tracker.step import Engine
@@ -37,10 +37,17 @@ class Requests:
     def follow(self, track: int) -> None:
         self._follow, self._follow_tries = track, _TRIES + 1
 
+    def first_control(self, step: int) -> Control:
+        """For a table that the node begins by itself."""
+        if self.control.revision == FROM_FILE and self.asked is self.control:
+            self.control = self.asked = self.control._replace(since=step)
+        return self.control
+
     def note_control(self, held: Control) -> None:
         """Of the table that the node now builds on."""
         if held is not self.control:
-            merged, is_asking = held.merged(self.control), self.asked is not self.control
+            merged = held.merged(self.control.insisting(held))
+            is_asking = self.asked is not self.control
             self.control, self.asked = merged, merged.merged(self.asked) if is_asking else merged
         self._is_held = held is self.control
 

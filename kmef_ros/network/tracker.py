@@ -252,7 +252,7 @@ class Tracker:
         if network.method == "gossip":
             return GossipNode(setup, settings.bandwidth)
         given = network.method, settings, name, network.neighbours, peers
-        return Participant(setup, partial(make_exchange, *given))
+        return Participant(setup, partial(make_exchange, *given), network.method != "average")
 
     def _tick(self, now: float) -> float:
         """The time, which between jumps never runs backwards."""

@@ -3,6 +3,8 @@ change at the same step. The later of two changes to one thing wins, in whatever
 
 from typing import NamedTuple
 
+FROM_FILE, INSISTED = 0, 1  # the revisions below that of any reload
+
 
 class Retirement(NamedTuple):
     origin: int
@@ -11,9 +13,10 @@ class Retirement(NamedTuple):
 
 
 class Control(NamedTuple):
-    revision: int = 0  # of the tuning; 0 for that of the file with which a node has started
+    revision: int = FROM_FILE  # of the tuning
     tuning: str = ""  # see `settings.tuning`; empty for that of each node's own file
     retirements: tuple[Retirement, ...] = ()  # by origin
+    since: int = 0  # the step in which a node began with that file; no later table depends on it
 
     @property
     def retired(self) -> frozenset[int]:
@@ -21,14 +24,27 @@ class Control(NamedTuple):
 
     def merged(self, other: "Control") -> "Control":
         """The very same object, if the other has no news. A file's tuning is none."""
-        tuning = max(self[:2], other[:2]) if other.revision else self[:2]
+        winner = other if other.revision and other._rank > self._rank else self
         latest = {each.origin: each for each in sorted((*self.retirements, *other.retirements))}
-        result = Control(*tuning, tuple(latest.values()))
+        result = winner._replace(retirements=tuple(latest.values()))
         return self if result == self else result
+
+    def insisting(self, held: "Control") -> "Control":
+        """Of two files' tunings, the one that has run longer goes on. Without that, a newcomer whose
+        table wins would change the zones of a network that has so far seen nothing."""
+        if self.revision or self.tuning == held.tuning or held.revision > INSISTED:
+            return self
+        return self._replace(revision=INSISTED) if self._rank[1:] > held._rank[1:] else self
+
+    @property
+    def _rank(self) -> tuple[int, int, str]:
+        return self.revision, -self.since, self.tuning
 
     def with_tuning(self, tuning: str, step: int) -> "Control":
         """The step puts it after changes that this node has not heard of."""
-        return self._replace(revision=max(self.revision + 1, step), tuning=tuning)
+        return self._replace(
+            revision=max(self.revision + 1, INSISTED + 1, step), tuning=tuning, since=0
+        )
 
     def with_retirement(self, origin: int, retired: bool, step: int) -> "Control":
         revision = max([step, 1, *(each.revision + 1 for each in self.retirements)])

@@ -209,7 +209,7 @@ def _watch_of(sensor: LocalSensor, table: Table) -> Watch | None:
     if all(each.is_stuck for each in sensor.readings or ()):
         return None
     network, held = sensor.parameters.network, table.watches.get(sensor.origin)
-    steps = math.ceil(sensor.buffer.pace.patience() / network.period - 1e-6)
+    steps = math.ceil(sensor.buffer.pace.validity() / network.period - 1e-6)
     if held is not None and 0.75 * steps <= held.until - table.step <= steps:
         return None
     pose = sensor.scans[-1].pose.to_array()

@@ -8,6 +8,7 @@ from kmef_ros.tracker.watching import EVERYWHERE, Watch
 
 def write_control(out: Writer, control: Control) -> None:
     out.count(control.revision, len(control.retirements))
+    out.integer(control.since)
     out.blob(control.tuning.encode())
     for origin, revision, retired in control.retirements:
         out.id(origin)
@@ -15,9 +16,10 @@ def write_control(out: Writer, control: Control) -> None:
 
 
 def read_control(source: Reader) -> Control:
-    revision, count, tuning = source.count(), source.whole(MAX_SENSORS), source.blob().decode()
+    revision, count, since = source.count(), source.whole(MAX_SENSORS), source.integer()
+    tuning = source.blob().decode()
     found = [Retirement(source.id(), source.count(), bool(source.whole(1))) for _ in range(count)]
-    return Control(revision, tuning, tuple(found))
+    return Control(revision, tuning, tuple(found), since)
 
 
 def write_watch(out: Writer, watch: Watch, step: int) -> None:

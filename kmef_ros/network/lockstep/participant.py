@@ -29,9 +29,12 @@ class Participant(Node):
 
     kind = StepMessage
 
-    def __init__(self, setup: Setup, make_exchange: Callable[[Roster], Exchange]) -> None:
+    def __init__(
+        self, setup: Setup, make_exchange: Callable[[Roster], Exchange], is_exact: bool
+    ) -> None:
+        """Unless the method `is_exact`, no two nodes end a step with the same version."""
         super().__init__(setup)
-        self._make_exchange = make_exchange
+        self._make_exchange, self._is_exact = make_exchange, is_exact
         self._basis: Basis | None = None
 
     def checkpoints(self) -> dict[int, Version]:
@@ -49,7 +52,8 @@ class Participant(Node):
     def _open(self, previous: int, now: float) -> None:
         step, state = self._step, self._exchange.result() if self._basis else self._state
         if self._basis and previous % self._schedule.heartbeat == 0:
-            self._checkpoints.append((previous, state.version))
+            version = state.version if self._is_exact else Version(0, 0, state.table.checksum)
+            self._checkpoints.append((previous, version))
         if state.table.is_idle:
             state = state._replace(table=replace(state.table, step=step - 1))
         needed = self._filter.has_news or self._held or not state.table.is_idle

@@ -1,8 +1,8 @@
 """What an operator can ask of a sensor node."""
 
 import contextlib
-import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from rclpy.node import Node
@@ -28,7 +28,7 @@ class Services:
         self, node: Node, tracker: Tracker, file: NetworkFile, perform: Callable[[Operation], None]
     ) -> None:
         self._tracker, self._started, self._perform = tracker, file, perform
-        self._latest, self._read_at = file.network, math.nan  # and when that was saved
+        self._latest, self._read_at = file.network, _saved_at(file.path)
         for kind, name, act in (
             (Trigger, "reset", self._reset),
             (SetPrior, "set_prior", self._set_prior),
@@ -40,12 +40,12 @@ class Services:
 
     def problems(self) -> list[str]:
         """Whether the network runs with another tuning than that of this node's file."""
-        if self._tracker.network is self._started.network:
-            return []
-        with contextlib.suppress(OSError, InputError):  # A reload would say what is wrong.
-            if (changed := self._started.path.stat().st_mtime) != self._read_at:
-                self._read_at = changed
+        if (saved := _saved_at(self._started.path)) != self._read_at:
+            self._read_at = saved
+            with contextlib.suppress(InputError):  # A reload would say what is wrong.
                 self._latest = load_network_file(self._started.path).network
+        if self._latest is self._tracker.network:
+            return []
         return list(filter(None, [unapplied(self._latest, self._tracker.network)]))
 
     def _reset(self, _: Any) -> str:
@@ -70,6 +70,13 @@ class Services:
         self._perform(operations.retire(request.sensor, not request.reinstate))
         verb = "takes back" if request.reinstate else "retires"
         return f"every node {verb} sensor {quoted(request.sensor)}"
+
+
+def _saved_at(path: Path) -> int:
+    try:
+        return path.stat().st_mtime_ns
+    except OSError:
+        return 0
 
 
 def _answering(node: Node, act: Callable[[Any], str]) -> Callable[[Any, Any], Any]:

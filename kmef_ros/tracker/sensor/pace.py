@@ -12,7 +12,7 @@ class Pace:
     period: float
     latest: float  # when a scan last came
     gaps: list[float]  # seconds before the first scan of each period, so that a burst counts once
-    known: float  # the `patience`; 0 if it is out of date
+    known: float  # the `validity`; 0 if it is out of date
 
     def __init__(self, period: float) -> None:
         self.period, self.latest, self.gaps, self.known = period, -1e300, [], 0.0
@@ -26,10 +26,15 @@ class Pace:
         self.latest = max(self.latest, now)
 
     def patience(self) -> float:
-        """Seconds. It rests on a high quantile of the gaps, which one pause does not move."""
+        """Seconds without a scan after which it is an error."""
+        return max(self.validity(), _FIRST if len(self.gaps) < 2 else 0.0)
+
+    def validity(self) -> float:
+        """Seconds for which a scan shows the sensor to be live. It rests on a high quantile of the
+        gaps, which one pause does not move."""
         count: int = len(self.gaps)
         if count < 2:
-            return max(_FIRST, _MISSED * max(self.period, sum(self.gaps)))
+            return max(_MISSED * self.period, _LEAST)
         if self.known == 0:
             usual: float = sorted(self.gaps)[count - 2 - count // _GAPS]
             self.known = max(_MISSED * usual, _LEAST)
