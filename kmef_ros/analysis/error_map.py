@@ -89,6 +89,7 @@ class ErrorMap:
             )
             page.colorbar(image, ticks=levels, format="%g", shrink=0.85, label="least RMSE (m)")
             track_map.draw_network(axes, self.network, track_map.sensor_paths(self.network), GREY)
+            track_map.draw_zones(axes, self.network)
             if np.isinf(self.rmse).any():
                 key = Patch(facecolor=_BLIND, edgecolor=GREY, label="not observable")
                 axes.legend(handles=[key], loc="upper right", frameon=True, framealpha=1)

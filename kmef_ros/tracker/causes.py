@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from kmef_ros.digests import node_id
 from kmef_ros.tracker.estimate import Estimate, Source
 from kmef_ros.tracker.existence import clutter_probability, is_overdue
 from kmef_ros.tracker.watching import in_view
@@ -36,13 +37,12 @@ def why_lost(estimate: Estimate) -> str:
     if clutter_probability(track) > 0.5:
         return "its detections are as weak or as small as the clutter's"
     if track.log_odds < 0:
-        fall = f"its existence fell to {100 * estimate.existence:.0f} %"
+        fall = f"its existence fell below {math.floor(100 * estimate.existence) + 1} %"
         if is_seen and not track.missed_by:
             return f"{fall}: it lies on another track, or its detections fit it badly"
         return f"{fall}: {_why_unseen(estimate)}"
-    spread = (
-        f"its position is uncertain by {math.sqrt(track.position_variance(parameters.d)):.2g} m"
-    )
+    usual, now = math.sqrt(track.resolution), math.sqrt(track.position_variance(parameters.d))
+    spread = f"its position's error grew from {_rounded(usual)} to {_rounded(now)} m"
     if track.last_hit > track.last_located:
         return f"{spread}: the readings{_by(estimate)} do not fix it in every direction"
     return f"{spread}: {_why_unseen(estimate)}"
@@ -69,29 +69,35 @@ def _unseen(estimate: Estimate) -> str:
 
 def _why_unseen(estimate: Estimate) -> str:
     track, parameters = estimate._track, estimate._parameters
-    chances = {parameters.name_of(origin): each for origin, each in track.missed_by.items()}
-    if track.last_sought <= track.last_hit and not chances:
+    if track.last_sought <= track.last_hit and not track.missed_by:
         return "no sensor has reported its label" if track.label else "no sensor has scanned"
+    origins = {*map(node_id, estimate.sensors), *(k for k, x in track.missed_by.items() if x > 0.5)}
     reasons: dict[str, list[str]] = {}
-    for name in sorted({*estimate.sensors, *(key for key, x in chances.items() if x > 0.5)}):
-        reasons.setdefault(_why_not_by(name, chances.get(name), estimate), []).append(name)
+    for origin in () if parameters.summed else sorted(origins, key=parameters.name_of):
+        if origin in track.detected_by or origin in track.missed_by:
+            reasons.setdefault(_why_not_by(origin, estimate), []).append(parameters.name_of(origin))
     parts = [form.format(_listed(names)) for form, names in reasons.items()]
-    return ", and ".join(parts) or "no sensor has it in view, or all have missed it"
+    return "; ".join(parts) or "no sensor has it in view, or all have missed it"
 
 
-def _why_not_by(name: str, chance: float | None, estimate: Estimate) -> str:
-    """`chance` is the best that the sensor has had to detect it since, if it has had any."""
-    sensor = estimate._parameters.network.sensors.get(name)
-    view, is_fixed = sensor and sensor.field_of_view, sensor and sensor.position is not None
-    if sensor and view and is_fixed:
+def _why_not_by(origin: int, estimate: Estimate) -> str:
+    """With a place for the sensor's name."""
+    track, network = estimate._track, estimate._parameters.network
+    sensor = network.sensors.get(network.names.get(origin, ""))
+    view, chance = sensor and sensor.field_of_view, track.missed_by.get(origin, 0.0)
+    is_known = False  # to be in view
+    if sensor and view and sensor.position is not None:
         position = estimate.position
-        if not in_view(view, sensor.pose, position[None, :2], position[2])[0]:
+        is_known = in_view(view, sensor.pose, position[None, :2], position[2])[0]
+        if not is_known:
             return "it has left the view of {}"
-    if chance is not None:
-        return "{} missed it" if chance > 0.5 else "it is hidden from {}"
-    if estimate.label:
+    if not chance and estimate._table.scanned.get(origin, -math.inf) <= track.last_hit:
+        return "no scan came from {}"
+    if chance > 0.5 or (is_known and not chance):
+        return "{} missed it"
+    if estimate.label and not chance:
         return "{} did not report its label"
-    return "no scan came from {}" if is_fixed else "it is out of the view of {}, or no scan came"
+    return "it is hidden from {}" if is_known else "it is hidden from {}, or out of view"
 
 
 def _by(estimate: Estimate) -> str:
@@ -107,3 +113,7 @@ def _listed(names: Iterable[str]) -> str:
 
 def _seconds(estimate: Estimate, steps: int) -> str:
     return f"{round(steps * estimate._parameters.period, 4):g} s"
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"

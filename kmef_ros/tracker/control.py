@@ -30,7 +30,7 @@ class Control(NamedTuple):
         return self if result == self else result
 
     def insisting(self, held: "Control") -> "Control":
-        """Of two files' tunings, the one that has run longer goes on. Without that, a newcomer whose
+        """Of two files' tunings, the one that has run longer goes on. Or else a newcomer whose
         table wins would change the zones of a network that has so far seen nothing."""
         if self.revision or self.tuning == held.tuning or held.revision > INSISTED:
             return self

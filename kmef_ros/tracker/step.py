@@ -185,6 +185,10 @@ class Engine:
             ahead.watches,
             tuple(rounds.misfits),
             rounds,
+            {
+                **prediction.before.scanned,
+                **{x.origin: x.step for x in evidence.records if x.scanned},
+            },
         )
 
     def _choose(self, manager: Manager, is_disputed: bool) -> None:

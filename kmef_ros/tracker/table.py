@@ -38,6 +38,9 @@ class Table:
     # The rest does not travel, and no later table depends on it.
     misfits: tuple[int, ...] = ()  # the sensors whose evidence was impossible in this step
     rounds: Rounds | None = None  # the latest association, from which each sensor learns
+    scanned: Mapping[int, int] = field(
+        default_factory=dict
+    )  # each sensor's latest step with a scan
 
     @property
     def is_idle(self) -> bool:
