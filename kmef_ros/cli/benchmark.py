@@ -31,6 +31,7 @@ BENCHMARKS = {
     "calibration": ("benchmarks.calibration", "how near calibration comes to the true layout"),
     "smoothing": ("benchmarks.smoothing", "smoothed tracks beside the filter's"),
     "live": ("benchmarks.live.latency", "latency and load of real ROS 2 nodes"),
+    "view": ("benchmarks.view", "the page of `kmef view`: 200 live tracks, and a long recording"),
     "endurance": ("benchmarks.live.endurance", "real nodes for 30 minutes, as targets come and go"),
 }
 
