@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.drivers.feed import SensorFeed
 from kmef_ros.io.names import topic_name
-from kmef_ros.ros.processes import RUNNER, VIEWER
+from kmef_ros.ros.processes import RECORDER, RUNNER, VIEW, VIEWER
 from kmef_ros.ros.topics import BURST, DIAGNOSTICS, MARKERS, TRUTH, TRUTHS, sensor_topic
 
 _TRACKS = ("tracks", "objects", "poses", "track", "pose", "odometry", "fix", "events", "zones")
@@ -52,7 +52,10 @@ def policy_text(file: NetworkFile, namespace: str, broadcasters: Collection[str]
     _allow(viewer, "publish", [MARKERS, DIAGNOSTICS])
     _allow(viewer, "subscribe", [DIAGNOSTICS, TRUTH, TRUTHS, *of_all("scan", "track", "objects")])
 
-    operator = _profile(enclave(OPERATOR), namespace, OPERATOR)
+    profiles = enclave(OPERATOR)
+    operator = _profile(profiles, namespace, OPERATOR)
+    for node in (VIEW, RECORDER):
+        _profile(profiles, namespace, node)
     shared = [DIAGNOSTICS, "/tf", "/tf_static", "/rosout", "/parameter_events"]
     _allow(operator, "subscribe", [*shared, "*"])
     _allow(operator, "request", of_all(*_SERVICES, *(each[2:] for each in _NODE_SERVICES)))

@@ -89,7 +89,8 @@ class SensorNode(Node):
         return wait if patience < 0 else min(wait, patience)
 
     def destroy_node(self) -> None:
-        self._input_log.close()
+        if hasattr(self, "_input_log"):  # A node that could not start is destroyed too.
+            self._input_log.close()
         super().destroy_node()
 
     def _poll(self) -> float:

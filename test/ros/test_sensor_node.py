@@ -230,7 +230,7 @@ def test_a_node_logs_what_it_listens_to_and_reads_its_neighbours_and_its_track(l
         'sensor "a" listens to /kmef/a/measurement',
         "first reading: bearing 0.9273, range 5",
         "neighbours found: b",
-        "tracks confirmed: ",
+        ' confirmed: it was detected by "a"',
     )
     rig.wait_for(lambda: all(line in live.output(node) for line in lines))
 
