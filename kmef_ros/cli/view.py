@@ -33,7 +33,6 @@ _QUIET_READING = 1.0  # s in which a bad recording is refused before a browser o
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = _EXAMPLES
     add = parser.add_argument
     add("network", type=Path, metavar="NETWORK", help="the network file")
     add(
@@ -56,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("for a live network").add_argument
     add("--namespace", help=f"of the nodes and topics (default: {NAMESPACE})")
     add("--ros-args", nargs=argparse.REMAINDER, help="the rest goes to the view's node")
+    parser.epilog = _EXAMPLES
 
 
 def add_host(parser: argparse.ArgumentParser) -> None:

@@ -25,6 +25,7 @@ from kmef_ros.view.show import ALWAYS, Show
 
 _TICK = 0.25  # s
 _HEALTH_INTERVAL = 0.7  # s
+_DISCOVERY = 5.0  # s in which nodes that start with the view report
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,10 +44,8 @@ class ViewNode(Node):
         settings = read_parameters(self, ViewSettings)
         network = load_network_file(settings.config).network
         self._show = Show(network, settings.title or Path(settings.config).name, live=True)
-        self._show.activity = (
-            f"No node under {self.get_namespace()} has sent a step yet. Start them with "
-            f"`kmef run`, in ROS domain {self.context.get_domain_id()}."
-        )
+        self._show.activity = "Looking for the nodes…"
+        self._found_by = time.monotonic() + _DISCOVERY
         self._topics, self._health = ViewTopics(self, self._show), HealthWatch(self, network)
         self._due = self._health_due = -math.inf
         self._serving = ExitStack()
@@ -60,8 +59,19 @@ class ViewNode(Node):
             self._topics.tick(now)
             if self._show.is_watched and now >= self._health_due:
                 self._health_due = now + _HEALTH_INTERVAL
-                self._show.set_health(ALWAYS, self._health.health().as_json())
+                self._note_health(now >= self._found_by)
         return self._due - now
+
+    def _note_health(self, had_time: bool) -> None:
+        """A node that has not had time to be found is not called silent."""
+        health = self._health.health()
+        if had_time or all(health.nodes.values()):
+            self._show.set_health(ALWAYS, health.as_json())
+        if had_time:
+            self._show.activity = (
+                f"No node under {self.get_namespace()} has sent a step yet. Start them with "
+                f"`kmef run`, in ROS domain {self.context.get_domain_id()}."
+            )
 
     def destroy_node(self) -> None:
         self._serving.close()

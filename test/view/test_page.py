@@ -126,10 +126,10 @@ def test_no_label_covers_another_among_150_tracks(page, show, url):
 
 
 def test_empty_occupied_and_blind_zones_differ_in_words_and_in_pattern(page):
-    zones = {name: square(30 * index, 10, 25) for index, name in enumerate("xyz")}
+    zones = {name: square(30 * index, 10, 25) for index, name in enumerate("xyzw")}
     show = Show(network_of(zones=zones, period=100.0), "zones", live=True)
     states = {"x": zone_state(), "y": zone_state([1]), "z": zone_state(watched=False)}
-    add_step(show, 1, zones=states)
+    add_step(show, 1, zones={**states, "w": {**zone_state(), "coverage": 0.4}})
     with Server(show, port=0) as server:
         visit(page, server.url)
         page.value(
@@ -137,7 +137,9 @@ def test_empty_occupied_and_blind_zones_differ_in_words_and_in_pattern(page):
         )
         empty, occupied, blind = (colours(page, (x, 15), 9)[:, 3] for x in (5, 35, 65))
         assert not empty.any() and occupied.all() and blind.any() and not blind.all()
-        assert {"x: empty", "y: 1 × person", "z: blind"} <= set(page.value(LABELS))
+        assert {"x: empty", "y: 1 × person", "z: blind", "w: empty in the 40 % seen"} <= set(
+            page.value(LABELS)
+        )
         element(page, "#zones-tab").click()
         says(page, "zones", "No live sensor sees it")
 

@@ -9,9 +9,17 @@ export function make(tag, className = "", ...children) {
   return element;
 }
 
-/** Leaves equal text alone, so that a selection survives and a screen reader says nothing. */
+const written = new WeakMap();
+
+/**
+ * What stands between backticks is set as code. Text that has not changed is left alone, so that a
+ * selection survives and a screen reader says nothing.
+ */
 export function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text;
+  if (written.get(element) === text) return;
+  written.set(element, text);
+  const parts = text.split(/`([^`]+)`/);
+  element.replaceChildren(...parts.map((part, at) => (at % 2 ? make("code", "", part) : part)));
 }
 
 export function setState(element, level, text) {

@@ -6,11 +6,11 @@ import { classCounts, percent } from "./words.js";
 const ZONES = {
   empty: [COLOURS.ok, { stroke: 0.8, width: 1.2 }],
   occupied: [COLOURS.warn, { fill: 0.13, stroke: 0.9, width: 2.2 }],
+  "partly blind": [COLOURS.text, { stroke: 0.7, width: 1.2, dash: [7, 5] }],
   blind: [COLOURS.error, { stroke: 0.9, width: 1.5, dash: [7, 5] }],
   unknown: [COLOURS.muted, { stroke: 0.8, dash: [7, 5] }],
   ignored: [COLOURS.muted, { fill: 0.08, stroke: 0.5, dash: [2, 3] }],
 };
-const WHOLE = 0.95; // of a zone's area; if less is in view, its label says so
 
 export function drawGrid({ context, camera }) {
   const step = camera.roundLength(130);
@@ -55,7 +55,7 @@ export function drawZones(pen, labels, model) {
 
 function summary({ kind, counts, coverage }) {
   if (kind === "occupied") return classCounts(counts);
-  return kind === "empty" && coverage < WHOLE ? `empty, ${percent(coverage)} seen` : kind;
+  return kind === "partly blind" ? `empty in the ${percent(coverage)} seen` : kind;
 }
 
 let stripes = null;

@@ -135,7 +135,7 @@ function zoneText({ kind, tracks, counts, occupancy, watched, coverage, sensors 
     tracks.length && `Inside: ${classCounts(counts)} (${tracks.join(", ")}).`,
     (watched || tracks.length) && `The chance that it is occupied is ${percent(occupancy)}.`,
     watched
-      ? `${percent(coverage)} of it is in view of ${sensors.join(", ")}.`
+      ? `Sensors see ${percent(coverage)} of it: ${sensors.join(", ")}.`
       : "No live sensor sees it, so a target may be there.",
   ]
     .filter(Boolean)

@@ -5,6 +5,7 @@ import { Trails } from "./trails.js";
 import { elapsed, stamp } from "./words.js";
 
 const BACKGROUND = "background/";
+const WHOLE = 0.95; // of a zone's area
 const STALE_AFTER = 2; // s, or three steps
 
 export class Model {
@@ -58,12 +59,14 @@ export class Model {
     });
   }
 
-  /** A zone's kind, which is "ignored", "unknown", "occupied", "blind" or "empty", and its state. */
+  /** A zone's state, with its `kind` in a word. Only one that is seen all over is "empty". */
   zoneState({ name, ignore }) {
     const state = Object.hasOwn(this.frame?.zones ?? {}, name) ? this.frame.zones[name] : null;
     if (ignore) return { ...state, kind: "ignored" };
     if (!state || this.isStale || this.lostSince) return { kind: "unknown" };
-    return { ...state, kind: state.tracks.length ? "occupied" : state.watched ? "empty" : "blind" };
+    if (state.tracks.length) return { ...state, kind: "occupied" };
+    if (!state.watched) return { ...state, kind: "blind" };
+    return { ...state, kind: state.coverage < WHOLE ? "partly blind" : "empty" };
   }
 
   /** A recording's time counts from its start, unless its own clock begins near zero. */
