@@ -17,6 +17,8 @@ from kmef_ros.ros.installation import require_ros
 from kmef_ros.ros.processes import choose_sensors, record_process
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
 
+_log = logging.getLogger(__name__)
+
 _EXAMPLES = """\
 examples:
   kmef run network.yaml
@@ -76,13 +78,16 @@ def run(args: argparse.Namespace) -> int:
     scans = read_recording(args.replay, file) if args.replay else []
     if args.replay and not any(scan.sensor in sensors for scan in scans):
         raise InputError(f"{args.replay}: has no reading of {listed(sensors)}")
+    if scans and scans[0].arrival and (asked := scans[0].arrival.operations):
+        kinds = listed(dict.fromkeys(each.kind for each in asked))
+        _log.warning("%s: only `kmef track` performs its operations: %s", args.replay, kinds)
     require_ros()
     from kmef_ros.ros.raw_player import RawReplay
     from kmef_ros.ros.session import Plan, run_session
 
     raw = RawReplay.of(args.replay, file, sensors) if args.raw else None
     for note in raw.notes if raw else ():
-        logging.getLogger(__name__).warning("%s", note)
+        _log.warning("%s", note)
     until = "the replay ends" if scans else "Ctrl-C"
     print(f"Running {counted(len(sensors), 'node')} under {namespace} until {until}.", flush=True)
     outcome = run_session(

@@ -29,3 +29,8 @@ class Arrival:
     time: float
     step: int | None = None
     acts: tuple[Act, ...] = field(default=(), repr=False)
+
+    @property
+    def operations(self) -> list[Act]:
+        """What the operators asked for during the run."""
+        return [act for act in self.acts if act.kind not in (START, HEARD)]

@@ -71,9 +71,10 @@ class RecordNode(Node):
 
     def destroy_node(self) -> None:
         try:
-            if self._journal.is_open:
+            # A node that could not start is destroyed too.
+            if hasattr(self, "_journal") and self._journal.is_open:
                 self._outlast_the_nodes()
-            self._journal.close()
+                self._journal.close()
         finally:
             super().destroy_node()
 

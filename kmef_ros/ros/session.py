@@ -17,6 +17,7 @@ from kmef_ros.errors import InputError
 from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateRow
 from kmef_ros.recordings.truth import Truth
+from kmef_ros.ros.collector import Collector
 from kmef_ros.ros.loop import ros_loop
 from kmef_ros.ros.player import Player
 from kmef_ros.ros.processes import (
@@ -30,7 +31,6 @@ from kmef_ros.ros.processes import (
     view_process,
 )
 from kmef_ros.ros.raw_player import RawReplay
-from kmef_ros.ros.recorder import Recorder
 from kmef_ros.ros.signals import Stop, stop_on_signals
 from kmef_ros.ros.supervisor import Supervisor
 from kmef_ros.ros.topics import CLOCK, NAMESPACE, absolute_namespace
@@ -133,14 +133,14 @@ class _Session:
         self._patience = 2 + _AFTERMATH * plan.speed / network.period
         self._watch_at, self._shown = -math.inf, 0.0
         self._bar: Iterator[int] | None = None
-        self._player = self._recorder = None
+        self._player = self._collector = None
         self.lost_recorder = False
         if plan.scans:
             self._player = Player(
                 node, network, sensors, plan.scans, plan.truth, plan.speed, plan.raw
             )
         if plan.record:
-            self._recorder = Recorder(node, network, sensors, plan.all_nodes)
+            self._collector = Collector(node, network, sensors, plan.all_nodes)
 
     @property
     def deserted(self) -> bool:
@@ -151,24 +151,24 @@ class _Session:
         if time.monotonic() >= self._watch_at:
             self._watch_at = time.monotonic() + _WATCH
             self._watch_processes()
-            if self._recorder is not None:
-                self._recorder.watch(self._supervisor.running)
+            if self._collector is not None:
+                self._collector.watch(self._supervisor.running)
             if self.deserted or (self._player and self._has_ended(self._player)):
                 return None
         return wait
 
     def rows(self) -> list[EstimateRow]:
-        if self._recorder is None:
+        if self._collector is None:
             return []
         if self._player is None:
-            return self._recorder.rows()
-        return self._recorder.rows(self._player.shift or 0, self._player.steps)
+            return self._collector.rows()
+        return self._collector.rows(self._player.shift or 0, self._player.steps)
 
     def warn_of_gaps(self, first: int, speed: float) -> None:
-        """Of a replay that was recorded, from its step `first` on."""
-        assert self._player and self._recorder and self._player.shift is not None
+        """Of a replay whose estimates were collected, from its step `first` on."""
+        assert self._player and self._collector and self._player.shift is not None
         due = range(first + self._player.shift, self._player.steps.stop + self._player.shift)
-        missed = self._recorder.missed(due)
+        missed = self._collector.missed(due)
         if missed > (1 - LEAST_AVAILABILITY) * len(due):
             advice = f"if this computer is too busy, use --speed {speed / 2:g}"
             _log.warning("%d of %d steps have no estimate; %s", missed, len(due), advice)
@@ -193,5 +193,5 @@ class _Session:
         while self._shown < player.played:
             self._shown = next(self._bar, math.inf) + 1
         last = player.shift + player.steps[-1]
-        recorded = self._recorder is not None and min(self._recorder.latest.values()) >= last
-        return recorded or player.played > len(player.steps) + self._patience
+        collected = self._collector is not None and min(self._collector.latest.values()) >= last
+        return collected or player.played > len(player.steps) + self._patience

@@ -15,8 +15,8 @@ pytest.importorskip("rosbags")
 from kmef_ros.msg import NodeInput
 from std_srvs.srv import Trigger
 from support.live import group_is_alive
-from support.recorded import by_step, largest_difference
-from support.rig import Rig, write_network
+from support.recorded import by_step, largest_difference, node_input, write_run
+from support.rig import Rig, scan_of, write_network
 
 from kmef_ros.cli.main import main
 from kmef_ros.recordings.recording import read_recording
@@ -140,3 +140,27 @@ def test_a_bag_that_exists_is_refused_before_any_node_starts(tmp_path, monkeypat
     (tmp_path / "bag").mkdir()
     assert main(RUN) == 2
     assert capsys.readouterr() == ("", "kmef: bag: exists already; a bag needs a new name\n")
+
+
+def test_a_recorder_that_cannot_start_says_why_and_no_node_starts(live, tmp_path):
+    write_network(tmp_path / "network.yaml", "a")
+    run = live.kmef(*RUN[:-1], "x" * 253, cwd=tmp_path)  # too long once `.mcap` is added
+    assert live.finish(run) == 2
+    assert "cannot write it: File name too long" in live.output(run)
+    assert "Traceback" not in live.output(run)
+    assert "listens to" not in live.output(run)
+
+
+@pytest.mark.parametrize(
+    ("words", "error"),
+    [
+        (["run", "network.yaml", "--replay", "bag", "--raw"], "no driver's messages"),
+        (["init", "bag", "-o", "new.yaml"], "is a recorded run"),
+    ],
+)
+def test_what_needs_drivers_messages_refuses_the_bag(tmp_path, monkeypatch, capsys, words, error):
+    monkeypatch.chdir(tmp_path)
+    write_network(tmp_path / "network.yaml", "a")
+    write_run(tmp_path / "bag", [node_input("a", 0, [(scan_of("a", 1.0), 1.0, 4)])])
+    assert main(words) == 2
+    assert error in capsys.readouterr().err

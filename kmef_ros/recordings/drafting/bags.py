@@ -16,6 +16,7 @@ from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, quoted, topic_name
 from kmef_ros.models.measurement import POLAR
 from kmef_ros.recordings.bags.bag import Bag, open_bag
+from kmef_ros.recordings.bags.node_input import BACKGROUND, NODE_INPUT
 from kmef_ros.recordings.drafting.placement import Place, Placer, sibling
 from kmef_ros.recordings.drafting.returns import (
     PERSON,
@@ -54,6 +55,8 @@ def survey_bags(paths: Sequence[Path], survey: Survey) -> None:
     with open_bag(paths) as bag:
         types = {topic.name: topic.type for topic in bag.topics if topic.count}
         readable = [topic for topic in sorted(types) if types[topic] in ADAPTERS]
+        if NODE_INPUT in types.values() and all(x.endswith(f"/{BACKGROUND}") for x in readable):
+            raise InputError(f"{bag.path}: is a recorded run; use the network file of that run")
         if not readable:
             raise InputError(
                 f"{bag.path}: no topic has a type with an adapter; it has "

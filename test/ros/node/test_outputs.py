@@ -12,8 +12,8 @@ from sensor_msgs.msg import NavSatFix
 from support.estimates import described, estimate, step
 from support.rig import write_network
 
+from kmef_ros.ros.collector import Collector
 from kmef_ros.ros.node.outputs import Outputs
-from kmef_ros.ros.recorder import Recorder
 from kmef_ros.ros.settings import SensorNodeSettings
 from kmef_ros.tracker.estimate import TrackSet
 
@@ -69,12 +69,12 @@ def test_all_tracks_go_on_tracks_the_established_on_poses_and_a_label_on_its_own
     assert (len(tracks[-1].tracks), tracks[-1].followed, len(poses[-1].poses)) == (0, 0, 0)
 
 
-def test_class_size_and_heading_go_on_objects_and_into_the_recorders_rows(live, outputs, tmp_path):
+def test_class_size_and_heading_go_on_objects_and_into_the_collectors_rows(live, outputs, tmp_path):
     made, heard = outputs(), live.collect(TrackedObjects, "a/objects")
     network = write_network(tmp_path / "many.yaml", "a", targets="many").network
-    recorder = Recorder(live.node, network, ["a"], all_nodes=False)
+    collector = Collector(live.node, network, ["a"], all_nodes=False)
     one = step(described(estimate(1), (2.4, 1.2), math.pi, Förderer=6, x=1), estimate(2))
-    live.wait_for(lambda: heard and recorder.rows(), lambda: made.publish_step(one))
+    live.wait_for(lambda: heard and collector.rows(), lambda: made.publish_step(one))
 
     known, bare = heard[0].objects
     assert [each.name for each in known.classes] == ["Förderer", "x"]
@@ -83,7 +83,7 @@ def test_class_size_and_heading_go_on_objects_and_into_the_recorders_rows(live, 
     turns = [each.pose.pose.orientation.z for each in (known, bare)]
     assert turns == pytest.approx([1, math.sqrt(0.5)])
     assert (bare.twist.twist.linear.y, bare.twist.covariance[7]) == (3, 1)
-    first, second = recorder.rows()
+    first, second = collector.rows()
     assert first[-4:] == ("Förderer", 2.4, 1.2, math.pi)
     assert second.class_name == "" and all(map(math.isnan, second[-3:]))
 

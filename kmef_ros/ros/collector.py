@@ -19,7 +19,7 @@ from kmef_ros.settings.network import Network
 _PATIENCE = 0.5  # s
 
 
-class Recorder:
+class Collector:
     """Keeps each node's rows for each step, or with `all_nodes` off one node's: the first
     sensor's, or else the next one's. If time loops, the last pass is kept.
 
