@@ -23,7 +23,6 @@ from kmef_ros.recordings.recording import read_recording
 from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable, write_estimates
 from kmef_ros.ros.domain import private_environment
 from kmef_ros.ros.installation import missing_ros
-from kmef_ros.ros.processes import VIEW
 from kmef_ros.ros.topics import NAMESPACE, sensor_topic
 from kmef_ros.sim.network import track
 from kmef_ros.sim.saving import RecordingPaths, save_simulation
@@ -144,7 +143,7 @@ def _run_live(
 
     speed = args.speed or _usual_speed(simulation)
     page = {"host": args.host, "title": args.scenario} if args.view else {}
-    for_view = [x for name, value in page.items() for x in ("-p", f'{VIEW}:{name}:="{value}"')]
+    for_view = [x for name, value in page.items() for x in ("-p", f'{name}:="{value}"')]
     file, sensors = load_network_file(paths.network), simulation.network.sensors
     raw = RawReplay.of(paths.measurements, file, list(sensors)) if simulation.raw else None
     for note in raw.notes if raw else ():

@@ -56,7 +56,7 @@ class _Steps:
         self._truths = list(truths.items())
         self._lives = np.array([each.t[[0, -1]] for each in truths.values()]).reshape(-1, 2)
         self._monitor = Monitor()
-        self._outlines: list[tuple[str, Sequence[Sequence[float]], bool]] = []
+        self._outlines: Sequence[tuple[str, Sequence[Sequence[float]], bool]] = []
 
     def __call__(self, step: TrackSet) -> None:
         show, network, t = self._show, self._show.network, step.t

@@ -67,6 +67,8 @@ def test_the_demo_shows_its_nodes_live_and_then_plays_again_at_the_same_address(
             return all(map(frame.get, ("tracks", "truth", "sensors")))
 
         live.wait_for(lambda: has_all(state := answer(url, "/api/state")) and state["live"])
+        site = answer(url, "/api/state")["notes"]["site"]
+        assert answer(url, f"/api/note?id={site}")["title"] == "mirror"
         assert url_in(line_with(terminal, "until Ctrl-C")) == url
         assert has_all(state := answer(url, "/api/state?t=5")) and not state["live"]
         process.terminate()
