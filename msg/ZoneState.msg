@@ -15,7 +15,7 @@ ClassCount[] counts
 float64 occupancy
 # Whether a live sensor has any part of it in view.
 bool watched
-# The share of its area, from 0 to 1, that live sensors have in view.
+# The share of its area, from 0 to 1, in which live sensors can fix a position.
 float64 coverage
-# Those sensors.
+# The live sensors that have any part of it in view.
 string[] sensors

@@ -79,6 +79,8 @@ class NetworkHealth:
         groups, found = _groups(active), list(_reported(active))
         if silent := [name for name, x in nodes.items() if x is None and name not in retired]:
             found.append(Finding(ERROR, (), _why_silent(silent, bool(reports))))
+        if retired.issuperset(nodes):
+            found.append(Finding(ERROR, (), "every sensor is retired; take one back"))
         if groups and groups[1:]:
             parts = " against ".join(listed(map(quoted, each), 4) for each in groups[:3])
             cure = "if it lasts, mend the links between them"

@@ -92,7 +92,7 @@ def _problems(status: NodeStatus, risen: Counter[str]) -> Iterator[Problem]:
 
 
 def _no_input(status: NodeStatus, why: str) -> str:
-    usual = "no scan that it can use arrives; check the driver"
+    usual = "no scan that it can use arrives; check the driver, and the other warnings"
     return f'sensor "{status.name}" has no input: {why or usual}'
 
 

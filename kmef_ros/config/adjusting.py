@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from kmef_ros.config.settings_reader import Keys, SettingsReader, declared
 from kmef_ros.config.yaml_tree import Node
-from kmef_ros.drivers.checks import check_sensor
-from kmef_ros.drivers.settings import LIMITED, InputSettings, PoseSettings
+from kmef_ros.drivers.adapters import ADAPTERS, is_adapted
+from kmef_ros.drivers.checks import check_sensor, quantities_of
+from kmef_ros.drivers.settings import LIMITED, MEASUREMENT, InputSettings, PoseSettings
 from kmef_ros.errors import InputError, SettingError
 from kmef_ros.io.names import quoted, suggestion
 from kmef_ros.models.measurement import QUANTITIES
@@ -82,9 +83,8 @@ class OwnSettings:
         yield from ((("noise_std", name), sensor) for name in sensor.quantities)
         yield from ((("field_of_view", name), view) for name in declared(FieldOfView))
         yield from (((x,), sensor) for x in ADJUSTABLE if x not in ("noise_std", "field_of_view"))
-        unread = set(QUANTITIES) - {*sensor.quantities, "range", "bearing", "elevation"}
         for place, settings in enumerate(self.inputs):
-            start = _input_name(place)
+            start, unread = _input_name(place), _not_given(settings, sensor)
             yield (start, "cluster"), settings
             for side in ("min", "max"):
                 yield from (((start, side, x), settings) for x in LIMITED if x not in unread)
@@ -103,6 +103,15 @@ class _Reader(SettingsReader):
 
     def error(self, node: Node, keys: Keys, problem: str) -> InputError:
         return SettingError(keys, problem)
+
+
+def _not_given(settings: InputSettings, sensor: Sensor) -> set[str]:
+    """A limit on one of these would drop every message."""
+    given = {*quantities_of(settings, sensor), *settings.numbers}
+    if is_adapted(settings) and settings.type != MEASUREMENT:
+        given.update(ADAPTERS[settings.type].quantities)
+    lacking = set(QUANTITIES) - given | ({"speed"} if "range_rate" not in given else set())
+    return lacking - {*settings.min, *settings.max}
 
 
 def _input_name(place: int) -> str:

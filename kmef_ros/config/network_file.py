@@ -11,7 +11,7 @@ from kmef_ros.config.settings_reader import Keys, SettingsReader, declared
 from kmef_ros.config.settings_writer import plain, to_yaml
 from kmef_ros.config.table_settings import MeasurementSettings, TruthSettings
 from kmef_ros.config.yaml_tree import Node, read_yaml
-from kmef_ros.drivers.checks import check_sensor, needs_orientation, unfed_quantities
+from kmef_ros.drivers.checks import beyond_limits, check_sensor, needs_orientation, unfed_quantities
 from kmef_ros.drivers.returns.occupancy_map import read_map
 from kmef_ros.drivers.settings import LEARN, InputSettings, PoseSettings
 from kmef_ros.errors import InputError, SettingError
@@ -96,6 +96,9 @@ def load_network_file(path: str | Path) -> NetworkFile:
                 reader.error(whole["noise_std"], (*keys, "noise_std", quantity), problem)
             )
     network = reader.section(Network, Node(top, root.line), (), sensors=sensors)
+    for name in inputs:
+        for problem in beyond_limits(network, sensors[name], inputs[name]):
+            warnings.append(reader.error(named[name], ("sensors", name), problem))
     for warning in warnings:
         logging.getLogger(__name__).warning("%s", warning)
     default_keys = {

@@ -1,12 +1,14 @@
 """Whether a sensor's `input:` and `pose:` fit its other settings."""
 
+import math
 from collections.abc import Sequence
 
 from kmef_ros.drivers.adapters import ADAPTERS, PLACE, is_adapted
 from kmef_ros.drivers.settings import DESCRIBING, MEASUREMENT, NAMED, InputSettings, PoseSettings
 from kmef_ros.errors import SettingError
 from kmef_ros.models.measurement import ANGLES, DIFFERENCE, QUANTITIES
-from kmef_ros.settings.sections import Sensor
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import FieldOfView, Sensor
 from kmef_ros.spelling import nearest, not_one_of
 
 _OTHER_FIELDS = ("x", "y", "z", "u", "v", "amplitude", *NAMED, *DESCRIBING)
@@ -51,6 +53,31 @@ def unfed_quantities(sensor: Sensor, inputs: Sequence[InputSettings]) -> list[st
     """Those in `noise_std` that none of the sensor's inputs gives."""
     covered = {name for settings in inputs for name in quantities_of(settings, sensor)}
     return [name for name in sensor.quantities if inputs and name not in covered]
+
+
+def beyond_limits(network: Network, sensor: Sensor, inputs: Sequence[InputSettings]) -> list[str]:
+    """A line if its view goes where all its inputs drop what they see, and there are zones."""
+    if not inputs or all(each.ignore for each in network.zones.values()):
+        return []
+    (_, far), bearings, elevations = (sensor.field_of_view or FieldOfView()).limits
+    is_cut = {
+        "range": all(x.max.get("range", far) < far for x in inputs),
+        "bearing": all(_is_narrower(x, "bearing", *bearings) for x in inputs),
+        "elevation": all(_is_narrower(x, "elevation", *elevations) for x in inputs),
+    }
+    return [
+        f"its `field_of_view` goes beyond its input's limits on {name}, so a zone may count as "
+        "watched where it is blind; make the view as narrow as the limits"
+        for name in is_cut
+        if is_cut[name]
+    ]
+
+
+def _is_narrower(settings: InputSettings, name: str, start: float, end: float) -> bool:
+    most = math.pi if name == "bearing" else math.pi / 2
+    low, high = settings.min.get(name, -most), settings.max.get(name, most)
+    width = high - low + 2 * math.pi * (high < low)
+    return width < 2 * most and (start - low + 1e-9) % (2 * math.pi) + end - start > width + 2e-9
 
 
 def needs_orientation(sensor: Sensor, pose: PoseSettings) -> bool:

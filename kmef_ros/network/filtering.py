@@ -12,6 +12,7 @@ from kmef_ros.tracker.announcer import Announcer
 from kmef_ros.tracker.estimate import TrackSet
 from kmef_ros.tracker.record import Evidence, Record
 from kmef_ros.tracker.table import Prediction, Table
+from kmef_ros.tracker.watching import Watch
 
 
 class FilterFailure(Exception):
@@ -59,6 +60,13 @@ class Filter(Protocol):
     @property
     def has_news(self) -> bool:
         """Whether there are readings in the step that has begun, or a request to pass on."""
+
+    @property
+    def retired(self) -> frozenset[int]:
+        """The sensors that are."""
+
+    def note_watch(self, origin: int, watch: Watch) -> None:
+        """A record has it. On slow links the published table may take it in only steps later."""
 
     def end_tracks(self) -> None:
         """The clock has jumped by more than a track outlasts."""

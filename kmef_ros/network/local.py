@@ -29,6 +29,7 @@ from kmef_ros.tracker.sensor.local import LocalSensor
 from kmef_ros.tracker.step import Engine
 from kmef_ros.tracker.table import Prediction, Table
 from kmef_ros.tracker.track import Track
+from kmef_ros.tracker.watching import Watch
 
 _Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
@@ -65,12 +66,17 @@ class LocalFilter:
         has_own = bool(self.sensor.scans) or self.requests.pending or self.announcer.has_tracks
         return has_own or self._step <= self._watched + 1  # A zone must turn blind on time.
 
+    @property
+    def retired(self) -> frozenset[int]:
+        return self.requests.control.retired
+
     def clear(self) -> None:
         self._jumps += 1
         self.sensor.clear()
         self.requests.clear()
         self.thinning = Thinning(self.sensor)
-        self._watched = -math.inf  # the step until which any zone is
+        self._watches: dict[int, Watch] = {}  # the latest that it has heard of, by origin
+        self._watched = -math.inf  # the step until which any of them holds
         self.failure: Failure | None = None  # the latest
         self.weighed: tuple[Prediction, Record] | None = None  # the latest record, and against what
 
@@ -143,10 +149,14 @@ class LocalFilter:
 
     def report(self, state: State, table: Table) -> TrackSet:
         self.announcer.note_published(table, state.table)
-        if table.watches:
-            self._watched = max([each.until for each in table.watches.values()])
+        for origin, watch in table.watches.items():
+            self.note_watch(origin, watch)
         head = table, self.name, state.fused, self.engine.many, self.engine.parameters_of(table)
-        return report(*head, state.awaited, state.version.epoch)
+        return report(*head, state.awaited, state.version.epoch, dict(self._watches))
+
+    def note_watch(self, origin: int, watch: Watch) -> None:
+        if origin not in self._watches or watch.until > self._watches[origin].until:
+            self._watches[origin], self._watched = watch, max(self._watched, watch.until)
 
     def _record(self, prediction: Prediction, limit: int) -> Record | None:
         record = self.engine.sense(prediction, self.sensor, self.announcer.given)

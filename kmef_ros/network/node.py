@@ -223,7 +223,7 @@ class Node(ABC):
         # A node that is late already gains nothing by ignoring the messages queued for it.
         on_time = now < self._timing.deadline
         self._deadline = self._timing.deadline if on_time else self._next_opening
-        self.roster.begin(self._peers.slack)
+        self.roster.begin(self._peers.slack, self._filter.retired)
 
     def _difference(self, message: Message, peer: Peer) -> str:
         """Two nodes that refuse each other exchange their settings, so that both can say why."""

@@ -27,15 +27,16 @@ class Roster:
         self.expected = set(self.known)  # those heard lately
         self.lag = 0.0  # of the slowest of them
         self.slack = self._steps = 0
+        self._retired: frozenset[int] = frozenset()
 
-    def begin(self, slack: int) -> None:
+    def begin(self, slack: int, retired: frozenset[int] = frozenset()) -> None:
         """The node runs one more step. Steps at rest do not count, for all are silent in them.
-        Sensors may be silent for `slack` more steps than usual."""
-        self.slack, self._steps = slack, self._steps + 1
+        Sensors may be silent for `slack` more steps than usual. Nobody waits for the `retired`."""
+        self.slack, self._steps, self._retired = slack, self._steps + 1, retired
         self.expected = {
             origin
             for origin, each in self.known.items()
-            if self._steps - each.heard <= MEMORY + 2 * each.lag + slack
+            if self._steps - each.heard <= MEMORY + 2 * each.lag + slack and origin not in retired
         }
         self.lag = max([self.known[origin].lag for origin in self.expected], default=0.0)
 
@@ -68,7 +69,8 @@ class Roster:
         each.newest, each.heard = step, self._steps + (lag < 0)
         each.lags.append(max(lag, 0.0))
         each.lag = sorted(each.lags)[(len(each.lags) - 1) // 2]
-        self.expected.add(origin)
+        if origin not in self._retired:
+            self.expected.add(origin)
         return True
 
     def note_all(self, origins: Iterable[int]) -> None:
@@ -76,7 +78,7 @@ class Roster:
         for origin in origins:
             if origin not in self.known:
                 self.learn((origin,))
-            if each := self.known.get(origin):
+            if (each := self.known.get(origin)) and origin not in self._retired:
                 each.heard = self._steps
                 self.expected.add(origin)
 

@@ -51,11 +51,12 @@ class Thinning:
         result: Record | None = record
         share = kept = 1.0
         if limit:
-            result, share, kept = self._within(limit, replace(record, command=None), prediction)
-            if record.command:  # It goes whatever it takes.
-                result = replace(
-                    result or Record(record.origin, record.step), command=record.command
-                )
+            result, share, kept = self._within(
+                limit, replace(record, command=None, watch=None), prediction
+            )
+            if record.command or record.watch:  # They go whatever it takes.
+                result = result or Record(record.origin, record.step)
+                result = replace(result, command=record.command, watch=record.watch)
         self._silence = self._silence + 1 if result is None else 0
         self.share += (share - self.share) / _MEMORY
         self.kept += (kept - self.kept) / _MEMORY

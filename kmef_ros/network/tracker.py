@@ -62,7 +62,10 @@ class Tracker:
         hops = hops_from(network.neighbours, name)
         self._node = self._make_node(hops)
         self._problems = Problems(network, list(hops), self._peers)
-        self._jump = (AHEAD + 2) * network.period
+        self._jump, self._leap = (
+            (AHEAD + 2) * network.period,
+            _longest_gap(network) * network.period,
+        )
         self._now = self._last_scan = self._waiting_since = math.inf
         self._latest: tuple[State, TrackSet] | None = None
 
@@ -257,6 +260,8 @@ class Tracker:
     def _tick(self, now: float) -> float:
         """The time, which between jumps never runs backwards."""
         if self._now <= now < MAX_MAGNITUDE:
+            if now - self._now > self._leap:  # As when a simulated clock begins to run.
+                self._waiting_since = now
             self._now = now
         elif not abs(now) < MAX_MAGNITUDE:
             raise InputError(f"the time must be a finite number of seconds, not {now:g}")

@@ -9,7 +9,6 @@ from typing import Any
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParametersAtomically
 from rclpy.node import Node
 from rclpy.parameter import Parameter, parameter_value_to_python
-from std_srvs.srv import Trigger
 
 from kmef_ros.analysis.health import NetworkHealth
 from kmef_ros.io.names import listed, quoted, topic_name
@@ -19,7 +18,7 @@ from kmef_ros.ros.policy import OPERATOR
 from kmef_ros.ros.signals import stop_on_signals
 from kmef_ros.ros.topics import absolute_namespace, sensor_topic
 from kmef_ros.settings.network import Network
-from kmef_ros.srv import RetireSensor
+from kmef_ros.srv import RetireSensor, Retune
 
 _LOOK = 0.05  # s between looks at what is awaited
 
@@ -46,10 +45,10 @@ class Operator:
         self._wait(is_whole)
         return watch.health()
 
-    def reload(self, sensors: Sequence[str]) -> Any:
+    def retune(self, sensors: Sequence[str], summary: str) -> Any:
         """Through the first of those sensors' nodes that is found. So does `retire`."""
-        services = {name: sensor_topic(name, "reload") for name in sensors}
-        return self._call(Trigger, services, Trigger.Request())
+        services = {name: sensor_topic(name, "retune") for name in sensors}
+        return self._call(Retune, services, Retune.Request(summary=summary))
 
     def retire(self, sensors: Sequence[str], sensor: str, reinstate: bool) -> Any:
         services = {name: sensor_topic(name, "retire") for name in sensors}

@@ -13,7 +13,7 @@ from kmef_ros.ros.topics import BURST, DIAGNOSTICS, MARKERS, TRUTH, TRUTHS, sens
 _TRACKS = ("tracks", "objects", "poses", "track", "pose", "odometry", "fix", "events", "zones")
 _OUTPUTS = ("evidence", "consensus", *_TRACKS, "scan", "background", "health", "input")
 _LABELS = "target_*/pose"
-_SERVICES = ("reset", "set_prior", "follow", "reload", "retire")
+_SERVICES = ("reset", "set_prior", "follow", "reload", "retune", "retire")
 # What rclpy makes for every node.
 _NODE_SERVICES = (
     "~/describe_parameters",

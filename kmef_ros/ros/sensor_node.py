@@ -10,6 +10,7 @@ from kmef_ros.analysis.health import WARN, Problem
 from kmef_ros.analysis.health_meter import HealthMeter
 from kmef_ros.config.adjusting import OwnSettings
 from kmef_ros.config.network_file import load_network_file
+from kmef_ros.drivers.checks import beyond_limits
 from kmef_ros.models.scan import Scan
 from kmef_ros.network import operations
 from kmef_ros.network.tracker import Tracker
@@ -52,7 +53,7 @@ class SensorNode(Node):
         self._now = Clock(self)
         self._backlog = Backlog(0.1 * min(network.period, INTERVAL))
         self._scan: Scan | None = None  # the latest, until it is shown
-        self._report_at = self._show_at = -math.inf
+        self._report_at = self._show_at = self._reported = -math.inf
         self._is_silent = False  # its sensor, by the latest report
         self._network, self._polled = network, self._tracker.step
         self._outputs = Outputs(self, network, name, settings)
@@ -125,10 +126,12 @@ class SensorNode(Node):
         }
         self._events.flush(now, heard)
         links.look_for_older_releases(name for name, alive in heard.items() if not alive)
-        of_track = [_NO_CLOCK] * (self._now() == 0) + self._operator.problems()
+        of_track = [_NO_CLOCK] * (self._now() in (0, self._reported)) + self._operator.problems()
+        self._reported = self._now()
         why_silent = inputs.why_silent() if status.overdue else ""
         of_input = [x for x in inputs.problems() + self._outputs.problems() if x not in why_silent]
         others = [Problem(WARN, "track", each) for each in of_track]
+        of_input += beyond_limits(self._network, self._own.sensor, self._own.inputs)
         others += [Problem(WARN, "input", each) for each in of_input]
         counts = links.bytes_sent, inputs.dropped, links.refused_joins
         health = self._meter.measure(status, self._now(), *counts, others, why_silent)

@@ -1,7 +1,7 @@
 """What a tracker reports for one step."""
 
 import enum
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from kmef_ros.tracker.parameters import Parameters
 from kmef_ros.tracker.reporting import as_reported, existence_of, rows_of
 from kmef_ros.tracker.table import Table
 from kmef_ros.tracker.track import Track
+from kmef_ros.tracker.watching import Watch
 
 _COASTING_AFTER = 1.0  # seconds without a detection, and at least two scans
 _POSTERIOR = 2  # keeps these draws apart from the filter's own
@@ -201,6 +202,7 @@ class Source(NamedTuple):
     parameters: Parameters
     awaited: int  # steps whose evidence is still on its way
     epoch: int  # the step of the latest reset
+    watches: Mapping[int, Watch]  # the table's, or later ones that it has yet to take in
 
 
 def stacked(estimates: Sequence[Estimate]) -> Array:
@@ -268,6 +270,7 @@ def report(
     parameters: Parameters,
     awaited: int = 0,
     epoch: int = 0,
+    watches: Mapping[int, Watch] | None = None,
 ) -> TrackSet:
     """The tracks that have an id, and the one target even without. A prior is not reported until
     there is a detection."""
@@ -279,7 +282,8 @@ def report(
             found[track.id] = Estimate(t, node, status, fused, table, track, parameters)
             followed = found[track.id] if track.key == table.followed else followed
     tracks = tuple([found[each] for each in sorted(found)])
-    return TrackSet(t, node, fused, tracks, followed, Source(table, parameters, awaited, epoch))
+    source = Source(table, parameters, awaited, epoch, watches or table.watches)
+    return TrackSet(t, node, fused, tracks, followed, source)
 
 
 def reported(tracks: TrackSet, many: bool) -> tuple[Estimate, ...]:

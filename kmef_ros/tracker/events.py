@@ -31,9 +31,11 @@ class Lives:
                 tracks[each.track] = each
                 if each.status != before.status and each.status != TrackStatus.TENTATIVE:
                     found.append(_change(each, before))
-            elif each.track and each.status == TrackStatus.CONFIRMED:
+            elif each.track and each.status in (TrackStatus.CONFIRMED, TrackStatus.COASTING):
                 tracks[each.track] = each
                 found.append(Event(step.t, "confirmed", each.track, "", causes.why_confirmed(each)))
+                if each.status == TrackStatus.COASTING:  # This node has only now learnt of it.
+                    found.append(_change(each, each))
         for track, last in known.items():
             if older := source.table.merged.get(track):
                 kind, cause = "merged", f"it was on the target of track {older}, which is older"

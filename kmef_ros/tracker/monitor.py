@@ -8,6 +8,7 @@ from kmef_ros.settings.zones import Zone
 from kmef_ros.tracker.estimate import Source, TrackSet
 from kmef_ros.tracker.events import Event, Lives
 from kmef_ros.tracker.occupancy import Occupancy, Places, ZoneState
+from kmef_ros.tracker.parameters import Parameters
 
 
 class Report:
@@ -43,7 +44,7 @@ class Monitor:
         events, zones = self._lives.note(step, source), source.parameters.network.zones
         news = {each.track: each.kind for each in events}
         if zones is not self._settings:
-            events += self._change_zones(zones, step.t)
+            events += self._change_zones(source.parameters, step.t)
         places = Places(step, source) if self._zones else None
         if places is not None:
             events += [event for each in self._zones for event in each.note(step, places, news)]
@@ -51,10 +52,11 @@ class Monitor:
         events.sort(key=lambda each: each.kind in ("merged", "ended"))
         return Report(events, self._zones, places, source)
 
-    def _change_zones(self, zones: Mapping[str, Zone], t: float) -> list[Event]:
+    def _change_zones(self, parameters: Parameters, t: float) -> list[Event]:
         """A zone that keeps its name keeps its tracks, until they are outside its new polygon."""
-        old, self._settings = {each.name: each for each in self._zones}, zones
-        self._zones = [Occupancy(name, zones[name]) for name in sorted(zones)]
+        old = {each.name: each for each in self._zones}
+        self._settings = zones = parameters.network.zones
+        self._zones = [Occupancy(x, zones[x], parameters.ignored) for x in sorted(zones)]
         for each in self._zones:
             if before := old.pop(each.name, None):
                 each.members, each.is_new = before.members, before.zone != each.zone

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kmef_ros.arrays import Array
-from kmef_ros.gaussian.matrix import from_array
+from kmef_ros.gaussian.matrix import Matrix, from_array
 from kmef_ros.settings.zones import Zone
 from kmef_ros.tracker.estimate import Estimate, Source, TrackSet, TrackStatus
 from kmef_ros.tracker.events import Event
 from kmef_ros.tracker.extent import size_of
 from kmef_ros.tracker.reporting import places_of
-from kmef_ros.tracker.watching import POINTS, area_of
+from kmef_ros.tracker.watching import POINTS, area_of, covered
 from kmef_ros.tracker.zones import contains, distance_to, probability_in, whitened
 
 # A target that stands on the boundary is estimated so many standard deviations outside in 3 steps
@@ -33,8 +33,8 @@ class ZoneState(NamedTuple):
     counts: Mapping[str, int]  # of the same by class, most first; "" for those with none
     occupancy: float  # the probability that at least one tracked target is inside
     watched: bool
-    coverage: float  # the share of its area that live sensors have in view
-    sensors: tuple[str, ...]  # those sensors
+    coverage: float  # the share of its area in which live sensors can fix a position
+    sensors: tuple[str, ...]  # the live ones that have any of it in view
 
 
 class Place(NamedTuple):
@@ -50,11 +50,14 @@ class Occupancy:
     """One zone. A track enters when its position is inside. It leaves when that is clearly
     outside, and its body too. So a target on the boundary enters once, and stays."""
 
-    def __init__(self, name: str, zone: Zone) -> None:
+    def __init__(self, name: str, zone: Zone, ignored: Sequence[Matrix]) -> None:
+        """No track starts in the `ignored` polygons, so nothing watches those."""
         self.name, self.zone, self.members = name, zone, set[int]()
         corners = np.array(zone.polygon, float)
         self._polygon, self._box = from_array(corners), (corners.min(axis=0), corners.max(axis=0))
-        self._key, self.is_new = area_of(zone).key, True
+        (self._key, points), self.is_new = area_of(zone), True
+        is_open = [not any(contains(each, x, y) for each in ignored) for x, y in points.tolist()]
+        self._open = sum(each << place for place, each in enumerate(is_open))
 
     def note(self, step: TrackSet, places: "Places", news: Mapping[int, str]) -> Iterator[Event]:
         """`news` has the kind of each track's event in this step."""
@@ -84,14 +87,14 @@ class Occupancy:
             chances[place.track] = chances.get(place.track, 0.0) + chance
         empty = float(np.prod([1 - min(each, 1.0) for each in chances.values()]))
         counts = Counter(places.counted[track].class_name for track in members)
-        table, seen, sensors = source.table, 0, []
-        for origin, watch in () if self.zone.ignore else table.watches.items():
-            if watch.until >= table.step - source.awaited and origin not in table.control.retired:
-                if points := dict(watch.seen).get(self._key, 0):
-                    sensors.append(source.parameters.name_of(origin))
-                seen |= points
+        table, seen, retired = source.table, {}, source.table.control.retired
+        for origin, watch in () if self.zone.ignore else source.watches.items():
+            is_live = watch.until >= table.step - source.awaited and origin not in retired
+            if is_live and (points := dict(watch.seen).get(self._key, 0) & self._open):
+                seen[source.parameters.name_of(origin)] = points, watch.rank
+        coverage = covered(seen.values(), source.parameters.d).bit_count() / POINTS
         head = self.name, self.zone.polygon, self.zone.ignore, tuple(members)
-        view = bool(seen), seen.bit_count() / POINTS, tuple(sorted(sensors))
+        view = bool(seen), coverage, tuple(sorted(seen))
         return ZoneState(*head, dict(counts.most_common()), 1 - empty, *view)
 
     def _why(self, way: str) -> str:

@@ -50,7 +50,7 @@ class Record:
 
     @property
     def is_empty(self) -> bool:
-        return not self.scanned and self.command is None
+        return not self.scanned and self.command is None and self.watch is None
 
     @property
     def is_reset(self) -> bool:

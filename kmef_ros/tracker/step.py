@@ -39,7 +39,7 @@ from kmef_ros.tracker.sums import add_appearances, add_sums, summed
 from kmef_ros.tracker.table import Prediction, Table
 from kmef_ros.tracker.track import Track
 from kmef_ros.tracker.update import Updater, collect, follow_biases
-from kmef_ros.tracker.watching import Watch, renewed, zones_in_view
+from kmef_ros.tracker.watching import Watch, rank_of, renewed, zones_in_view
 
 _TUNINGS = 8  # that are kept ready
 
@@ -218,7 +218,8 @@ def _watch_of(sensor: LocalSensor, table: Table) -> Watch | None:
         return None
     pose = sensor.scans[-1].pose.to_array()
     seen = zones_in_view(network, sensor.settings.field_of_view, pose)
-    return Watch(table.step + steps, seen) if seen or (held and held.seen) else None
+    rank = rank_of(sensor.settings, sensor.parameters.d)
+    return Watch(table.step + steps, seen, rank) if seen or (held and held.seen) else None
 
 
 def _rounds_of(scene: Scene, records: Sequence[Record]) -> tuple[Rounds, int]:

@@ -6,7 +6,7 @@ import pytest
 
 from kmef_ros.api import InputError, load_network_file
 from kmef_ros.config.adjusting import OwnSettings, is_own_setting
-from kmef_ros.config.reloading import account_of_reload, unapplied
+from kmef_ros.config.reloading import Summary, account_of_reload, unapplied
 
 TEXT = """\
 period: 0.1
@@ -34,6 +34,27 @@ def load(tmp_path):
 def own(load):
     file = load()
     return OwnSettings(file.network.sensors["lidar"], file.inputs["lidar"])
+
+
+def reloaded(old, new):
+    return account_of_reload(Summary.of(old), old.network, Summary.read(Summary.of(new).text()))
+
+
+def test_limits_that_blind_a_part_of_the_view_are_named_where_there_are_zones(load, caplog):
+    zones = "zones: {door: {polygon: [[0, 0], [1, 0], [1, 1]]}}\n"
+    limited = TEXT.replace("LaserScan}", "LaserScan, max: {range: 5, bearing: 1}}")
+    load(TEXT + zones), load(limited), load(limited + "    field_of_view: {range: 9}\n" + zones)
+    assert not caplog.text
+    load(limited + zones)
+    assert "limits on range" in caplog.text and "bearing" not in caplog.text
+    load(limited.replace("range: 9", "bearing: 2") + zones)
+    assert "limits on bearing" in caplog.text
+
+
+@pytest.mark.parametrize("text", ["", "[]", "[1, 2, 3, 4]", "[" * 9999])
+def test_a_request_that_is_no_summary_is_bad_input(text):
+    with pytest.raises(InputError):
+        Summary.read(text)
 
 
 def test_values_are_numbers_lists_or_text_with_units(own):
@@ -72,6 +93,7 @@ def test_values_are_numbers_lists_or_text_with_units(own):
         ("detection_probability", 1.5, "at most 1"),
         ("field_of_view.range", [9, 1], "field_of_view.range: leaves nothing in view"),
         ("input.min.range", 12, "input.min.range: is above its `max`"),
+        ("input.max.speed", 1, "there is no setting"),
         ("noise_std.rang", 1, 'did you mean "noise_std.range"'),
     ],
 )
@@ -83,10 +105,10 @@ def test_a_bad_value_is_refused_with_the_reason(own, name, value, reason):
 def test_a_reload_says_what_it_changes_and_what_it_leaves(load):
     old, zones = load(), "zones: {door: {polygon: [[0, 0], [1, 0], [1, 1]]}}\n"
     new = load(TEXT.replace("0.5", "2").replace("range: 9", "range: 8") + zones)
-    account = account_of_reload(old, old.network, new)
+    account = reloaded(old, new)
     assert '`motion.noise_density` from 0.5 to 2, zone "door" (added)' in account
     assert 'Not reloaded: sensor "lidar"' in account
-    assert account_of_reload(old, old.network, load()).endswith("nothing has changed")
+    assert reloaded(old, load()).endswith("nothing has changed")
     assert "`motion.noise_density` from 0.5 to 2" in unapplied(new.network, old.network)
     assert not unapplied(old.network, old.network)
 
@@ -94,4 +116,4 @@ def test_a_reload_says_what_it_changes_and_what_it_leaves(load):
 def test_a_reload_that_needs_a_restart_names_the_setting(load):
     old = load()
     with pytest.raises(InputError, match=r"`period` was 0.1 and is now 0.2.*Nothing was reloaded"):
-        account_of_reload(old, old.network, load(TEXT.replace("period: 0.1", "period: 0.2")))
+        reloaded(old, load(TEXT.replace("period: 0.1", "period: 0.2")))

@@ -223,6 +223,32 @@ def test_a_retired_sensor_is_left_out_but_relays_until_it_is_taken_back():
         radars.ask("r0", operations.retire("R1"))
 
 
+def test_no_step_waits_for_a_retired_sensor_that_is_far_away():
+    radars = Watched(links="line")
+    radars.sim.links.jitter, usual = 1e-4, radars.sim.links.delays
+    radars.sim.links.delays = lambda a, b, rng: [0.6] if "r2" in (a, b) else usual(a, b, rng)
+    radars.run(4)
+    assert radars.sim.status()["r0"].latency > 0.07
+    radars.ask("r0", operations.retire("r2"))
+    radars.run(1)
+    assert max(radars.sim.status()["r0"].latency, radars.sim.status()["r0"].lag) < 0.01
+    for name in ("r0", "r1"):
+        radars.ask("r0", operations.retire(name))
+    radars.run(1)
+    assert SimulatedHealth(radars.sim).health().problems[0].text.startswith("every sensor is")
+
+
+def test_a_node_that_restarts_while_a_track_coasts_has_its_events_too():
+    radars = Watched(method="flood")
+    radars.run(3)
+    radars.sim.run_until(4.5)
+    radars.sim.start("r1")
+    del radars._monitors["r1"], radars.events["r1"]
+    radars.sim.run_until(15)
+    kinds = [each.kind for each in radars.events["r1"] if each.track == 1]
+    assert kinds == ["confirmed", "coasting", "ended"]
+
+
 @pytest.mark.parametrize("missing", ["r0", "r2"])
 def test_new_tracks_do_not_wait_for_a_retired_sensor_that_never_started(missing):
     radars = Watched()
@@ -257,13 +283,15 @@ def test_a_prior_survives_being_recorded_and_a_malformed_operation_is_bad_input(
             radars.ask("r0", operation)
 
 
-@pytest.mark.parametrize("links", [{}, {"delay": 0.3, "jitter": 0.1, "loss": 0.1}])
+@pytest.mark.parametrize(
+    "links", [{}, {"delay": 0.3, "jitter": 0.1, "loss": 0.1}, {"delay": 2}, {"bandwidth": 9600}]
+)
 def test_a_zone_is_watched_without_a_break_and_a_dead_node_stops_watching(links):
     radars = Watched(zones=AROUND_A, **links)
-    radars.run(10)
+    radars.run(16)
     assert set(radars.watched["r0"][-50:]) == {("r0", "r1", "r2")}
     radars.sim.kill("r2")
-    radars.run(2.5 if links else 0.7)
+    radars.run(8 if links else 0.7)
     assert radars.zones["r0"]["yard"].sensors == ("r0", "r1")
 
 

@@ -14,6 +14,7 @@ from kmef_ros.msg import Event, Events, Health, Measurement, Track, Zones
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import LaserScan, PointCloud2
+from std_srvs.srv import Trigger
 from support.rig import PERIOD, Rig, write_network
 
 from kmef_ros.config.network_file import load_network_file
@@ -92,15 +93,19 @@ def test_an_operator_looks_at_a_network_and_changes_it_while_its_track_goes_on(l
     assert "noise_std.range          1\n" in command(rig, "set", "a")[1]
 
     write_network(path, "abc", period=2 * PERIOD)
-    status, words = command(rig, "reload", "--node", "a")
+    status, words = command(rig, "reload")
     assert (status, "`period` was 0.2 and is now 0.4" in words) == (2, True)
     write_network(path, "abc", motion={"noise_density": 2}, zones={"here": AROUND})
-    status, words = command(rig, "reload", "--node", "a")
+    status, words = command(rig, "reload")
     assert (status, "`motion.noise_density` from 0.01 to 2" in words) == (0, True)
     rig.wait_for(lambda: all(own and own[-1].zones for own in zones.values()))
     rig.wait_for(lambda: rig.says("b", "track", "`motion.noise_density` from 2 to 0.01"))
     assert not rig.says("a", "track", "tuning")
     assert rig.agreement("abc").track_id == track
+
+    assert "from 2 to 0.01" in rig.call(Trigger, "/kmef/b/reload", Trigger.Request()).message
+    rig.wait_for(lambda: not zones["a"][-1].zones)
+    assert rig.call(Trigger, "/kmef/a/reload", Trigger.Request()).success
 
     nodes["c"].kill()
     (tmp_path / "b.yaml").write_text(path.read_text())

@@ -1,11 +1,13 @@
 """What a zone reports: its tracks, its occupancy, and whether it is watched."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib.path import Path
 from support.walks import PERIOD, Walk
 
-from kmef_ros.api import CentralFilter, FieldOfView, Network, Scan, Sensor, Zone
+from kmef_ros.api import CentralFilter, FieldOfView, Motion, Network, Scan, Sensor, Zone
 from kmef_ros.gaussian.matrix import from_array
 from kmef_ros.tracker.monitor import Monitor
 from kmef_ros.tracker.zones import distance_to, probability_in, whitened
@@ -91,6 +93,44 @@ def test_a_slow_sensor_that_moves_watches_a_zone_only_while_it_is_near():
     list(central.run(Scan(t, "robot", ("range",), none, position=x) for t, x in places.items()))
     start, end = 1 + 0.1 * np.flatnonzero(np.diff(watched))
     assert 9 <= start <= 11 and 20.5 <= end <= 23
+
+
+def seen_by(sensors, zones=DOOR, **settings):
+    central = CentralFilter(Network(period=0.1, sensors=sensors, zones=zones, **settings))
+    monitor, found = Monitor(), []
+    central.on_step = lambda step: found.append(monitor.note(step).zones[0])
+    scans = [
+        Scan(0.1, name, x.quantities, np.empty((0, len(x.std)))) for name, x in sensors.items()
+    ]
+    list(central.run(scans))
+    return found[-1].watched, found[-1].coverage
+
+
+def test_a_zone_is_covered_only_where_the_sensors_together_fix_a_position():
+    a, b = (Sensor(position=(x, 0), noise_std={"bearing": 0.01}) for x in (0, 10))
+    assert seen_by({"a": a}) == (True, 0)
+    assert seen_by({"a": a, "b": b}) == (True, 1)
+    half = replace(a, field_of_view=FieldOfView(bearing=(0, np.pi / 4)))
+    assert seen_by({"a": half, "b": b})[1] == pytest.approx(0.5, abs=0.05)
+
+
+def test_what_an_ignored_zone_overlaps_is_not_covered():
+    radar = Sensor(position=(0, 0), noise_std={"range": 0.1, "bearing": 0.01})
+    shelf = Zone(polygon=((5, 0), (9, 0), (9, 9), (5, 9)), ignore=True)
+    assert seen_by({"a": radar}, DOOR | {"shelf": shelf})[1] == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_a_view_must_reach_the_floor(dimensions):
+    noise, motion = (
+        {"range": 0.1, "bearing": 0.01, "elevation": 0.01},
+        Motion(dimensions=dimensions),
+    )
+    cone = FieldOfView(bearing=(-0.5, 0.5), elevation=(-0.5, 0.5))
+    down = Sensor(position=(5, 5, 10), pitch=np.pi / 2, noise_std=noise, field_of_view=cone)
+    assert seen_by({"a": down}, motion=motion) == (True, 1)
+    for blind in (replace(down, pitch=0), replace(down, field_of_view=FieldOfView(range=6))):
+        assert seen_by({"a": blind}, motion=motion) == (False, 0)
 
 
 def test_a_stuck_sensor_watches_nothing():

@@ -5,6 +5,8 @@ from kmef_ros.network.codec.packing import Reader, Writer
 from kmef_ros.tracker.control import Control, Retirement
 from kmef_ros.tracker.watching import EVERYWHERE, Watch
 
+_RANKS = 4
+
 
 def write_control(out: Writer, control: Control) -> None:
     out.count(control.revision, len(control.retirements))
@@ -25,13 +27,14 @@ def read_control(source: Reader) -> Control:
 def write_watch(out: Writer, watch: Watch, step: int) -> None:
     """With the points that are out of view, which are mostly none."""
     out.integer(watch.until - step)
-    out.whole(len(watch.seen))
+    out.whole(_RANKS * len(watch.seen) + watch.rank)
     for key, points in watch.seen:
         out.key(key)
         out.whole(EVERYWHERE - points)
 
 
 def read_watch(source: Reader, step: int) -> Watch:
-    until, count = step + source.integer(), source.whole(MAX_ZONES)
+    until = step + source.integer()
+    count, rank = divmod(source.whole(_RANKS * (MAX_ZONES + 1) - 1), _RANKS)
     seen = [(source.key(), EVERYWHERE - source.whole(EVERYWHERE)) for _ in range(count)]
-    return Watch(until, tuple(seen))
+    return Watch(until, tuple(seen), rank)

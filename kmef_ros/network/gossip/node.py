@@ -195,6 +195,8 @@ class GossipNode(Node):
         is_newest = self.roster.note(entry.origin, entry.step, self._lag_of(entry, now))
         self.sender.budget.note(entry, entry_size(entry), is_newest)
         news = (record := entry.record).detected or record.command
+        if record.watch:
+            self._filter.note_watch(entry.origin, record.watch)
         self._stirred = max(self._stirred, entry.step, self._step if news else entry.step)
 
     def _lag_of(self, entry: Entry, now: float) -> float:

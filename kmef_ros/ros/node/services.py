@@ -9,7 +9,7 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from kmef_ros.config.network_file import NetworkFile, load_network_file
-from kmef_ros.config.reloading import account_of_reload, unapplied
+from kmef_ros.config.reloading import Summary, account_of_reload, unapplied
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import quoted
 from kmef_ros.network import operations
@@ -17,8 +17,7 @@ from kmef_ros.network.operations import Operation
 from kmef_ros.network.tracker import Tracker
 from kmef_ros.ros import wire
 from kmef_ros.ros.topics import sensor_topic
-from kmef_ros.settings.tuning import tuning_of
-from kmef_ros.srv import FollowTrack, RetireSensor, SetPrior
+from kmef_ros.srv import FollowTrack, RetireSensor, Retune, SetPrior
 
 
 class Services:
@@ -34,6 +33,7 @@ class Services:
             (SetPrior, "set_prior", self._set_prior),
             (FollowTrack, "follow", self._follow),
             (Trigger, "reload", self._reload),
+            (Retune, "retune", self._retune),
             (RetireSensor, "retire", self._retire),
         ):
             node.create_service(kind, sensor_topic(tracker.name, name), _answering(node, act))
@@ -61,9 +61,14 @@ class Services:
         return f"every node follows track {request.track_id}"
 
     def _reload(self, _: Any) -> str:
-        new = load_network_file(self._started.path)
-        account = account_of_reload(self._started, self._tracker.network, new)
-        self._perform(operations.reload(tuning_of(new.network)))
+        return self._take(Summary.of(load_network_file(self._started.path)))
+
+    def _retune(self, request: Any) -> str:
+        return self._take(Summary.read(request.summary))
+
+    def _take(self, new: Summary) -> str:
+        account = account_of_reload(Summary.of(self._started), self._tracker.network, new)
+        self._perform(operations.reload(new.tuning))
         return account
 
     def _retire(self, request: Any) -> str:
