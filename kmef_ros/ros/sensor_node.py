@@ -59,11 +59,10 @@ class SensorNode(Node):
         self._outputs = Outputs(self, network, name, settings)
         self._monitor = MonitorOutputs(self, network, name)
         self._meter, self._diagnostics = HealthMeter(), Diagnostics(self, network, name)
-        self._links = Links(
-            self, self._tracker, network.neighbours[name], self._now, self._backlog.note
-        )
-        self._view = ConsensusView(self, self._tracker)
         self._input_log = InputLog(self, name, started)
+        hooks = self._backlog.note, self._input_log.add_message
+        self._links = Links(self, self._tracker, network.neighbours[name], self._now, *hooks)
+        self._view = ConsensusView(self, self._tracker)
         self._inputs = SensorInputs(self, file, name, self._add_scan, self._backlog.note, self._now)
         self._own = OwnSettings(
             network.sensors[name], file.inputs.get(name, ()), file.poses.get(name)
@@ -109,7 +108,7 @@ class SensorNode(Node):
         return self._tracker.next_wakeup() - self._now()
 
     def _chores(self, now: float, is_silent: bool) -> None:
-        self._input_log.flush(now)
+        self._input_log.flush(now, self._tracker.now)
         if self._scan is not None and now >= self._show_at:
             self._outputs.publish_scan(self._scan)
             self._scan, self._show_at = None, now + 0.9 * min(self._network.period, INTERVAL)

@@ -84,6 +84,8 @@ def test_a_replay_gives_the_live_tracks_with_late_scans_and_a_reset(live, tmp_pa
     assert "too_late" in printed.out
     assert "duplicate" in printed.out
     assert "bag" not in printed.err
+    acts = read_recording(tmp_path / "bag", file)[0].arrival.acts
+    assert sorted(act.kind for act in acts) == ["heard", "heard", "reset", "start", "start"]
     was, replayed = (steps_in(tmp_path / f"{x}.csv", 0.5) for x in ("live", "replayed"))
     was = {key: tracks for key, tracks in was.items() if key[0] <= last}
     assert len({track for tracks in was.values() for track in tracks}) > 1

@@ -18,7 +18,6 @@ from kmef_ros.models.scan import Scan
 from kmef_ros.msg import NodeInput, RecordedOperation, RecordedScan
 from kmef_ros.network.message import Message
 from kmef_ros.recordings.bags.node_input import INPUT, scan_fields
-from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.topics import sensor_topic
 
 # DDS keeps the latest minute for a recorder that lags, and overwrites it rather than wait.
@@ -66,9 +65,11 @@ class InputLog:
             self._heard.add(message.sender)
             self.add_operation(HEARD, {"sender": message.sender, "step": message.step}, now, 0)
 
-    def flush(self, monotonic_now: float) -> None:
-        if not self._has_begun:
-            self._begin(monotonic_now)
+    def flush(self, monotonic_now: float, now: float) -> None:
+        """The first `now` is the node's start. A simulated clock reads 0 until it runs."""
+        if now and not self._has_begun:
+            self._has_begun, self._hold_until = True, monotonic_now + _DISCOVERY
+            self.add_operation(START, {}, now, 0)
         if monotonic_now < self._due:
             return
         self._due = monotonic_now + _INTERVAL
@@ -89,12 +90,6 @@ class InputLog:
                 self._send()
             with contextlib.suppress(RuntimeError):  # Not every middleware can tell.
                 self._publisher.wait_for_all_acked(Duration(seconds=_FAREWELL))
-
-    def _begin(self, monotonic_now: float) -> None:
-        """A replay starts the node at the same time. A simulated clock reads 0 until it runs."""
-        if now := seconds(self._node):
-            self._has_begun, self._hold_until = True, monotonic_now + _DISCOVERY
-            self.add_operation(START, {}, now, 0)
 
     def _let_go(self) -> None:
         """With what DDS keeps, or a later recorder would get that piece of an earlier time."""

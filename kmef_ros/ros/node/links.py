@@ -27,7 +27,7 @@ JOIN_QOS = QoSProfile(depth=MAX_JOINED, durability=DurabilityPolicy.TRANSIENT_LO
 
 
 class Links:
-    """Passes neighbours' messages to the tracker, calling `on_message` after each.
+    """Passes neighbours' messages to the tracker, and then to `on_heard`. `on_message` follows any.
 
     A node says its name on each neighbour's `join` topic, so that one whose own file does not
     name it listens to it all the same.
@@ -40,9 +40,11 @@ class Links:
         neighbours: Iterable[str],
         now: Callable[[], float],
         on_message: Callable[[], None],
+        on_heard: Callable[[Message, float], None],
     ) -> None:
         self.refused_joins = self.bytes_sent = 0
         self._node, self._tracker, self._now, self._on_message = node, tracker, now, on_message
+        self._on_heard = on_heard
         self._names = {topic_name(tracker.name): tracker.name}
         self._publisher = node.create_publisher(
             Evidence, sensor_topic(tracker.name, "evidence"), EVIDENCE_QOS
@@ -87,7 +89,8 @@ class Links:
         except Refused as error:
             self._tracker.refuse(name, str(error))
         else:
-            self._tracker.receive(message, self._now())
+            self._tracker.receive(message, now := self._now())
+            self._on_heard(message, now)
         self._on_message()
 
     def _join(self, data: bytes) -> None:

@@ -23,7 +23,7 @@ class Driven:
 
     def flush(self, later=0.25):
         self.clock += later
-        self.log.flush(self.clock)
+        self.log.flush(self.clock, 100 + self.clock)
 
     def listen(self, last):
         """All that a new subscriber gets, up to the scan with that stamp."""
