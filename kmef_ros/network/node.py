@@ -252,6 +252,9 @@ class Node(ABC):
         if notice.closed:
             self.numbering.roll.close()
         elif notice.call:
+            if not (self.numbering.roll.closed or self.numbering.roll.call or peer.is_out):
+                # The caller may have only just started, and no other must give ids in its place.
+                self.roster.note_all(notice.call.answered)
             self.numbering.roll.hear(notice.call)
         if not (peer.is_out or self._peers.is_refused(peer)):
             self.numbering.hear(notice, self._step)
