@@ -11,7 +11,7 @@ from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed
 from kmef_ros.io.output import check_output
-from kmef_ros.recordings.recording import read_recording
+from kmef_ros.recordings.recording import read_recording, warn_of_operations
 from kmef_ros.recordings.tables.estimates import write_estimates
 from kmef_ros.ros.installation import require_ros
 from kmef_ros.ros.processes import choose_sensors, record_process
@@ -78,9 +78,7 @@ def run(args: argparse.Namespace) -> int:
     scans = read_recording(args.replay, file) if args.replay else []
     if args.replay and not any(scan.sensor in sensors for scan in scans):
         raise InputError(f"{args.replay}: has no reading of {listed(sensors)}")
-    if scans and scans[0].arrival and (asked := scans[0].arrival.operations):
-        kinds = listed(dict.fromkeys(each.kind for each in asked))
-        _log.warning("%s: only `kmef track` performs its operations: %s", args.replay, kinds)
+    warn_of_operations(args.replay, scans)
     require_ros()
     from kmef_ros.ros.raw_player import RawReplay
     from kmef_ros.ros.session import Plan, run_session

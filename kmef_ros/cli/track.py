@@ -18,7 +18,7 @@ from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
 from kmef_ros.graph import components
 from kmef_ros.io.names import quoted, suggestion
-from kmef_ros.recordings.recording import read_recording
+from kmef_ros.recordings.recording import read_recording, warn_of_operations
 from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable, write_estimates
 from kmef_ros.settings.network import Network
 from kmef_ros.sim.network import SimulatedNetwork
@@ -118,6 +118,7 @@ def run(args: argparse.Namespace) -> int:
     diagnosis = in_background(partial(diagnose, network, scans))
     tracker: CentralFilter | SimulatedNetwork
     if args.centralized:
+        warn_of_operations(args.input, scans)
         tracker = Smoother(network) if args.smooth else CentralFilter(network)
     else:
         links = {name: getattr(args, name) for name in ("loss", "delay", "jitter", "bandwidth")}

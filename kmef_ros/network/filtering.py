@@ -63,7 +63,7 @@ class Filter(Protocol):
 
     @property
     def retired(self) -> frozenset[int]:
-        """The sensors that are."""
+        """By the table. In the step in which that is asked for, the sensor still counts."""
 
     def note_watch(self, origin: int, watch: Watch) -> None:
         """A record has it. On slow links the published table may take it in only steps later."""

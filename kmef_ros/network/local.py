@@ -68,7 +68,7 @@ class LocalFilter:
 
     @property
     def retired(self) -> frozenset[int]:
-        return self.requests.control.retired
+        return self.requests.held.retired
 
     def clear(self) -> None:
         self._jumps += 1

@@ -64,6 +64,13 @@ def read_recording(
     return scans
 
 
+def warn_of_operations(path: Path, scans: Sequence[Scan]) -> None:
+    """For whoever takes the scans of a recorded run by their stamps alone."""
+    if scans and scans[0].arrival and (asked := scans[0].arrival.operations):
+        kinds = listed(dict.fromkeys(each.kind for each in asked))
+        _log.warning("%s: only `kmef track` with nodes performs its operations: %s", path, kinds)
+
+
 def read_true_paths(
     path: str | Path, height: float, file: NetworkFile | None, **bag_settings: Any
 ) -> dict[str, Truth]:

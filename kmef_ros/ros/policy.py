@@ -47,6 +47,8 @@ def policy_text(file: NetworkFile, namespace: str, broadcasters: Collection[str]
         profiles = enclave(topic_name(name))
         _sensor(_profile(profiles, namespace, topic_name(name)), file, name, name in broadcasters)
         _profile(profiles, namespace, RUNNER)  # `kmef run` shares the enclave of its node.
+        recorded = [sensor_topic(name, ending) for ending in ("input", "background")]
+        _allow(_profile(profiles, namespace, RECORDER), "subscribe", recorded)
 
     viewer = _profile(enclave(VIEWER), namespace, VIEWER)
     _allow(viewer, "publish", [MARKERS, DIAGNOSTICS])
