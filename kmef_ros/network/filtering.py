@@ -52,6 +52,7 @@ class Filter(Protocol):
     shape: Shape
     announcer: Announcer
     thinning: Thinning
+    retired: frozenset[int]  # by the table that was published last
 
     @property
     def era(self) -> int:
@@ -60,10 +61,6 @@ class Filter(Protocol):
     @property
     def has_news(self) -> bool:
         """Whether there are readings in the step that has begun, or a request to pass on."""
-
-    @property
-    def retired(self) -> frozenset[int]:
-        """By the table. In the step in which that is asked for, the sensor still counts."""
 
     def note_watch(self, origin: int, watch: Watch) -> None:
         """A record has it. On slow links the published table may take it in only steps later."""

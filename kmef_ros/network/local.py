@@ -45,6 +45,7 @@ class LocalFilter:
         self.sensor = LocalSensor(network, name, self.engine.parameters)
         self.announcer = Announcer(self.engine, Counter(name))
         self.requests = Requests(self.engine, self.sensor)
+        self.retired: frozenset[int] = frozenset()
         self._epoch = 0  # of the tracks that it has published
         parameters, samples = self.engine.parameters, network.layout.samples
         on_samples = samples if self.engine.samples else 0
@@ -65,10 +66,6 @@ class LocalFilter:
     def has_news(self) -> bool:
         has_own = bool(self.sensor.scans) or self.requests.pending or self.announcer.has_tracks
         return has_own or self._step <= self._watched + 1  # A zone must turn blind on time.
-
-    @property
-    def retired(self) -> frozenset[int]:
-        return self.requests.held.retired
 
     def clear(self) -> None:
         self._jumps += 1
@@ -149,6 +146,8 @@ class LocalFilter:
 
     def report(self, state: State, table: Table) -> TrackSet:
         self.announcer.note_published(table, state.table)
+        if table.control.retirements or self.retired:
+            self.retired = table.control.retired
         for origin, watch in table.watches.items():
             self.note_watch(origin, watch)
         head = table, self.name, state.fused, self.engine.many, self.engine.parameters_of(table)

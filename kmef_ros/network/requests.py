@@ -19,7 +19,7 @@ class Requests:
         # All that operators have set, as far as this node knows. It outlasts a jump of the clock,
         # and goes into any table that lacks it, as after a partition.
         self.control = self.asked = engine.control  # in this step, and from the next on
-        self.held, self._is_held = self.control, True  # by the table
+        self._is_held = True  # by the table
         self.clear()
 
     def clear(self) -> None:
@@ -49,7 +49,7 @@ class Requests:
             merged = held.merged(self.control.insisting(held))
             is_asking = self.asked is not self.control
             self.control, self.asked = merged, merged.merged(self.asked) if is_asking else merged
-        self.held, self._is_held = held, held is self.control
+        self._is_held = held is self.control
 
     def begin(self) -> None:
         """A new step."""

@@ -214,11 +214,11 @@ def test_a_retired_sensor_is_left_out_but_relays_until_it_is_taken_back():
     radars.run(2)
     radars.ask("r0", operations.retire("r1"))
     radars.run(2)
-    assert {each.sensors_fused for *_, each in radars.seen[-6:]} == {2}
+    assert [each.sensors_fused for *_, each in radars.seen[-120:]] == [3] * 6 + [2] * 114
     assert radars.seen[-1][3].sensors == radars.zones["r2"]["yard"].sensors == ("r0", "r2")
     radars.ask("r2", operations.retire("r1", False))
     radars.run(1)
-    assert {each.sensors_fused for *_, each in radars.seen[-6:]} == {3}
+    assert [each.sensors_fused for *_, each in radars.seen[-60:]] == [2] * 6 + [3] * 54
     with pytest.raises(InputError, match='did you mean "r1"'):
         radars.ask("r0", operations.retire("R1"))
 
