@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kmef_ros.errors import InputError
+from kmef_ros.settings.zones import Zone
 from kmef_ros.sim.scenarios import paper, ring, several, showcase, surveys, warehouse
 from kmef_ros.sim.scenarios.simulation import Simulation
 from kmef_ros.spelling import not_one_of
@@ -52,12 +53,23 @@ def simulate(name: str, seed: int = 0) -> Simulation:
     return SCENARIOS[name].make(np.random.default_rng(seed))
 
 
+# The demo alone has these, as the benchmarks count every byte.
+_ZONES = {
+    "boats": {"fairway": Zone(polygon=((-30, -25), (30, -25), (30, 20), (-30, 20)))},
+    "warehouse": {
+        "crossing": Zone(polygon=((3.2, 5.5), (7.2, 5.5), (7.2, 8.6), (3.2, 8.6))),
+        "dock": Zone(polygon=((18.6, 0.8), (21.4, 0.8), (21.4, 5), (18.6, 5))),
+    },
+}
+
+
 def demonstration(name: str | None, seed: int, as_printed: bool) -> tuple[str, Simulation]:
     """What the demo shows, and its name. `as_printed` asks for the paper's own configuration."""
     name = name or ("a1" if as_printed else "boats")
     simulation = simulate(name, seed)
     if not as_printed:
-        return name, simulation
+        zones = {**_ZONES.get(name, {}), **simulation.network.zones}
+        return name, replace(simulation, network=replace(simulation.network, zones=zones))
     if simulation.network.targets == "many":
         raise InputError(
             f'the paper\'s filter follows one target, and "{name}" has several; try a1'
