@@ -30,6 +30,9 @@ class HealthWatch:
         names = [name for name in self._network.sensors if name in heard and heard[name][0] > since]
         return NetworkHealth.of(self._network, {name: heard[name][1] for name in names})
 
+    def has_no_track(self, name: str) -> bool:
+        return name in self._heard and not self._heard[name][1].tracks
+
     def _take(self, name: str, message: Health) -> None:
         if message.version == Health.VERSION:
             self._heard[name] = time.monotonic(), health_of(message)

@@ -46,7 +46,8 @@ class ViewNode(Node):
         self._show = Show(network, settings.title or Path(settings.config).name, live=True)
         self._show.activity = "Looking for the nodes…"
         self._found_by = time.monotonic() + _DISCOVERY
-        self._topics, self._health = ViewTopics(self, self._show), HealthWatch(self, network)
+        self._health = HealthWatch(self, network)
+        self._topics = ViewTopics(self, self._show, self._health.has_no_track)
         self._due = self._health_due = -math.inf
         self._serving = ExitStack()
         server = Server(self._show, settings.host, None if settings.port < 0 else settings.port)

@@ -1,7 +1,7 @@
 """What the view takes from a live network.
 
-Tracks and events come from one node at a time, and always, so that a page that is opened later has
-their history. Scans, backgrounds, zones and the truth are taken only while a browser looks.
+Tracks, zones and events come from one node at a time, and always, so that a page that is opened
+later has their history. Scans, backgrounds and the truth are taken only while a browser looks.
 """
 
 import math
@@ -36,13 +36,14 @@ _XYZ = 12  # bytes
 
 
 class ViewTopics:
-    def __init__(self, node: Node, show: Show) -> None:
+    def __init__(self, node: Node, show: Show, has_no_track: Callable[[str], bool]) -> None:
+        """`has_no_track` says that of a sensor's node, by its own report."""
+        self._has_no_track = has_no_track
         self._node, self._show, self._network = node, show, show.network
         self._candidates = deque(self._network.sensors)  # The first is the source.
         self._of_source: list[Any] = []
         self._while_watched: list[Any] = []
-        self._of_zones: list[Any] = []
-        self._heard = -math.inf
+        self._heard = self._tracked = -math.inf  # the source at all, and its tracks
         self._zones: tuple[float, dict[str, Entry]] = (-math.inf, {})
         self._truths: deque[tuple[float, dict[str, list[float]]]] = deque(maxlen=100)
 
@@ -52,14 +53,8 @@ class ViewTopics:
             self._choose_source(now)
         if not self._show.is_watched:
             self._drop(self._while_watched)
-            self._drop(self._of_zones)
-            return
-        if not self._while_watched:
+        elif not self._while_watched:
             self._watch()
-        if self._of_source and not self._of_zones:
-            self._of_zones.append(
-                self._listen(Zones, self._candidates[0], "zones", self._note_zones)
-            )
 
     def _choose_source(self, now: float) -> None:
         """The next node that offers tracks. One that was killed seems to for some seconds more."""
@@ -77,10 +72,10 @@ class ViewTopics:
         self._heard = now
         if names[0] != source or not self._of_source:
             self._drop(self._of_source)
-            self._drop(self._of_zones)
             self._of_source += [
                 self._listen(TrackedObjects, names[0], "objects", self._note_objects, raw=True),
                 self._listen(Events, names[0], "events", self._note_events, _EVENTS),
+                self._listen(Zones, names[0], "zones", self._note_zones),
             ]
 
     def _watch(self) -> None:
@@ -116,7 +111,8 @@ class ViewTopics:
         show, period = self._show, self._network.period
         try:
             message = ObjectsReader(data)
-            self._heard, t = time.monotonic(), message.t
+            self._heard = self._tracked = time.monotonic()
+            t = message.t
             if not show.wants(t, _SHORTEST_FRAME if show.is_watched else show.sampling):
                 return
             tracks = message.tracks()
@@ -145,7 +141,12 @@ class ViewTopics:
             counts = [(each.name, each.count) for each in zone.counts]
             states[zone.name] = occupancy_entry(zone, zone.track_ids, counts)
         self._show.set_zones(ALWAYS, outlines)
-        self._zones = stamp_of(message), states
+        t, self._heard = stamp_of(message), time.monotonic()
+        self._zones = t, states
+        # Until its first track, a node's steps show only here.
+        is_quiet = self._heard - self._tracked > _PATIENCE + 2 * self._network.period
+        if is_quiet and self._show.wants(t, _SHORTEST_FRAME) and self._has_no_track(message.node):
+            self._show.add_step(t, message.node, (), states, {})
 
     def _note_background(self, sensor: str, cloud: PointCloud2) -> None:
         if cloud.point_step == _XYZ:

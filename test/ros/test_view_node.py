@@ -54,6 +54,16 @@ def test_the_page_follows_a_network_and_outlives_the_node_that_it_listens_to(liv
     assert live.finish(view) == 0
 
 
+def test_a_network_that_has_had_no_track_yet_is_live_and_shows_its_zones(live, tmp_path):
+    zones = {"quay": {"polygon": [[1, 2], [5, 2], [5, 6], [1, 6]]}}
+    rig = SeveralRig(live, tmp_path / "network.yaml", "a", zones=zones)
+    view = live.kmef("view", rig.file.path, "--port", 0)
+    rig.start("a")
+    url = live.wait_for(lambda: url_in(live.output(view)))
+    frame = live.wait_for(lambda: answer(url, "/api/state").get("frame"))
+    assert (frame["tracks"], frame["zones"]["quay"]["watched"]) == ([], False)
+
+
 def test_the_demo_shows_its_nodes_live_and_then_plays_again_at_the_same_address(live, tmp_path):
     ours, theirs = pty.openpty()
     words = ("demo", "mirror", "--view", "--port", 0, "--speed", 2, "-o", tmp_path)
