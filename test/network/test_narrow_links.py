@@ -28,6 +28,10 @@ def test_on_a_narrow_link_nodes_send_less_keep_tracking_and_name_the_link(bandwi
     scene = Radars(4, bandwidth=bandwidth, seed=seed, **AT_SEA)
     scene.run(110)
     assert all(len(ids) == 2 for ids in scene.latest().values()) and len(scene.latest()) == 4
+    # Until the others' evidence comes, a node confirms by its own, at odds of 20 to 1. A false
+    # track is on no target, so it is counted apart.
+    count, scene.seen = len(scene.seen), [x for x in scene.seen if np.hypot(*x[3].error) < 2]
+    assert len(scene.seen) > 0.95 * count
     assert all(len(ids) == 1 for ids in ids_by_target(scene.seen).values())
     assert all(status.lag < 10 for status in scene.sim.status().values())
     assert all(node.busy_until < scene.sim.now + 10 for node in scene.sim.nodes.values())
