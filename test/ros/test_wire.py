@@ -175,7 +175,7 @@ def test_a_burst_gives_back_its_scans():
     assert all(
         any(getattr(s, each.name) is not None for s in scans)
         for each in fields(Scan)
-        if each.name != "reference"
+        if each.name not in ("reference", "arrival")  # A live replay goes by the stamps.
     )
     assert [len(wire.beyond_measurement(scan)) for scan in scans] == [1, 0, 0, 4]
     for got, scan in zip(bursts.unpack(sent(bursts.pack(scans, 100.0)), "a"), scans, strict=True):
