@@ -49,6 +49,7 @@ def test_zones_tell_an_empty_place_from_a_blind_one_and_events_say_why(live, tmp
     assert [(each.name, each.count) for each in here.counts] == [("", 1)]
     assert here.occupancy > 0.9 and [here.corners[2].x, here.corners[2].y] == [4, 5]
     assert (there.occupancy, there.watched, there.coverage) == (0, True, 1)
+    rig.wait_for(lambda: int(rig.value("b", "input", "scans received") or 0) > 20)  # for its pace
     rig.wait_for(lambda: level(rig, "b") == DiagnosticStatus.OK and poses and poses[-1].poses)
 
     live.wait_for(lambda: level(rig, "b") == DiagnosticStatus.ERROR)
@@ -100,7 +101,7 @@ def test_an_operator_looks_at_a_network_and_changes_it_while_its_track_goes_on(l
     assert (status, "`motion.noise_density` from 0.01 to 2" in words) == (0, True)
     rig.wait_for(lambda: all(own and own[-1].zones for own in zones.values()))
     rig.wait_for(lambda: rig.says("b", "track", "`motion.noise_density` from 2 to 0.01"))
-    assert not rig.says("a", "track", "tuning")
+    rig.wait_for(lambda: not rig.says("a", "track", "tuning"))
     assert rig.agreement("abc").track_id == track
 
     assert "from 2 to 0.01" in rig.call(Trigger, "/kmef/b/reload", Trigger.Request()).message
