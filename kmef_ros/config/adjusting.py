@@ -37,8 +37,9 @@ class OwnSettings:
         for keys, section in self._names():
             spec = declared(section.__class__)[keys[-2] if _is_entry(keys) else keys[-1]].spec
             value = as_json(_value_of(section, keys))
-            words = f"{spec.doc} In {spec.unit}." if spec.unit else spec.doc
-            found[".".join(keys)] = Adjustable(NOT_SET if value is None else value, words)
+            found[".".join(keys)] = Adjustable(
+                NOT_SET if value is None else value, spec.description
+            )
         return found
 
     def with_values(self, values: Mapping[str, Any]) -> "OwnSettings":

@@ -9,12 +9,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from kmef_ros.analysis.health import NetworkHealth, NodeHealth
 from kmef_ros.msg import Health
 from kmef_ros.ros.health_wire import health_of
-from kmef_ros.ros.node.diagnostics import INTERVAL
+from kmef_ros.ros.node.diagnostics import SILENT_AFTER
 from kmef_ros.ros.topics import sensor_topic
 from kmef_ros.settings.network import Network
 
 _QOS = QoSProfile(depth=2, reliability=ReliabilityPolicy.BEST_EFFORT)
-_SILENT_AFTER = 3.5 * INTERVAL
 
 
 class HealthWatch:
@@ -26,7 +25,7 @@ class HealthWatch:
             node.create_subscription(Health, sensor_topic(name, "health"), take, _QOS)
 
     def health(self) -> NetworkHealth:
-        since, heard = time.monotonic() - _SILENT_AFTER, self._heard
+        since, heard = time.monotonic() - SILENT_AFTER, self._heard
         names = [name for name in self._network.sensors if name in heard and heard[name][0] > since]
         return NetworkHealth.of(self._network, {name: heard[name][1] for name in names})
 

@@ -21,7 +21,7 @@ def read_parameters(node: Node, settings: type[Settings]) -> Settings:
         for field in dataclasses.fields(settings):  # type: ignore[arg-type]
             spec = field.metadata["spec"]
             descriptor = ParameterDescriptor(
-                description=f"{spec.doc} In {spec.unit}." if spec.unit else spec.doc,
+                description=spec.description,
                 read_only=True,
                 dynamic_typing=True,  # so that 10 will do for 10.0, and 7 for a sensor "7"
             )

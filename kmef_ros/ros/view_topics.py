@@ -40,6 +40,7 @@ class ViewTopics:
         """`has_no_track` says that of a sensor's node, by its own report."""
         self._has_no_track = has_no_track
         self._node, self._show, self._network = node, show, show.network
+        self._patience = _PATIENCE + 2 * self._network.period
         self._candidates = deque(self._network.sensors)  # The first is the source.
         self._of_source: list[Any] = []
         self._while_watched: list[Any] = []
@@ -49,7 +50,7 @@ class ViewTopics:
 
     def tick(self, now: float) -> None:
         """`now` is on the monotonic clock."""
-        if now - self._heard > _PATIENCE + 2 * self._network.period:
+        if now - self._heard > self._patience:
             self._choose_source(now)
         if not self._show.is_watched:
             self._drop(self._while_watched)
@@ -121,7 +122,7 @@ class ViewTopics:
             return
         if self._network.targets == "one":
             tracks = [each for each in tracks if each.id == message.followed]
-        recent = _PATIENCE + 2 * period
+        recent = self._patience
         zones = self._zones[1] if abs(t - self._zones[0]) < recent else {}
         truths = [places for at, places in self._truths if t - recent < at < t + period / 2]
         show.add_step(t, message.node, tracks, zones, truths[-1] if truths else {})
@@ -144,7 +145,7 @@ class ViewTopics:
         t, self._heard = stamp_of(message), time.monotonic()
         self._zones = t, states
         # Until its first track, a node's steps show only here.
-        is_quiet = self._heard - self._tracked > _PATIENCE + 2 * self._network.period
+        is_quiet = self._heard - self._tracked > self._patience
         if is_quiet and self._show.wants(t, _SHORTEST_FRAME) and self._has_no_track(message.node):
             self._show.add_step(t, message.node, (), states, {})
 

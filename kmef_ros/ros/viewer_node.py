@@ -22,7 +22,7 @@ from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.msg import Track, TrackedObjects, Tracks
 from kmef_ros.ros import wire
 from kmef_ros.ros.loop import seconds
-from kmef_ros.ros.node.diagnostics import INTERVAL, link_states
+from kmef_ros.ros.node.diagnostics import SILENT_AFTER, link_states
 from kmef_ros.ros.parameters import read_parameters
 from kmef_ros.ros.scans import subscribe_to_scans
 from kmef_ros.ros.settings import ViewerSettings
@@ -31,7 +31,6 @@ from kmef_ros.ros.topics import DIAGNOSTICS, MARKERS, NAMESPACE, TRUTH, TRUTHS, 
 
 _QOS = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
 _REPORTS_QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
-_DOWN_AFTER = 3.5 * INTERVAL  # without a report
 _STRAGGLING = 4  # steps; an estimate that is older still means that time has jumped back
 
 
@@ -86,7 +85,7 @@ class ViewerNode(Node):
             ]
 
     def _draw(self, now: float) -> None:
-        hearing = {name: who for name, (at, who) in self._heard.items() if now - at < _DOWN_AFTER}
+        hearing = {name: who for name, (at, who) in self._heard.items() if now - at < SILENT_AFTER}
         t = seconds(self)
         # The truth comes before the estimate of the same time, and must not be drawn ahead of it.
         period = self._network.period

@@ -31,6 +31,11 @@ class Spec:
     most: float | None = None
     choices: tuple[str, ...] = ()
 
+    @property
+    def description(self) -> str:
+        """With its unit."""
+        return f"{self.doc} In {self.unit}." if self.unit else self.doc
+
 
 def setting(default: Any, doc: str, **spec: Any) -> Any:
     """A dataclass field with a `Spec`. A callable default is a factory."""

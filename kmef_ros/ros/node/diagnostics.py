@@ -20,6 +20,7 @@ from kmef_ros.settings.network import Network
 from kmef_ros.tracker.estimate import TrackStatus
 
 INTERVAL = 1.0  # s between reports
+SILENT_AFTER = 3.5 * INTERVAL  # without a report
 _SETTLING = 15.0  # s in which discovery is no news for the log
 _REMINDER = 60.0  # s before the log repeats itself
 _LEVELS = {ERROR: DiagnosticStatus.ERROR, WARN: DiagnosticStatus.WARN}  # worst first
