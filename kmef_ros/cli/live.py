@@ -36,8 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def ask(args: argparse.Namespace, act: Callable[[Any], int]) -> int:
     """`act` takes an `Operator`, and gives the exit status.
 
-    DDS now and then crashes as a node is taken down while it is still being discovered. So the node
-    is in a child process, which hands over the status before that.
+    Fast DDS 3 frees a participant's type lookup before it stops the threads that use it, so it may
+    crash if it is taken down while it still learns the others' types. No order of ours avoids that.
+    So the node is in a child process, which hands over the status first.
     """
     require_ros()
     namespace, (reader, writer) = absolute_namespace(args.namespace), os.pipe()
