@@ -1,6 +1,7 @@
 """Imports point down the list of layers, and only the ROS layer knows ROS."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -59,6 +60,12 @@ def test_only_the_ros_layer_imports_ros():
 
     found = offenders(lambda layer, name: layer != "ros" and is_ros(name))
     assert all(each.startswith("kmef_ros/benchmarks/live/") for each in found)
+
+
+def test_only_one_module_destroys_entities_that_an_executor_may_hold():
+    call = re.compile(r"\.destroy_(publisher|subscription|client|service|timer)\b")
+    found = [path.name for path in MODULES if call.search(path.read_text(encoding="utf-8"))]
+    assert found == ["disposable.py"]
 
 
 def test_the_core_reads_no_clock_and_no_file_and_starts_no_thread():

@@ -19,6 +19,7 @@ from kmef_ros.msg import Measurement, Tracks
 from kmef_ros.outputs.poses import header, xyz
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros import bursts, wire
+from kmef_ros.ros.disposable import disposable_subscription, dispose
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.node.diagnostics import link_states
 from kmef_ros.ros.raw_player import RawPlayer, RawReplay
@@ -71,7 +72,9 @@ class Player:
         self._clock = node.create_publisher(Clock, CLOCK, 1) if speed != 1 else None
         wire.measurement_message(scans[0], network)  # Any slow import happens now, not in a step.
         self._unlinked = set(sensors)
-        self._reports = node.create_subscription(DiagnosticArray, DIAGNOSTICS, self._report, 100)
+        self._reports = disposable_subscription(
+            node, DiagnosticArray, DIAGNOSTICS, self._report, 100
+        )
         self._origin = time.time(), time.monotonic()
         self._give_up = time.monotonic() + _PATIENCE + 4 * network.period / speed
         self._next_scan = self._next_truth = 0
@@ -126,7 +129,7 @@ class Player:
             if time.monotonic() < self._give_up:
                 return
             self._node.get_logger().warning(f"playing although not linked: {listed(waiting)}")
-        self._node.destroy_subscription(self._reports)
+        dispose(self._node, self._reports)
         self.start()
 
     def _report(self, message: DiagnosticArray) -> None:

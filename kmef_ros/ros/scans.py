@@ -9,6 +9,7 @@ from rclpy.qos import QoSProfile
 from kmef_ros.drivers.feed import SensorFeed
 from kmef_ros.models.scan import Scan
 from kmef_ros.msg import Measurement
+from kmef_ros.ros.disposable import disposable_subscription
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.topics import sensor_topic
 from kmef_ros.settings.network import Network
@@ -17,10 +18,10 @@ from kmef_ros.settings.network import Network
 def subscribe_to_scans(
     node: Node, network: Network, name: str, on_scan: Callable[[Scan], None], qos: QoSProfile
 ) -> Any:
-    """Returns the subscription."""
+    """Returns the subscription, which is disposable."""
     feed = SensorFeed(network, name, (), None, on_scan)
 
     def take(message: Measurement) -> None:
         feed.receive(feed.channels[0], message, seconds(node))
 
-    return node.create_subscription(Measurement, sensor_topic(name, "scan"), take, qos)
+    return disposable_subscription(node, Measurement, sensor_topic(name, "scan"), take, qos)

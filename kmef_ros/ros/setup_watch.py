@@ -13,6 +13,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from kmef_ros.analysis.diagnosis import Finding, diagnose, lines_of
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.models.scan import Scan
+from kmef_ros.ros.disposable import dispose
 from kmef_ros.ros.node.diagnostics import INTERVAL
 from kmef_ros.ros.scans import subscribe_to_scans
 from kmef_ros.ros.topics import DIAGNOSTICS
@@ -70,8 +71,8 @@ class SetupWatch:
     def _start_check(self) -> None:
         """It may take seconds, in which the markers must go on."""
         while self._sources:
-            self._node.destroy_subscription(self._sources.pop())
-        scans, self._scans = self._scans, []
+            dispose(self._node, self._sources.pop())
+        scans, self._scans = self._scans.copy(), []  # A queued message may yet add to the old list.
 
         def check() -> None:
             self._findings = diagnose(self._file.network, scans)

@@ -20,6 +20,7 @@ from sensor_msgs.msg import PointCloud2
 
 from kmef_ros.errors import InputError
 from kmef_ros.msg import Events, TrackedObjects, Tracks, Zones
+from kmef_ros.ros.disposable import disposable_subscription, dispose
 from kmef_ros.ros.scans import subscribe_to_scans
 from kmef_ros.ros.topics import TRUTH, TRUTHS, sensor_topic
 from kmef_ros.ros.view_objects import ObjectsReader
@@ -82,8 +83,8 @@ class ViewTopics:
     def _watch(self) -> None:
         node, network = self._node, self._network
         self._while_watched += [
-            node.create_subscription(PointStamped, TRUTH, self._note_truth, _SCANS),
-            node.create_subscription(Tracks, TRUTHS, self._note_truths, _SCANS),
+            disposable_subscription(node, PointStamped, TRUTH, self._note_truth, _SCANS),
+            disposable_subscription(node, Tracks, TRUTHS, self._note_truths, _SCANS),
         ]
         for name in network.sensors:
             self._while_watched += [
@@ -100,13 +101,13 @@ class ViewTopics:
         qos: QoSProfile | int = _NEWEST,
         raw: bool = False,
     ) -> Any:
-        return self._node.create_subscription(
-            kind, sensor_topic(sensor, ending), take, qos, raw=raw
+        return disposable_subscription(
+            self._node, kind, sensor_topic(sensor, ending), take, qos, raw
         )
 
     def _drop(self, subscriptions: list[Any]) -> None:
         while subscriptions:
-            self._node.destroy_subscription(subscriptions.pop())
+            dispose(self._node, subscriptions.pop())
 
     def _note_objects(self, data: bytes) -> None:
         show, period = self._show, self._network.period

@@ -21,6 +21,7 @@ from kmef_ros.errors import InputError
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.msg import Track, TrackedObjects, Tracks
 from kmef_ros.ros import wire
+from kmef_ros.ros.disposable import disposable_subscription, dispose
 from kmef_ros.ros.loop import seconds
 from kmef_ros.ros.node.diagnostics import SILENT_AFTER, link_states
 from kmef_ros.ros.parameters import read_parameters
@@ -57,7 +58,7 @@ class ViewerNode(Node):
             self._setup.tick(now)
             if not self._markers.get_subscription_count():
                 while self._sources:
-                    self.destroy_subscription(self._sources.pop())
+                    dispose(self, self._sources.pop())
             elif self._sources:
                 self._draw(now)
             else:
@@ -68,9 +69,9 @@ class ViewerNode(Node):
         self._scene = Scene(self._network)
         self._heard = {name: (now, set(rest)) for name, rest in self._network.neighbours.items()}
         self._sources = [
-            self.create_subscription(DiagnosticArray, DIAGNOSTICS, self._report, _REPORTS_QOS),
-            self.create_subscription(PointStamped, TRUTH, self._truth, _QOS),
-            self.create_subscription(Tracks, TRUTHS, self._several_truths, _QOS),
+            disposable_subscription(self, DiagnosticArray, DIAGNOSTICS, self._report, _REPORTS_QOS),
+            disposable_subscription(self, PointStamped, TRUTH, self._truth, _QOS),
+            disposable_subscription(self, Tracks, TRUTHS, self._several_truths, _QOS),
         ]
         kinds = {"objects": (TrackedObjects, self._tracks)}
         if self._network.targets == "one":  # Only `track` has the samples.
@@ -79,7 +80,7 @@ class ViewerNode(Node):
             self._sources += [
                 subscribe_to_scans(self, self._network, name, self._scene.add_scan, _QOS),
                 *(
-                    self.create_subscription(kind, sensor_topic(name, ending), receive, _QOS)
+                    disposable_subscription(self, kind, sensor_topic(name, ending), receive, _QOS)
                     for ending, (kind, receive) in kinds.items()
                 ),
             ]

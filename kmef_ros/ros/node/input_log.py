@@ -18,6 +18,7 @@ from kmef_ros.models.scan import Scan
 from kmef_ros.msg import NodeInput, RecordedOperation, RecordedScan
 from kmef_ros.network.message import Message
 from kmef_ros.recordings.bags.node_input import INPUT, scan_fields
+from kmef_ros.ros.disposable import disposable_publisher, dispose
 from kmef_ros.ros.topics import sensor_topic
 
 # DDS keeps the latest minute for a recorder that lags, and overwrites it rather than wait.
@@ -94,14 +95,16 @@ class InputLog:
     def _let_go(self) -> None:
         """With what DDS keeps, or a later recorder would get that piece of an earlier time."""
         if self._sequence and not self._has_skipped:
-            self._node.destroy_publisher(self._publisher)
+            dispose(self._node, self._publisher)
             self._publisher = self._new_publisher()
         self._scans.clear()
         self._operations.clear()
         self._held, self._hold_until, self._has_skipped = 0, -math.inf, True
 
     def _new_publisher(self) -> Any:
-        return self._node.create_publisher(NodeInput, sensor_topic(self._name, INPUT), INPUT_QOS)
+        return disposable_publisher(
+            self._node, NodeInput, sensor_topic(self._name, INPUT), INPUT_QOS
+        )
 
     def _send(self) -> None:
         count = min(len(self._scans), _BATCH + len(self._scans) // 50)

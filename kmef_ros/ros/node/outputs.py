@@ -23,6 +23,7 @@ from kmef_ros.outputs.packed import (
 from kmef_ros.outputs.poses import fix_message
 from kmef_ros.outputs.tracks import ESTABLISHED, by_label, label_token, label_topic
 from kmef_ros.ros import wire
+from kmef_ros.ros.disposable import disposable_publisher, dispose
 from kmef_ros.ros.node.inputs import message_class
 from kmef_ros.ros.settings import SensorNodeSettings
 from kmef_ros.ros.topics import sensor_topic
@@ -123,11 +124,11 @@ class Outputs:
             if label in publishers:
                 continue
             if gone and len(publishers) >= self._settings.max_labels:
-                self._node.destroy_publisher(publishers.pop(gone.pop(0)))
+                dispose(self._node, publishers.pop(gone.pop(0)))
             if len(publishers) < self._settings.max_labels:
                 topic = label_topic(self._name, label)
-                publishers[label] = self._node.create_publisher(
-                    PoseWithCovarianceStamped, topic, _DEPTH
+                publishers[label] = disposable_publisher(
+                    self._node, PoseWithCovarianceStamped, topic, _DEPTH
                 )
         self._left_out = [label for label in labelled if label not in publishers]
         return [each for each in labelled.items() if each[0] in publishers]
