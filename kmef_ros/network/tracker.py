@@ -100,6 +100,12 @@ class Tracker:
         return self._now
 
     @property
+    def leader(self) -> str:
+        """The first live sensor, in the order that all nodes share. It gives the ids."""
+        first = min(self._node.roster.expected, default=self._peers.id)
+        return self.name if first == self._peers.id else self._parameters.name_of(first)
+
+    @property
     def is_sparing(self) -> bool:
         """Whether it holds messages back, to spare a narrow link."""
         return isinstance(self._node, GossipNode) and self._node.is_sparing

@@ -1,24 +1,30 @@
-"""What the launch files share: their common arguments, and processes as launch actions."""
+"""What the launch files share: their common arguments, and the processes that those ask for."""
 
 import atexit
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ament_index_python.packages import get_package_share_directory
-from launch.actions import DeclareLaunchArgument, Shutdown
+from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
+from launch.actions import (
+    DeclareLaunchArgument,
+    OpaqueFunction,
+    PopLaunchConfigurations,
+    PushLaunchConfigurations,
+)
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.errors import InputError
+from kmef_ros.io.names import quoted, suggestion
 from kmef_ros.recordings.truth import Truth
+from kmef_ros.ros.launch_group import LaunchGroup
 from kmef_ros.ros.processes import (
-    Process,
     choose_sensors,
+    network_processes,
     record_process,
     replay_process,
     view_process,
@@ -26,25 +32,37 @@ from kmef_ros.ros.processes import (
 from kmef_ros.ros.raw_player import RawReplay
 from kmef_ros.ros.rviz import write_rviz_config
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
-from kmef_ros.settings.network import Network
+from launch import LaunchDescription
 
-
-def common_arguments() -> list[Any]:
-    return [
-        argument("namespace", NAMESPACE, "Of the nodes and their topics."),
-        argument("only", "", "Start only these sensors' nodes, with commas between them."),
-        argument("rviz", "false", "Open RViz, fitted to the network."),
-        argument("use_sim_time", "false", "Follow /clock."),
-        argument("params_file", "", "A ROS parameter file for every node."),
-        argument("loop", LaunchConfiguration("rviz"), "Play a recording again, until Ctrl-C."),
-        argument("record", "", "Write what the nodes are given into this new bag."),
-        argument("view", "false", "Show the network in a browser."),
-        argument("view_port", "", "The view's port. Default: the first free from 8642."),
-    ]
+_LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
 
 
 def argument(name: str, default: Any, description: str) -> Any:
     return DeclareLaunchArgument(name, default_value=default, description=description)
+
+
+def description(start: Callable[[Mapping[str, str]], list[Any]], *own_arguments: Any) -> Any:
+    """`start` makes the actions from the arguments. Their defaults stay inside this file, or a
+    package that is included next would take our `namespace` and `params_file` for its own."""
+    return LaunchDescription(
+        [
+            PushLaunchConfigurations(),
+            *own_arguments,
+            argument("namespace", NAMESPACE.lstrip("/"), "Of the nodes; under a pushed one."),
+            argument("only", "", "Start only these sensors' nodes, with commas between them."),
+            argument("rviz", "false", "Open RViz, fitted to the network."),
+            argument("use_sim_time", "false", "Follow /clock."),
+            argument("params_file", "", "A ROS parameter file for every node."),
+            argument("respawn", "false", "Start a node again when it dies."),
+            argument("log_level", "", f"Of the nodes: {', '.join(_LOG_LEVELS)}. Default: info."),
+            argument("loop", LaunchConfiguration("rviz"), "Play a recording again, until Ctrl-C."),
+            argument("record", "", "Write what the nodes are given into this new bag."),
+            argument("view", "false", "Show the network in a browser."),
+            argument("view_port", "", "The view's port. Default: the first free from 8642."),
+            OpaqueFunction(function=lambda context: start(context.launch_configurations)),
+            PopLaunchConfigurations(),
+        ]
+    )
 
 
 def is_on(given: Mapping[str, str], name: str) -> bool:
@@ -54,76 +72,52 @@ def is_on(given: Mapping[str, str], name: str) -> bool:
     return word in ("true", "1")
 
 
-def node_action(process: Process, given: Mapping[str, str], **options: Any) -> Any:
-    files = [given["params_file"]] if given["params_file"] else []
-    if files and not Path(files[0]).is_file():  # launch would only warn, and go on without it
-        raise InputError(f"{files[0]}: there is no such parameter file")
-    # With its type stated, a value is not read as YAML a second time.
-    values = {name: ParameterValue(v, value_type=type(v)) for name, v in process.parameters.items()}
-    return Node(
-        package="kmef_ros",
-        executable=process.executable,
-        name=process.name,
-        namespace=process.namespace,
-        parameters=[*files, values],
-        output="screen",
-        **options,
-    )
+def path_of(given: Mapping[str, str], name: str, must_exist: bool = True) -> Path | None:
+    """None if the argument is empty."""
+    if not given[name]:
+        return None
+    path = Path(given[name]).expanduser()  # Not every shell expands a ~ after `:=`.
+    if must_exist and not path.exists():
+        raise InputError(f"{name}:={given[name]}: there is no such file")
+    return path
 
 
-def watcher_actions(file: NetworkFile, given: Mapping[str, str]) -> list[Any]:
-    """The recorder and the view, if they are asked for. They go before the sensors' nodes."""
-    namespace, port, processes = given["namespace"], given["view_port"], []
-    if given["record"]:
-        bag = Path(given["record"]).expanduser()  # Not every shell expands a ~ after `:=`.
-        processes.append(record_process(file, bag, [given["only"]], namespace=namespace))
-    if port and not (port.isdecimal() and len(port) <= 5 and int(port) < 2**16):
-        raise InputError(f'view_port:= must be a number from 0 to 65535, not "{port}"')
-    if is_on(given, "view"):
-        number, clock = int(port) if port else None, is_on(given, "use_sim_time") or None
-        processes.append(view_process(file, number, namespace=namespace, use_sim_time=clock))
-    elif port:
-        raise InputError("view_port:= needs view:=true")
-    return [node_action(each, given) for each in processes]
-
-
-def raw_sensors(file: NetworkFile, bag: Path, given: Mapping[str, str]) -> list[str]:
-    """Those whose drivers' messages a raw replay of the bag will publish."""
-    return list(RawReplay.of(bag, file, choose_sensors(file.network, [given["only"]])).routes)
-
-
-def replay_action(
+def network_actions(
     file: NetworkFile,
-    recording: Path,
-    truth: Path | None,
     given: Mapping[str, str],
-    raw: bool = False,
-) -> Any:
-    """The launch ends with it."""
-    process = replay_process(
-        file,
-        recording,
-        truth,
-        [given["only"]],
-        namespace=given["namespace"],
-        loop=is_on(given, "loop"),
-        raw=raw,
-        use_sim_time=is_on(given, "use_sim_time") or None,
-    )
-    return node_action(process, given, on_exit=Shutdown())
-
-
-def rviz_actions(
-    network: Network, given: Mapping[str, str], truths: Iterable[Truth] = ()
+    *,
+    viewer: bool,
+    replay: Path | None,
+    raw: bool,
+    truth: Path | None,
+    truths: Iterable[Truth],
 ) -> list[Any]:
-    if not is_on(given, "rviz"):
-        return []
-    shipped = Path(get_package_share_directory("kmef_ros"), "config", "kmef.rviz")
-    fitted = scratch_folder() / "kmef.rviz"
-    write_rviz_config(fitted, shipped, network, absolute_namespace(given["namespace"]), truths)
-    parameters = [{"use_sim_time": is_on(given, "use_sim_time")}]
-    arguments = ["-d", str(fitted)]
-    return [Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=parameters)]
+    """A node for each chosen sensor, and whatever else the arguments ask for."""
+    namespace = absolute_namespace(given["namespace"], given.get("ros_namespace", ""))
+    only, clock = [given["only"]], is_on(given, "use_sim_time") or None
+    shared: dict[str, Any] = {"namespace": namespace, "use_sim_time": clock}
+    parameters = path_of(given, "params_file")  # Launch would only warn, and go on without it.
+    if parameters and not parameters.is_file():
+        raise InputError(f"params_file:={parameters}: it is no file")
+    files = [str(parameters)] if parameters else []
+    group = LaunchGroup(is_on(given, "respawn"), _log_level(given), files)
+
+    if bag := path_of(given, "record", must_exist=False):
+        group.add(record_process(file, bag, only, namespace=namespace))
+    port = _view_port(given)
+    if is_on(given, "view"):
+        group.add(view_process(file, port, **shared))
+    if is_on(given, "rviz"):
+        group.actions.append(_rviz(file, namespace, bool(clock), truths))
+    drivers: bool | list[str] = not replay
+    if replay and raw:
+        drivers = list(RawReplay.of(replay, file, choose_sensors(file.network, only)).routes)
+    for process in network_processes(file, only, viewer=viewer, use_drivers=drivers, **shared):
+        group.add(process)
+    if replay:
+        loop = is_on(given, "loop")
+        group.add(replay_process(file, replay, truth, only, loop=loop, raw=raw, **shared))
+    return group.actions
 
 
 def scratch_folder() -> Path:
@@ -131,3 +125,35 @@ def scratch_folder() -> Path:
     folder = tempfile.mkdtemp(prefix="kmef_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
+
+
+def _log_level(given: Mapping[str, str]) -> str:
+    """It may also be ROS's own `LOGGER:=LEVEL`."""
+    level = given["log_level"].rpartition(":=")[2].lower()
+    if given["log_level"] and level not in _LOG_LEVELS:
+        raise InputError(f"log_level:= cannot be {quoted(level)}; {suggestion(level, _LOG_LEVELS)}")
+    return given["log_level"]
+
+
+def _view_port(given: Mapping[str, str]) -> int | None:
+    if not (port := given["view_port"]):
+        return None
+    if not (port.isdecimal() and len(port) <= 5 and int(port) < 2**16):
+        raise InputError(f'view_port:= must be a number from 0 to 65535, not "{port}"')
+    if not is_on(given, "view"):
+        raise InputError("view_port:= needs view:=true")
+    return int(port)
+
+
+def _rviz(file: NetworkFile, namespace: str, use_sim_time: bool, truths: Iterable[Truth]) -> Any:
+    try:
+        get_package_share_directory("rviz2")
+    except PackageNotFoundError:
+        raise InputError(
+            "rviz:=true needs the package rviz2; install it, or use view:=true"
+        ) from None
+    shipped = Path(get_package_share_directory("kmef_ros"), "config", "kmef.rviz")
+    fitted = scratch_folder() / "kmef.rviz"
+    write_rviz_config(fitted, shipped, file.network, namespace, truths)
+    parameters, arguments = [{"use_sim_time": use_sim_time}], ["-d", str(fitted)]
+    return Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=parameters)

@@ -4,6 +4,7 @@ import gc
 import importlib
 import logging
 import sys
+from contextlib import suppress
 from typing import Any
 
 from kmef_ros.blas import use_one_thread
@@ -25,6 +26,12 @@ class _RosHandler(logging.Handler):
             self._logger.warning(self.format(record))
 
 
+def _name_process(name: str) -> None:
+    """So that `top` and `pgrep` tell the nodes apart. Linux keeps 15 characters."""
+    with suppress(OSError), open("/proc/self/comm", "w") as file:
+        file.write(name)
+
+
 def main(executable: str) -> int:
     """Run the node that `create()` makes in the module of that name."""
     use_one_thread()
@@ -35,10 +42,13 @@ def main(executable: str) -> int:
 
             require_ros()
             from kmef_ros.ros.loop import ros_loop
+            from kmef_ros.ros.parameters import warn_of_unread_parameters
 
             with ros_loop(stop, sys.argv) as loop:
                 node = importlib.import_module(f"kmef_ros.ros.{executable}").create()
                 logging.getLogger("kmef_ros").addHandler(_RosHandler(node.get_logger()))
+                warn_of_unread_parameters(node)
+                _name_process(node.get_name())
                 loop.add(node)
                 gc.freeze()  # A full collection of all that is imported would take a whole step.
                 loop.run(node.tick)

@@ -33,6 +33,12 @@ _CLOCK_TICKS = 8  # in a step
 _SHORTEST_TICK = 0.002  # s
 
 
+def tick_interval(period: float, is_clock: bool, speed: float = 1.0) -> float:
+    """The recording's seconds between two bursts of scans, or two messages of a clock."""
+    parts = max(_CLOCK_TICKS if is_clock else _BURSTS, period // _LONGEST_BURST)
+    return max(period / parts, _SHORTEST_TICK * speed)
+
+
 class Player:
     """Waits until the nodes are linked, then publishes each scan once its stamp has passed.
 
@@ -103,6 +109,10 @@ class Player:
     def tick(self) -> float:
         """Do what is due, and return the seconds until more is."""
         now, period = self.now(), self._network.period
+        if now < self._due - 2 * max(period, _SHORTEST_TICK * self._speed):  # It has jumped back.
+            self._due = -math.inf
+            if self.shift is not None:
+                self.start()
         if now >= self._due:
             if self.shift is None:
                 self._start_when_ready()
@@ -110,9 +120,7 @@ class Player:
                 self._play(now, self.shift * period)
             if self._clock is not None:
                 self._clock.publish(Clock(clock=Time(nanoseconds=int(now * 1e9)).to_msg()))
-            parts = max(_BURSTS if self._clock is None else _CLOCK_TICKS, period // _LONGEST_BURST)
-            grain = period / parts
-            grain = max(grain, _SHORTEST_TICK * self._speed)
+            grain = tick_interval(period, self._clock is not None, self._speed)
             self._due = (math.floor(now / grain + 1e-4) + 1) * grain + 2e-6
         due = self._due
         if self._raw is not None and self.shift is not None:

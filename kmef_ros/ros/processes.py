@@ -17,6 +17,7 @@ VIEWER = "kmef_viewer"
 VIEW = "kmef_view"  # serves the page for a browser
 RECORDER = "kmef_record"
 RUNNER = "kmef_run"  # the node of the command itself
+REFUSED = 2  # the exit status of a node that has said what is wrong with its settings
 MAX_PROCESSES = 100  # on one computer; a ROS domain has ports for 120
 
 
@@ -28,6 +29,10 @@ class Process:
     name: str
     namespace: str
     parameters: Mapping[str, str | bool | int]
+
+    @property
+    def logger(self) -> str:
+        return f"{self.namespace}/{self.name}".strip("/").replace("/", ".")
 
     def command(self, ros_arguments: Sequence[str] = ()) -> list[str]:
         """For this interpreter, so that no environment need be activated."""

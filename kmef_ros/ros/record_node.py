@@ -5,7 +5,6 @@ import functools
 import math
 import time
 import zlib
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,21 +22,14 @@ from kmef_ros.recordings.bags.writer import check_bag_output
 from kmef_ros.ros.node.input_log import INPUT_QOS
 from kmef_ros.ros.parameters import read_parameters
 from kmef_ros.ros.processes import RECORDER, choose_sensors
-from kmef_ros.ros.settings import NodeSettings
+from kmef_ros.ros.settings import RecordSettings
 from kmef_ros.ros.topics import NAMESPACE, sensor_topic
-from kmef_ros.settings.declare import REQUIRED, setting
 
 _SYNC = 0.25  # s between the waits for the disk
 _BACKGROUND_PERIOD = 10.0  # s at the least between two of a sensor's
 _LINGER = 3.0  # s for the nodes to end, once a signal has come
 _LOOK = 0.05  # s between looks at whether they have
 _UNREADABLE = (RuntimeError, ValueError, MemoryError, SystemError)
-
-
-@dataclass(frozen=True, kw_only=True)
-class RecordSettings(NodeSettings):
-    bag: str = setting(REQUIRED, "The folder to make. It must not exist.")
-    only: str = setting("", "Record only these sensors, with commas between them.")
 
 
 class RecordNode(Node):

@@ -11,9 +11,10 @@ from kmef_ros.errors import InputError
 from kmef_ros.recordings.recording import read_recording
 from kmef_ros.recordings.tables.truth_csv import read_truths
 from kmef_ros.ros.parameters import read_parameters
-from kmef_ros.ros.player import Player
+from kmef_ros.ros.player import Player, tick_interval
 from kmef_ros.ros.processes import choose_sensors
 from kmef_ros.ros.raw_player import RawReplay
+from kmef_ros.ros.replay_clock import ReplayClock
 from kmef_ros.ros.settings import ReplaySettings
 from kmef_ros.ros.topics import NAMESPACE, sensor_topic
 
@@ -34,7 +35,9 @@ class ReplayNode(Node):
         for note in raw.notes if raw else ():
             self.get_logger().warning(note)
         self._player = Player(self, network, sensors, scans, truth, raw=raw)
-        self._loop = settings.loop
+        self._loop, self._clock = settings.loop, None
+        if self.get_parameter("use_sim_time").value:
+            self._clock = ReplayClock(self, tick_interval(network.period, is_clock=True))
         self._resets: list[Any] = [
             self.create_client(Trigger, sensor_topic(name, "reset"))
             for name in (sensors if settings.loop else ())
@@ -48,7 +51,8 @@ class ReplayNode(Node):
             for client in [each for each in self._resets if each.service_is_ready()][:1]:
                 client.call_async(Trigger.Request())
             self._player.start()
-        return self._player.tick()
+        wait = self._player.tick()
+        return min(wait, self._clock.tick()) if self._clock else wait
 
 
 create = ReplayNode

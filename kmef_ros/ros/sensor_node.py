@@ -26,7 +26,7 @@ from kmef_ros.ros.node.outputs import Outputs
 from kmef_ros.ros.node.own_settings import OwnParameters
 from kmef_ros.ros.node.services import Services
 from kmef_ros.ros.node.warm_up import warm_up
-from kmef_ros.ros.parameters import read_parameters
+from kmef_ros.ros.parameters import follow_parameters, read_parameters
 from kmef_ros.ros.processes import find_sensor
 from kmef_ros.ros.settings import SensorNodeSettings
 from kmef_ros.ros.topics import NAMESPACE
@@ -57,6 +57,7 @@ class SensorNode(Node):
         self._is_silent = False  # its sensor, by the latest report
         self._network, self._polled = network, self._tracker.step
         self._outputs = Outputs(self, network, name, settings)
+        follow_parameters(self, settings, self._outputs.adjust)
         self._monitor = MonitorOutputs(self, network, name)
         self._meter, self._diagnostics = HealthMeter(), Diagnostics(self, network, name)
         self._input_log = InputLog(self, name, started)
@@ -69,7 +70,7 @@ class SensorNode(Node):
         )
         self._own_parameters = OwnParameters(self, self._own, self._adjust)
         self._operator = Services(self, self._tracker, as_read, self._perform)
-        self._events = EventLog(self.get_logger().info)
+        self._events = EventLog(self.get_logger().info, self.get_logger().debug)
         self._events.start(name, self._inputs.topics)
 
     def tick(self) -> float:
@@ -103,6 +104,8 @@ class SensorNode(Node):
             self._events.note_step(step)
             self._view.publish()
         for step in self._closed:
+            leader = self._tracker.leader
+            self._events.note_leader("" if leader == self._tracker.name else leader)
             self._events.note_events(self._monitor.publish(step))
         self._closed.clear()
         return self._tracker.next_wakeup() - self._now()

@@ -22,6 +22,7 @@ from kmef_ros.ros.loop import ros_loop
 from kmef_ros.ros.player import Player
 from kmef_ros.ros.processes import (
     RECORDER,
+    REFUSED,
     RUNNER,
     VIEW,
     VIEWER,
@@ -179,7 +180,7 @@ class _Session:
                 self.lost_recorder = True
                 _log.warning("the recorder has ended, and the nodes go on without it")
                 continue
-            if status == 2:  # It has said what is wrong with its settings.
+            if status == REFUSED:
                 raise InputError(f'node "{name}" could not start, so the others were stopped')
             if status:
                 how = f"by signal {-status}" if status < 0 else f"with status {status}"

@@ -1,8 +1,18 @@
 """The ROS parameters of each node."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
+from kmef_ros.config.adjusting import is_own_setting
+from kmef_ros.config.settings_reader import declared
+from kmef_ros.io.names import quoted
 from kmef_ros.settings.declare import REQUIRED, check_settings, setting
+from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import Sensor
+from kmef_ros.spelling import nearest
+from kmef_ros.view.address import LOOPBACK
+
+SETTABLE = ("publish_lost", "publish_ambiguous", "publish_tentative")  # while the node runs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,3 +56,42 @@ class ReplaySettings(NodeSettings):
     raw: bool = setting(
         False, "Publish a bag's own messages on the drivers' topics, not its scans."
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ViewSettings(NodeSettings):
+    host: str = setting(LOOPBACK, "The address to listen on. 0.0.0.0 lets other computers in.")
+    port: int = setting(-1, "0 is any, and -1 the first free from 8642.", least=-1, most=65535)
+    browser: bool = setting(True, "Open a browser, if there is a terminal and a display.")
+    title: str = setting("", "The page's title. Default: the network file's name.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordSettings(NodeSettings):
+    bag: str = setting(REQUIRED, "The folder to make. It must not exist.")
+    only: str = setting("", "Record only these sensors, with commas between them.")
+
+
+def unread_parameters(given: Iterable[str], read: Collection[str]) -> list[str]:
+    """Warnings of those that a node is given and does not read.
+
+    One file may serve all nodes, so a parameter of another kind of node is no mistake.
+    """
+    of_any_node = {name for kind in NodeSettings.__subclasses__() for name in declared(kind)}
+    of_the_file = {*declared(Network), *declared(Sensor), "defaults", "input", "pose"}
+    is_sensor = "use_drivers" in read
+    misplaced, unknown = [], []
+    for name in given:
+        if name in read or name in of_any_node or (is_own_setting(name) and not is_sensor):
+            continue
+        if name.partition(".")[0] in of_the_file and not is_own_setting(name):
+            misplaced.append(quoted(name))
+        else:
+            close = nearest(name, read)
+            unknown.append(quoted(name) + (f" (did you mean {quoted(close)}?)" if close else ""))
+    causes = {"they belong in the network file": misplaced, "this node has none such": unknown}
+    return [
+        f"ignoring parameters, since {cause}: {', '.join(names)}"
+        for cause, names in causes.items()
+        if names
+    ]

@@ -19,9 +19,15 @@ def sensor_topic(sensor: str, kind: str) -> str:
     return f"{topic_name(sensor)}/{kind}"
 
 
-def absolute_namespace(namespace: str) -> str:
-    """`a/b` gives `/a/b`. Raises `InputError` for what ROS would refuse."""
-    whole = "/" + namespace.strip("/")
+def absolute_namespace(namespace: str, pushed: str = "") -> str:
+    """`a/b` gives `/a/b`, under what a launch file has `pushed`. Raises `InputError` for what ROS
+    would refuse.
+
+    An included file inherits its parent's `namespace`, so one that was pushed is not put twice.
+    """
+    own, pushed = namespace.strip("/"), pushed.strip("/")
+    is_whole = namespace.startswith("/") or f"{own}/".startswith(f"{pushed}/")
+    whole = "/" + (own if is_whole else f"{pushed}/{own}".strip("/"))
     if len(whole) > 128 or not re.fullmatch(r"/|(/[A-Za-z_]\w*)+", whole, re.ASCII):
         raise InputError(
             f"namespace {quoted(namespace)}: use at most 128 letters, digits, _ and /, and start "

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,25 +14,15 @@ from kmef_ros.config.network_file import load_network_file
 from kmef_ros.ros.health_watch import HealthWatch
 from kmef_ros.ros.parameters import read_parameters
 from kmef_ros.ros.processes import VIEW
-from kmef_ros.ros.settings import NodeSettings
+from kmef_ros.ros.settings import ViewSettings
 from kmef_ros.ros.topics import NAMESPACE
 from kmef_ros.ros.view_topics import ViewTopics
-from kmef_ros.settings.declare import setting
-from kmef_ros.view.address import LOOPBACK
 from kmef_ros.view.server import Server
 from kmef_ros.view.show import ALWAYS, Show
 
 _TICK = 0.25  # s
 _HEALTH_INTERVAL = 0.7  # s
 _DISCOVERY = 5.0  # s in which nodes that start with the view report
-
-
-@dataclass(frozen=True, kw_only=True)
-class ViewSettings(NodeSettings):
-    host: str = setting(LOOPBACK, "The address to listen on. 0.0.0.0 lets other computers in.")
-    port: int = setting(-1, "0 is any, and -1 the first free from 8642.", least=-1, most=65535)
-    browser: bool = setting(True, "Open a browser, if there is a terminal and a display.")
-    title: str = setting("", "The page's title. Default: the network file's name.")
 
 
 class ViewNode(Node):

@@ -15,7 +15,9 @@ from kmef_ros.errors import InputError
 from kmef_ros.ros.domain import private_environment
 from kmef_ros.ros.processes import choose_sensors, network_processes
 from kmef_ros.ros.rviz import write_rviz_config
+from kmef_ros.ros.settings import unread_parameters
 from kmef_ros.ros.supervisor import Supervisor
+from kmef_ros.ros.topics import absolute_namespace
 from kmef_ros.settings.network import Network
 from kmef_ros.settings.sections import Sensor
 
@@ -38,6 +40,36 @@ def test_each_sensor_gets_a_valid_node_name_and_the_path_stays_text():
     *_, namespace, _, config = processes[0].command()
     assert namespace == "__ns:=/a/b"
     assert yaml.safe_load(config.removeprefix("config:=")) == str(FILE.path.resolve())
+
+
+@pytest.mark.parametrize(
+    ("given", "pushed", "whole"),
+    [
+        ("kmef", "", "/kmef"),
+        ("kmef", "/", "/kmef"),
+        ("kmef", "/fleet/one", "/fleet/one/kmef"),
+        ("/kmef", "/one", "/kmef"),
+        ("", "/one", "/one"),
+        ("", "", "/"),
+        ("one", "/one", "/one"),
+        ("one/kmef", "/one", "/one/kmef"),
+        ("one_more", "/one", "/one/one_more"),
+    ],
+)
+def test_a_relative_namespace_goes_under_the_pushed_one_but_not_twice(given, pushed, whole):
+    assert absolute_namespace(given, pushed) == whole
+
+
+def test_a_parameter_that_no_node_reads_is_named_with_its_cure():
+    sensor, viewer = ("use_drivers", "publish_tf", "noise_std.range"), ("rate",)
+    given = ["period", "motion.noise_density", "publish_ft", "rate", "noise_std.rang"]
+    misplaced, unknown = unread_parameters(given, sensor)
+    assert misplaced.endswith('network file: "period", "motion.noise_density"')
+    assert unknown.endswith(
+        ': "publish_ft" (did you mean "publish_tf"?), '
+        '"noise_std.rang" (did you mean "noise_std.range"?)'
+    )
+    assert unread_parameters([*sensor, *viewer], viewer) == []
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import itertools
 import math
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +12,8 @@ from geometry_msgs.msg import Point, PoseWithCovarianceStamped
 from kmef_ros.msg import Consensus, Evidence, Track
 from kmef_ros.srv import SetPrior
 from nav_msgs.msg import Odometry
-from rcl_interfaces.srv import DescribeParameters
+from rcl_interfaces.srv import DescribeParameters, SetParameters
+from rclpy.parameter import Parameter
 from rclpy.serialization import serialize_message
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
@@ -19,6 +21,7 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from support.rig import PERIOD, TARGET, Rig, position_of, write_network
 
+from kmef_ros.digests import node_id
 from kmef_ros.network.codec.messages import decode, encode
 from kmef_ros.ros.node.consensus_view import CONSENSUS_QOS
 from kmef_ros.ros.node.links import EVIDENCE_QOS, JOIN_QOS
@@ -208,8 +211,9 @@ def test_nodes_follow_a_simulated_clock_that_starts_late_races_pauses_and_loops(
 def test_a_node_takes_a_parameter_file_a_remapping_and_a_namespace(live, tmp_path):
     rig = Rig(live, write_network(tmp_path / "network.yaml", "a"), "/fleet/one")
     parameters = tmp_path / "parameters.yaml"
-    parameters.write_text("/**:\n  ros__parameters: {publish_odometry: true, target_frame: boat}\n")
-    rig.start("a", "--params-file", str(parameters), "-r", "a/pose:=/boat_pose")
+    values = "{publish_odometry: true, target_frame: boat, period: 0.5}"
+    parameters.write_text(f"/**/a:\n  ros__parameters: {values}\n")
+    node = rig.start("a", "--params-file", str(parameters), "-r", "a/pose:=/boat_pose")
     poses = live.collect(PoseWithCovarianceStamped, "/boat_pose")
     odometry = live.collect(Odometry, "/fleet/one/a/odometry")
     rig.wait_for(lambda: poses and odometry)
@@ -219,6 +223,43 @@ def test_a_node_takes_a_parameter_file_a_remapping_and_a_namespace(live, tmp_pat
     request = DescribeParameters.Request(names=["config"])
     described = live.call(DescribeParameters, "/fleet/one/a/describe_parameters", request)
     assert "network file" in described.descriptors[0].description
+    assert 'they belong in the network file: "period"' in live.output(node)
+    assert Path(f"/proc/{node.pid}/comm").read_text() == "a\n"
+
+
+def test_poses_in_doubt_can_be_withheld_while_the_node_runs(live, tmp_path):
+    rig = Rig(live, write_network(tmp_path / "network.yaml", "a", track={"lost_after": 1}))
+    rig.start("a")
+    poses = live.collect(PoseWithCovarianceStamped, "/kmef/a/pose")
+    rig.wait_for(lambda: poses)
+    given = [("publish_lost", 3), ("publish_tf", True), ("publish_lost", False)]
+    request = SetParameters.Request(
+        parameters=[Parameter(name, value=value).to_parameter_msg() for name, value in given]
+    )
+    wrong, fixed, taken = rig.call(SetParameters, "/kmef/a/set_parameters", request).results
+    assert "must be true or false" in wrong.reason
+    assert "read-only" in fixed.reason
+    assert taken.successful
+
+    def lost():
+        return [stamp_of(each) for each in rig.tracks["a"] if each.status == Track.LOST]
+
+    live.wait_for(lambda: len(lost()) > 2)
+    assert stamp_of(poses[-1]) < lost()[0]
+
+
+def test_one_node_logs_each_event_and_another_takes_over_when_it_dies(live, tmp_path):
+    rig = Rig(live, write_network(tmp_path / "network.yaml", "ab"))
+    first, second = sorted("ab", key=node_id)
+    nodes = {name: rig.start(name) for name in "ab"}
+    live.wait_for(lambda: all("neighbours found" in live.output(x) for x in nodes.values()))
+    rig.agreement("ab", where=lambda track: track.status == Track.CONFIRMED)
+    rig.wait_for(lambda: " confirmed: " in live.output(nodes[first]))
+    nodes[first].terminate()
+    rig.wait_for(lambda: "neighbours missing" in live.output(nodes[second]))
+    live.wait_for(lambda: " coasting: " in live.output(nodes[second]))
+    assert f'"{first}" logs the tracks' in live.output(nodes[second])
+    assert " confirmed: " not in live.output(nodes[second])
 
 
 def test_a_node_logs_what_it_listens_to_and_reads_its_neighbours_and_its_track(live, tmp_path):

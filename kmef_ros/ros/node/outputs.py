@@ -60,6 +60,9 @@ class Outputs:
         self._labels: dict[str, Any] = {}  # publishers, the longest unused first
         self._left_out: list[str] = []
 
+    def adjust(self, settings: SensorNodeSettings) -> None:
+        self._settings = settings
+
     def note_scan(self, scan: Scan) -> None:
         self._asks_tags = bool(scan.labels and all(scan.labels))
 
