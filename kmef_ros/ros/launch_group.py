@@ -77,8 +77,8 @@ class LaunchGroup:
         self._is_ending = True
         if failure:
             get_logger("kmef").error(f"{failure}, so the network is stopped")
-            # This sets launch's exit status to 1. To raise would end the user's nodes as well.
-            context.asyncio_loop.call_exception_handler({"message": failure})
+            # Launch takes its status from this. To raise would end the user's nodes as well.
+            context.asyncio_loop.call_exception_handler({"message": "The exit status will be 1."})
         return [_stop(self.actions)]
 
 

@@ -35,9 +35,9 @@ class ReplayNode(Node):
         for note in raw.notes if raw else ():
             self.get_logger().warning(note)
         self._player = Player(self, network, sensors, scans, truth, raw=raw)
-        self._loop, self._clock = settings.loop, None
+        self._loop, self._keeper = settings.loop, None
         if self.get_parameter("use_sim_time").value:
-            self._clock = ReplayClock(self, tick_interval(network.period, is_clock=True))
+            self._keeper = ReplayClock(self, tick_interval(network.period, is_clock=True))
         self._resets: list[Any] = [
             self.create_client(Trigger, sensor_topic(name, "reset"))
             for name in (sensors if settings.loop else ())
@@ -52,7 +52,7 @@ class ReplayNode(Node):
                 client.call_async(Trigger.Request())
             self._player.start()
         wait = self._player.tick()
-        return min(wait, self._clock.tick()) if self._clock else wait
+        return min(wait, self._keeper.tick()) if self._keeper else wait
 
 
 create = ReplayNode
