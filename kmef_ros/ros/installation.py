@@ -12,7 +12,8 @@ def missing_ros() -> str:
     try:
         import kmef_ros.msg  # noqa: F401
     except ImportError as error:
-        return f"the messages of kmef_ros are not built ({error})"
+        cause = "as when pip finds no g++ or no python3-dev"
+        return f"the messages of kmef_ros are not built, {cause} ({error})"
     return ""
 
 
