@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>kmef_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Tracks targets with a network of sensors and no fusion centre.</description>
   <maintainer email="kmef_ros@example.invalid">The kmef_ros project</maintainer>
   <license>Apache-2.0</license>
