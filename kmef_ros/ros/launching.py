@@ -14,6 +14,7 @@ from launch.actions import (
     PopLaunchConfigurations,
     PushLaunchConfigurations,
 )
+from launch.launch_description import LaunchDescription
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
@@ -32,7 +33,6 @@ from kmef_ros.ros.processes import (
 from kmef_ros.ros.raw_player import RawReplay
 from kmef_ros.ros.rviz import write_rviz_config
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
-from launch import LaunchDescription
 
 _LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
 

@@ -1,7 +1,7 @@
 """The ROS parameters of each node."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from kmef_ros.config.adjusting import is_own_setting
 from kmef_ros.config.settings_reader import declared
@@ -77,7 +77,7 @@ def unread_parameters(given: Iterable[str], read: Collection[str]) -> list[str]:
 
     One file may serve all nodes, so a parameter of another kind of node is no mistake.
     """
-    of_any_node = {name for kind in NodeSettings.__subclasses__() for name in declared(kind)}
+    of_any_node = {each.name for kind in NodeSettings.__subclasses__() for each in fields(kind)}
     of_the_file = {*declared(Network), *declared(Sensor), "defaults", "input", "pose"}
     is_sensor = "use_drivers" in read
     misplaced, unknown = [], []
