@@ -14,12 +14,20 @@ from kmef_ros.geometry.geodesy import is_place, local_axes, to_local
 from kmef_ros.settings.sections import Origin
 
 _NOWHERE = SimpleNamespace(x=0.0, y=0.0, z=0.0)
+_STATUS_UNKNOWN = -2
+
+
+def has_fix(message: Any) -> bool:
+    """A status that its publisher never set is 0, a fix, on Humble, and unknown from Jazzy on."""
+    if message.status.status == _STATUS_UNKNOWN:
+        return bool(message.latitude or message.longitude)
+    return bool(message.status.status >= 0)
 
 
 def pack_fix(message: Any, origin: Origin) -> Array:
     """The place of a NavSatFix, with the axes of true east, north and up there."""
     place = np.array([message.latitude, message.longitude, message.altitude])
-    if message.status.status < 0 or not is_place(origin, place):
+    if not (has_fix(message) and is_place(origin, place)):
         raise Dropped("no_pose", "the receiver has no fix")
     position = to_local(origin, place)
     axes = local_axes(origin, position)

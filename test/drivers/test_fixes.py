@@ -9,7 +9,9 @@ from support import messages as m
 
 from kmef_ros.api import InputError, load_network_file
 from kmef_ros.cli.main import main
+from kmef_ros.config.table_settings import TruthSettings
 from kmef_ros.recordings.bags.bag import open_bag
+from kmef_ros.recordings.bags.truth import read_bag_truths
 
 EAST, NORTH = 111_319.5, 110_574.3  # metres in a degree at the equator
 FIXES = "topic: /boat/fix, type: sensor_msgs/NavSatFix"
@@ -45,7 +47,13 @@ def test_a_scan_waits_for_the_next_fix_and_is_placed_between_the_two(load):
 
 
 @pytest.mark.parametrize(
-    "bad", [fix(101, 9, 9, status=-1), fix(101, -20 * EAST, 0), fix(101, math.nan, 0)]
+    "bad",
+    [
+        fix(101, 9, 9, status=-1),
+        fix(101, -20 * EAST, 0),
+        fix(101, -20 * EAST, 0, status=-2),
+        fix(101, math.nan, 0),
+    ],
 )
 def test_a_message_with_no_fix_is_counted_and_does_not_move_the_sensor(load, bad):
     rig = m.Rig(load())
@@ -77,6 +85,23 @@ def test_a_missing_origin_or_heading_is_named(load, caplog):
         load("topic: /pose, orientation_topic: /imu")
     load(f"{FIXES}, offset: [2, 0]")
     assert "a fix has no heading" in caplog.text
+
+
+def test_a_status_that_was_never_set_is_a_fix_live_in_a_draft_and_as_truth(load, tmp_path):
+    fixes = [fix(t, 10, 20, status=-2) for t in (100, 101, 102)]
+    rig = m.Rig(file := load())
+    rig.send(fixes[0])
+    (scan,) = rig.send(m.single_range(100, 5.0))
+    assert scan.position == pytest.approx([10, 20, 0], abs=1e-3)
+
+    unfilled = fix(99, -20 * EAST, 0, status=-2)
+    messages = [(t, "/boat/fix", each) for t, each in enumerate([unfilled, *fixes], 99)]
+    messages += [(t, "/boat/range", m.single_range(t, 5.0)) for t in (100, 101, 102)]
+    m.record(bag := str(tmp_path / "bag"), sorted(messages, key=lambda each: each[0]))
+    assert main(["init", bag, "-o", str(draft := tmp_path / "draft.yaml")]) == 0
+    assert load_network_file(draft).network.origin.longitude == fixes[0].longitude
+    (truth,) = read_bag_truths(bag, TruthSettings(topic="/boat/fix"), 0, file.network).values()
+    assert truth.t.tolist() == [100, 101, 102]
 
 
 def test_a_boat_that_circles_a_buoy_gives_its_place_in_degrees(load, tmp_path):

@@ -12,6 +12,7 @@ from kmef_ros.config.table_settings import TruthSettings
 from kmef_ros.drivers import paths
 from kmef_ros.drivers.drops import Dropped
 from kmef_ros.drivers.feed import TRANSFORMS
+from kmef_ros.drivers.fixes import has_fix
 from kmef_ros.drivers.frames import FrameTree
 from kmef_ros.drivers.header import frame_of, seconds
 from kmef_ros.drivers.selection import selected
@@ -48,7 +49,7 @@ def read_bag_truths(
     path: str | Path, settings: TruthSettings, height: float = 0.0, network: Network | None = None
 ) -> dict[str, Truth]:
     """Each target's path by its name, which is "" on a topic that names none."""
-    world = network.frame_id.lstrip("/") if network else None
+    world = network.frame_id if network else None
     with open_bag(path) as bag:
         topic, kind = _source(bag, settings)
         fields = settings.fields or _FIELDS.get(kind, {})
@@ -106,7 +107,7 @@ def _from_topic(
     frames = set()
     names = list(GEODETIC_UNITS) if "latitude" in fields else list("xyz")
     for _, _, message, arrival in bag.messages([(topic, kind)]):
-        if isinstance(message, Dropped) or (kind == FIX and message.status.status < 0):
+        if isinstance(message, Dropped) or (kind == FIX and not has_fix(message)):
             continue
         found = [
             paths.follow(message, fields[n]) if n in fields else None for n in (*names, "target")

@@ -10,6 +10,7 @@ import numpy as np
 
 from kmef_ros.drivers.adapters import ADAPTERS
 from kmef_ros.drivers.drops import Dropped
+from kmef_ros.drivers.fixes import has_fix
 from kmef_ros.drivers.poses import IDENTITY
 from kmef_ros.drivers.settings import CAMERA, FIX, MEASUREMENT
 from kmef_ros.errors import InputError
@@ -196,7 +197,7 @@ def _first_fix(bag: Bag, topic: str) -> Origin | None:
     for _, _, fix, _ in itertools.islice(bag.messages([(topic, FIX)]), _LOOKED_AT):
         if isinstance(fix, Dropped):
             continue
-        if fix.status.status >= 0 and abs(fix.latitude) <= 90 and abs(fix.longitude) <= 180:
+        if has_fix(fix) and abs(fix.latitude) <= 90 and abs(fix.longitude) <= 180:
             altitude = fix.altitude if abs(fix.altitude) < 1e5 else 0.0
             return Origin(latitude=fix.latitude, longitude=fix.longitude, altitude=altitude)
     return None
