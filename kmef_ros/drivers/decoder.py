@@ -50,7 +50,7 @@ class Decoder:
 
     def __init__(self, settings: InputSettings, network: Network, name: str) -> None:
         self.settings = settings
-        self._world = network.frame_id.lstrip("/")
+        self._world = network.frame_id
         self._sensor = sensor = network.sensors[name]
         self._quantities = quantities_of(settings, sensor)
         self._detector = Detector(settings, network, name, self._quantities)

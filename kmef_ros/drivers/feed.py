@@ -65,7 +65,7 @@ class SensorFeed:
         self._locator: Locator | None = None
 
         tf = pose if pose and pose.tf else _tf_beside(pose)
-        self._wait, world = tf.longest_wait, network.frame_id.lstrip("/")
+        self._wait, world = tf.longest_wait, network.frame_id
         keep = _KEEP + network.track.late_window + network.period + self._wait + tf.max_gap
         self._tree, sensor = FrameTree(tf, keep), network.sensors[name]
         if pose is not None:

@@ -32,7 +32,7 @@ class Locator:
         with_velocity: bool,
     ) -> None:
         self._settings, self._with_velocity = settings, with_velocity
-        self._world, self._origin = network.frame_id.lstrip("/"), network.origin
+        self._world, self._origin = network.frame_id, network.origin
         self._tree, self._keep = tree, keep
         self.forget_motion()
         self._mount = SensorPose(

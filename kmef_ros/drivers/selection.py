@@ -22,6 +22,9 @@ def selected(message: Any, where: Mapping[str, Any], count: int) -> Array | bool
     keep: Array | bool = True
     for path, wanted in where.items():
         choices = choices_of(wanted)
+        if path.endswith("frame_id"):  # Drivers write a frame with a leading slash, or without.
+            frames = [str(each).lstrip("/") for each in choices]
+            choices = [*choices, *frames, *(f"/{each}" for each in frames)]
         found = paths.follow(message, path)
         if not isinstance(found, list):
             if not _matches(found, choices):

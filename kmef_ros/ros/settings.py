@@ -41,6 +41,10 @@ class SensorNodeSettings(NodeSettings):
         64, "The most labels that have a pose topic and a frame at one time.", least=0, most=1000
     )
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "target_frame", self.target_frame.lstrip("/"))  # as `frame_id`
+
 
 @dataclass(frozen=True, kw_only=True)
 class ViewerSettings(NodeSettings):

@@ -35,7 +35,7 @@ class Within:
 class Network:
     """Everything that the nodes need to know. A network file holds one."""
 
-    frame_id: str = setting("map", "The frame of all positions.")
+    frame_id: str = setting("map", "The frame of all positions. A leading slash is dropped.")
     period: float = setting(REQUIRED, "The length of a step.", unit="s", least=1e-4, most=86400)
     motion: Motion = setting(Motion, "How the target moves.")
     prior: Prior | None = setting(None, "Without it the track starts from the measurements.")
@@ -58,6 +58,8 @@ class Network:
 
     def __post_init__(self) -> None:
         check_settings(self)
+        # ROS 1 wrote `/map`, which tf2 refuses to look up.
+        object.__setattr__(self, "frame_id", self.frame_id.lstrip("/"))
         if not 1 <= len(self.sensors) <= MAX_SENSORS:
             raise SettingError(("sensors",), f"needs 1 to {MAX_SENSORS} sensors")
         if len(self.zones) > MAX_ZONES:

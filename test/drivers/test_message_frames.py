@@ -91,3 +91,11 @@ def test_points_in_the_vehicles_frame_are_seen_from_the_mounted_sensor(rig):
     sensor = rig(POLAR + points("transform: true") + "pose: {tf: true, offset: [3, 1]}")
     fix(sensor, "base_link", 20, 30, 1.0)
     assert sensor.values(point("base_link", 7, 1)) == AHEAD
+
+
+@pytest.mark.parametrize("wanted", ["north", "/north"])
+def test_where_selects_a_frame_with_a_leading_slash_or_without(rig, wanted):
+    sensor = rig(FIXED + points(f"where: {{header.frame_id: {wanted}}}, transform: false"))
+    frames = ("north", "/north", "/south")
+    sent = [point(frame, 4 + t, 0, 100 + t) for t, frame in enumerate(frames)]
+    assert [len(sensor.send(each, 100 + t)) for t, each in enumerate(sent)] == [1, 1, 0]

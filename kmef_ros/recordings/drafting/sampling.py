@@ -12,7 +12,7 @@ from kmef_ros.arrays import Array
 from kmef_ros.drivers.adapters import ADAPTERS
 from kmef_ros.drivers.detections import Detections, angles
 from kmef_ros.drivers.drops import Dropped
-from kmef_ros.drivers.header import stamp_of
+from kmef_ros.drivers.header import frame_of, stamp_of
 from kmef_ros.drivers.settings import CAMERA, InputSettings
 from kmef_ros.errors import InputError
 from kmef_ros.limits import MAX_MAGNITUDE
@@ -57,7 +57,7 @@ class Sample:
 def sample_of(bag: Bag, topic: str, kind: str) -> Sample:
     """Messages that cannot be read are passed over. `kmef track` will say why."""
     sample, settings = Sample(topic, kind), InputSettings(topic="topic", type=kind, **_needs(kind))
-    stamps, frames, due = [], dict[str, None](), -math.inf
+    stamps, frames, due = [], dict[str, str](), -math.inf
     for _, _, message, arrival in itertools.islice(bag.messages([(topic, kind)]), _MOST_MESSAGES):
         if isinstance(message, Dropped):
             continue
@@ -66,7 +66,7 @@ def sample_of(bag: Bag, topic: str, kind: str) -> Sample:
         except Dropped:
             sample.lacks_stamps = True
             stamps.append(arrival)
-        frames[message.header.frame_id] = None
+        frames.setdefault(frame_of(message), message.header.frame_id)
         if arrival >= due:
             with contextlib.suppress(Dropped, InputError), np.errstate(all="ignore"):
                 sample.scans.append(_tidy(ADAPTERS[kind].decode(message, settings)))
@@ -75,7 +75,8 @@ def sample_of(bag: Bag, topic: str, kind: str) -> Sample:
         if len(sample.scans) == _MOST_SCANS:
             break
     steps = np.diff(np.unique(stamps))
-    sample.frames, sample.interval = list(frames), float(np.median(steps)) if len(steps) else None
+    sample.frames = list(frames.values())
+    sample.interval = float(np.median(steps)) if len(steps) else None
     return sample
 
 

@@ -1,0 +1,21 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!--
+  Fast DDS with ROS_STATIC_PEERS: look for 32 processes on each listed computer, in place of 4.
+  Each costs a packet to each such computer every 3 s, so lower the number on a narrow link.
+-->
+<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <transport_descriptors>
+    <transport_descriptor>
+      <transport_id>kmef_udp</transport_id>
+      <type>UDPv4</type>
+      <maxInitialPeersRange>32</maxInitialPeersRange>
+    </transport_descriptor>
+  </transport_descriptors>
+  <participant profile_name="kmef" is_default_profile="true">
+    <rtps>
+      <userTransports>
+        <transport_id>kmef_udp</transport_id>
+      </userTransports>
+    </rtps>
+  </participant>
+</profiles>
