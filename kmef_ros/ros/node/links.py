@@ -19,6 +19,10 @@ from kmef_ros.ros.topics import sensor_topic
 
 MAX_JOINED = 64  # neighbours beyond those in the node's own file
 
+# DDS announces a node's topics one by one, as it starts and as it ends. If the last word of one
+# that ends is lost, its remaining topics are listed for 20 s more. A look comes once a second.
+_LOOKS, _LOOKS_AFTER_EVIDENCE = 3, 30
+
 # The protocol asks again for what it still needs. DDS would resend what is out of date, and a
 # frozen neighbour could hold up the sender. The depth holds a burst of a table's parts.
 EVIDENCE_QOS = QoSProfile(depth=256, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -45,6 +49,7 @@ class Links:
         self.refused_joins = self.bytes_sent = 0
         self._node, self._tracker, self._now, self._on_message = node, tracker, now, on_message
         self._on_heard = on_heard
+        self._doubts: dict[str, int] = {}  # looks still needed to take it for an older release
         self._names = {topic_name(tracker.name): tracker.name}
         self._publisher = node.create_publisher(
             Evidence, sensor_topic(tracker.name, "evidence"), EVIDENCE_QOS
@@ -68,8 +73,13 @@ class Links:
             older, own = (
                 self._node.count_publishers(self._node.resolve_topic_name(x)) for x in topics
             )
-            if older and not own:
-                self._tracker.refuse(name, "it runs an older release; upgrade it")
+            doubts = self._doubts.pop(name, _LOOKS)
+            if older and own:
+                self._doubts[name] = max(doubts, _LOOKS)
+            elif older:
+                self._doubts[name] = doubts - 1
+                if doubts <= 0:
+                    self._tracker.refuse(name, "it runs an older release; upgrade it")
 
     def _listen_to(self, name: str) -> None:
         self._names[topic_name(name)] = name
@@ -89,6 +99,7 @@ class Links:
         except Refused as error:
             self._tracker.refuse(name, str(error))
         else:
+            self._doubts[name] = _LOOKS_AFTER_EVIDENCE
             self._tracker.receive(message, now := self._now())
             self._on_heard(message, now)
         self._on_message()
