@@ -13,6 +13,8 @@ from kmef_ros.ros.topics import BURST, DIAGNOSTICS, MARKERS, TRUTH, TRUTHS, sens
 _TRACKS = ("tracks", "objects", "poses", "track", "pose", "odometry", "fix", "events", "zones")
 _OUTPUTS = ("evidence", "consensus", *_TRACKS, "scan", "background", "health", "input")
 _LABELS = "target_*/pose"
+_DRAWN = ("scan", "track", "objects")  # by the viewer
+_SHOWN = ("scan", "objects", "events", "zones", "background", "health")  # by the view
 _SERVICES = ("reset", "set_prior", "follow", "reload", "retune", "retire")
 # What rclpy makes for every node.
 _NODE_SERVICES = (
@@ -46,13 +48,16 @@ def policy_text(file: NetworkFile, namespace: str, broadcasters: Collection[str]
     for name in network.sensors:
         profiles = enclave(topic_name(name))
         _sensor(_profile(profiles, namespace, topic_name(name)), file, name, name in broadcasters)
-        _profile(profiles, namespace, RUNNER)  # `kmef run` shares the enclave of its node.
+        # All that `kmef run` starts shares the enclave of its node.
+        _allow(_profile(profiles, namespace, RUNNER), "subscribe", [sensor_topic(name, "objects")])
         recorded = [sensor_topic(name, ending) for ending in ("input", "background")]
         _allow(_profile(profiles, namespace, RECORDER), "subscribe", recorded)
+        # Patterns, or the policy would grow with the square of the number of sensors.
+        _viewer(_profile(profiles, namespace, VIEWER), [f"*/{each}" for each in _DRAWN])
+        shown = [TRUTH, TRUTHS, *(f"*/{each}" for each in _SHOWN)]
+        _allow(_profile(profiles, namespace, VIEW), "subscribe", shown)
 
-    viewer = _profile(enclave(VIEWER), namespace, VIEWER)
-    _allow(viewer, "publish", [MARKERS, DIAGNOSTICS])
-    _allow(viewer, "subscribe", [DIAGNOSTICS, TRUTH, TRUTHS, *of_all("scan", "track", "objects")])
+    _viewer(_profile(enclave(VIEWER), namespace, VIEWER), of_all(*_DRAWN))
 
     profiles = enclave(OPERATOR)
     operator = _profile(profiles, namespace, OPERATOR)
@@ -88,11 +93,16 @@ def _sensor(profile: Element, file: NetworkFile, name: str, broadcasts: bool) ->
         "subscribe",
         [
             *(channel.topic for channel in channels),
-            *(sensor_topic(name, ending) for ending in (BURST, "join")),
+            *(sensor_topic(name, ending) for ending in ("measurement", BURST, "join")),
             *(sensor_topic(other, "evidence") for other in neighbours),
         ],
     )
     _allow(profile, "reply", [sensor_topic(name, ending) for ending in _SERVICES])
+
+
+def _viewer(profile: Element, drawn: Iterable[str]) -> None:
+    _allow(profile, "publish", [MARKERS, DIAGNOSTICS])
+    _allow(profile, "subscribe", [DIAGNOSTICS, TRUTH, TRUTHS, *drawn])
 
 
 def _profile(profiles: Element, namespace: str, node: str) -> Element:
