@@ -2,9 +2,14 @@
 <!--
   Fast DDS with ROS_STATIC_PEERS: look for 32 processes on each listed computer, in place of 4.
   Each costs a packet to each such computer every 3 s, so lower the number on a narrow link.
+  Leave ROS_AUTOMATIC_DISCOVERY_RANGE unset: with LOCALHOST every packet would be sent twice.
 -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
+    <transport_descriptor>
+      <transport_id>kmef_shm</transport_id>
+      <type>SHM</type>
+    </transport_descriptor>
     <transport_descriptor>
       <transport_id>kmef_udp</transport_id>
       <type>UDPv4</type>
@@ -13,7 +18,10 @@
   </transport_descriptors>
   <participant profile_name="kmef" is_default_profile="true">
     <rtps>
+      <useBuiltinTransports>false</useBuiltinTransports>
       <userTransports>
+        <!-- Delete the next line where containers do not share /dev/shm. -->
+        <transport_id>kmef_shm</transport_id>
         <transport_id>kmef_udp</transport_id>
       </userTransports>
     </rtps>

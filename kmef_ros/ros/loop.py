@@ -17,6 +17,8 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from kmef_ros.errors import InputError
+from kmef_ros.ros.discovery import profile_settings
+from kmef_ros.ros.domain import environment
 from kmef_ros.ros.signals import Stop
 
 EXECUTOR_VARIABLE = "KMEF_EXECUTOR"  # `waitset` picks the executor that Humble has
@@ -121,7 +123,8 @@ def ros_loop(stop: Stop, arguments: Sequence[str] = ()) -> Iterator[Loop]:
         raise _cannot_start(error) from error
     warnings.filterwarnings("ignore", "Failed to fini rosout")  # It only follows the error below.
     try:
-        with closing(Loop(stop)) as loop:
+        # The middleware reads its profile when the first node is made.
+        with environment(profile_settings()), closing(Loop(stop)) as loop:
             yield loop
     except RuntimeError as error:
         # The middleware first looks at its settings and keys when a node is made.

@@ -12,6 +12,7 @@ from rclpy.parameter import Parameter, parameter_value_to_python
 
 from kmef_ros.analysis.health import NetworkHealth
 from kmef_ros.io.names import listed, quoted, topic_name
+from kmef_ros.ros.discovery import why_hidden
 from kmef_ros.ros.health_watch import HealthWatch
 from kmef_ros.ros.loop import Loop, ros_loop
 from kmef_ros.ros.policy import OPERATOR
@@ -73,9 +74,12 @@ class Operator:
     def _call(self, kind: Any, services: dict[str, str], request: Any) -> Any:
         clients: dict[str, Any] = {x: self._node.create_client(kind, services[x]) for x in services}
         if not self._wait(lambda: any(each.service_is_ready() for each in clients.values())):
+            hidden = why_hidden(self._node)
             raise NoAnswer(
                 f"no node of {listed(map(quoted, services), 4)} was found under "
                 f"{self._node.get_namespace()}; check that it runs, and ROS_DOMAIN_ID"
+                + f". Also, {hidden}"
+                * bool(hidden)
             )
         name = next((x for x in clients if clients[x].service_is_ready()), next(iter(clients)))
         future = clients[name].call_async(request)

@@ -9,9 +9,11 @@ import ctypes
 import math
 import os
 import re
+import socket
 import subprocess
 from collections import defaultdict
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -22,9 +24,11 @@ from support.live import Live
 from support.rig import PERIOD, TARGET, Rig, position_of, write_network
 from support.several_rig import SeveralRig, ids_of
 
+from kmef_ros.ros.domain import slot_port
 from kmef_ros.ros.wire import stamp_of
 
 ADDRESSES = {"a": "10.77.0.1", "b": "10.77.0.2", "c": "10.77.0.3"}
+PEERS_PROFILE = Path(__file__).resolve().parents[2] / "config" / "middleware" / "fastdds_peers.xml"
 CLONE_NEWNET = 0x40000000
 LEASE = 20  # s of silence after which Fast DDS forgets a participant
 
@@ -65,11 +69,11 @@ def delay(live, folder, host, milliseconds):
     for tap, bridge in ((f"near_{host}", f"wire_{host}"), (f"far_{host}", "lan")):
         ip("hub", f"tuntap add {tap} mode tap")
         ip("hub", f"link set {tap} master {bridge} up")
-    socket = folder / f"switch_{host}"
+    switch = folder / f"switch_{host}"
     forever = "sh", "-c", 'sleep infinity | "$@"', "sh"  # Each ends when its input does.
-    live.start(*forever, "vde_switch", "--hub", "--tap", f"near_{host}", "--sock", socket)
-    live.wait_for((socket / "ctl").exists)
-    live.start(*forever, "wirefilter", "-v", f"{socket}:tap://far_{host}", "-d", milliseconds)
+    live.start(*forever, "vde_switch", "--hub", "--tap", f"near_{host}", "--sock", switch)
+    live.wait_for((switch / "ctl").exists)
+    live.start(*forever, "wirefilter", "-v", f"{switch}:tap://far_{host}", "-d", milliseconds)
 
 
 @pytest.fixture
@@ -184,3 +188,48 @@ def test_hosts_end_with_the_same_ids_after_delay_loss_a_partition_and_a_kill(hub
     print(f"healed: all have had {last} for 15 steps after {rig.now() - healed:.1f} s")
     assert first.items() <= last.items()
     assert last["pilot"] in [each["pilot"] for each in apart]
+
+
+def crowd(stack, host, domain):
+    """Take the host's first four slots, and let no multicast from another host reach it."""
+    sources = ", ".join(ADDRESSES.values())
+    rule = f"ip saddr {{ {sources} }} ip daddr 224.0.0.0/4 drop"
+    chain = f"chain input {{ type filter hook input priority 0; {rule}\n}}"
+    command = ["ip", "netns", "exec", space(host), "nft", "-f", "-"]
+    subprocess.run(command, input=f"table ip unicast {{\n{chain}\n}}\n", text=True, check=True)
+    with open("/proc/thread-self/ns/net") as home, open(f"/run/netns/{space(host)}") as there:
+        enter(there)
+        try:
+            for port in range(slot_port(domain, 0), slot_port(domain, 4)):
+                stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("", port))
+        finally:
+            enter(home)
+
+
+def test_listed_hosts_with_four_other_processes_meet_by_the_profile_that_they_name(
+    hub, tmp_path, monkeypatch
+):
+    def start():
+        return [rig.start(name, prefix=["ip", "netns", "exec", space(name)]) for name in "ab"]
+
+    monkeypatch.setenv("ROS_STATIC_PEERS", ";".join(ADDRESSES[name] for name in "ab"))
+    rig = Rig(hub, write_network(tmp_path / "network.yaml", "ab"))
+    with ExitStack() as stack:
+        for name in "ab":
+            crowd(stack, name, hub.context.get_domain_id())
+        nodes = start()
+        rig.wait_for(lambda: all(rig.says(x, "links", "only the first 4") for x in "ab"))
+        rig.wait_for(lambda: all(rig.tracks.values()))
+        assert {each.sensors_fused for step in watch(rig, 25) for each in step.values()} == {1}
+        variable, named = re.search(r"set (\w+)=(\S+)", hub.output(nodes[0])).groups()
+        assert Path(named).read_text() == PEERS_PROFILE.read_text()
+        for node in nodes:
+            node.kill()
+            node.wait()
+
+        shared_memory = "<transport_id>kmef_shm</transport_id>"  # It would go round the network.
+        before, _, after = PEERS_PROFILE.read_text().rpartition(shared_memory)
+        (profile := tmp_path / "profile.xml").write_text(before + after)
+        monkeypatch.setenv(variable, str(profile))
+        start()
+        rig.agreement("ab")

@@ -1,5 +1,6 @@
 """A sensor node's health: on its own topic, on /diagnostics and in its log."""
 
+import dataclasses
 import math
 import re
 import time
@@ -14,6 +15,7 @@ from kmef_ros.analysis.health_meter import trouble_of
 from kmef_ros.analysis.wording import counted
 from kmef_ros.msg import Health
 from kmef_ros.network.status import NodeStatus
+from kmef_ros.ros.discovery import why_hidden
 from kmef_ros.ros.health_wire import health_message
 from kmef_ros.ros.topics import DIAGNOSTICS, sensor_topic
 from kmef_ros.settings.network import Network
@@ -36,10 +38,16 @@ class Diagnostics:
         self._health = node.create_publisher(Health, sensor_topic(name, "health"), 10)
         self._frame_id, self._started = network.frame_id, time.monotonic()
         self._logged: dict[str, float] = {}
+        self._hidden = why_hidden(node)
+        if self._hidden:  # At once, for whoever cannot find this node cannot read its health.
+            node.get_logger().warning(self._hidden)
 
     def report(
         self, health: NodeHealth, status: NodeStatus, input_drops: Counter[str], refused_joins: int
     ) -> None:
+        if self._hidden and (status.overdue or any(x.state == "down" for x in health.links)):
+            problems = Problem(WARN, "links", self._hidden), *health.problems
+            health = dataclasses.replace(health, problems=problems)
         self._log(health.problems, status.scans_received > 0)
         confirmed = status.track_status == TrackStatus.CONFIRMED
         self._has_tracked |= confirmed

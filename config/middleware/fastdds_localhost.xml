@@ -1,7 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
-  Fast DDS without multicast: look for all 120 processes that a computer can have in one domain.
-  With ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST, ROS 2 looks for only 32.
+  Fast DDS with ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST: look for all 120 processes that a computer
+  can have in one domain, in place of 32. Do not use it between computers: its transport comes on
+  top of the one that ROS 2 adds, so every UDP packet is sent twice.
 -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
