@@ -8,6 +8,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from support import UNDER_TEST
 
+from kmef_ros.cli.main import main
 from kmef_ros.recordings.tables.estimates import read_estimates
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -59,3 +60,8 @@ def test_own_models_work_from_a_network_file_on_every_node(tmp_path):
 def test_the_library_page_shows_the_short_example_as_it_is():
     code = (EXAMPLES / "track_without_ros.py").read_text().split("\n", 2)[2]
     assert code in (ROOT / "docs" / "library.md").read_text()
+
+
+def test_the_network_of_several_computers_passes_its_check(caplog):
+    assert main(["check", str(EXAMPLES / "several_computers" / "network.yaml")]) == 0
+    assert not caplog.text
