@@ -12,12 +12,15 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.outputs.poses import heading, heading_of, pose_covariance, stamp_parts, upright
+from kmef_ros.outputs.radar_codes import classification_of
 from kmef_ros.outputs.tracks import ESTABLISHED, STATUS_CODES, box_of
-from kmef_ros.tracker.estimate import Estimate, Hypothesis, TrackSet, stacked
+from kmef_ros.tracker.estimate import Estimate, Hypothesis, TrackSet, extent_of, stacked
 
 _LITTLE_ENDIAN = b"\0\1\0\0"
 _VERSION = 1
 _FLOAT32 = 7  # as in PointField.msg
+_UPPER = np.triu_indices(3)  # xx, xy, xz, yy, yz, zz
+_LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 class Packed(NamedTuple):
@@ -31,6 +34,15 @@ class _Cdr:
     def __init__(self, t: float, frame_id: str) -> None:
         self._data = bytearray(struct.pack("<iI", *stamp_parts(t)))
         self.text(frame_id)
+        self._header = bytes(self._data)
+
+    def header(self) -> None:
+        """The message's own, again."""
+        self.block(4, self._header)
+
+    def block(self, size: int, data: bytes) -> None:
+        """Fields of which none is larger than the first, which has that size."""
+        self._data += bytes(-len(self._data) % size) + data
 
     def unsigned(self, size: int, value: int) -> None:
         self._data += bytes(-len(self._data) % size) + value.to_bytes(size, "little")
@@ -131,6 +143,46 @@ def packed_objects(step: TrackSet, frame_id: str) -> Packed:
         out.texts(estimate.sensors)
     _add_biases(out, step.tracks[0].biases if step.tracks else {})
     return out.packed("kmef_ros/msg/TrackedObjects")
+
+
+def packed_detections(t: float, tracks: Sequence[Estimate], frame_id: str) -> Packed:
+    """Each has a result even with no class: the covariance is there, and RViz reads the first."""
+    out, spread = _Cdr(t, frame_id), np.zeros((6, 6))
+    out.unsigned(4, len(tracks))
+    for estimate, numbers in zip(tracks, stacked(tracks), strict=True):
+        existence, x, y, z, *velocity = numbers[:7].tolist()
+        covariance, classes = numbers[7:].reshape(6, 6), estimate.classes or {"": 1.0}
+        travel, spread[5, 5] = heading_of(velocity, covariance)
+        spread[:3, :3] = covariance[:3, :3]
+        pose = x, y, z, *upright(travel if estimate.heading is None else estimate.heading)
+        out.header()
+        out.unsigned(4, len(classes))
+        for name, probability in classes.items():
+            out.text(name)
+            out.floats(existence * probability, *pose)
+            out.array(spread)
+        out.floats(*pose, *extent_of(estimate)[:2], 0.0)
+        out.text(str(estimate.track or ""))
+    return out.packed("vision_msgs/msg/Detection3DArray")
+
+
+def packed_radar_tracks(
+    t: float, tracks: Sequence[Estimate], frame_id: str, uuid_ending: bytes
+) -> Packed:
+    out, numbers, extents = _Cdr(t, frame_id), stacked(tracks), list(map(extent_of, tracks))
+    joint = numbers[:, 7:].reshape(-1, 6, 6)
+    spreads = np.zeros((len(tracks), 4, 3, 3))  # of position, velocity, acceleration and size
+    spreads[:, 0], spreads[:, 1] = joint[:, :3, :3], joint[:, 3:, 3:]
+    spreads[:, 3, :2, :2] = np.reshape([each[2] for each in extents], (-1, 2, 2))
+    triangles = spreads[:, :, _UPPER[0], _UPPER[1]].clip(-_LARGEST_SINGLE, _LARGEST_SINGLE)
+    rows = zip(tracks, numbers[:, 1:7].tolist(), extents, triangles.astype("<f4"), strict=True)
+    out.unsigned(4, len(tracks))
+    for estimate, state, (length, width, _), covariances in rows:
+        out.block(1, estimate.track.to_bytes(4, "big") + uuid_ending)
+        out.floats(*state, 0.0, 0.0, 0.0, length, width, 0.0)
+        out.unsigned(2, classification_of(estimate.class_name))
+        out.block(4, covariances.tobytes())
+    return out.packed("radar_msgs/msg/RadarTracks")
 
 
 def packed_cloud(t: float, points: Array, frame_id: str) -> Packed:

@@ -11,7 +11,8 @@ from kmef_ros.ros.processes import RECORDER, RUNNER, VIEW, VIEWER
 from kmef_ros.ros.topics import BURST, DIAGNOSTICS, MARKERS, TRUTH, TRUTHS, sensor_topic
 
 _TRACKS = ("tracks", "objects", "poses", "track", "pose", "odometry", "fix", "events", "zones")
-_OUTPUTS = ("evidence", "consensus", *_TRACKS, "scan", "background", "health", "input")
+_ARRAYS = ("detections", "radar_tracks", "footprints")
+_OUTPUTS = ("evidence", "consensus", *_TRACKS, *_ARRAYS, "scan", "background", "health", "input")
 _LABELS = "target_*/pose"
 _DRAWN = ("scan", "track", "objects")  # by the viewer
 _SHOWN = ("scan", "objects", "events", "zones", "background", "health")  # by the view

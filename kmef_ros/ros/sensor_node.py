@@ -56,7 +56,8 @@ class SensorNode(Node):
         self._report_at = self._show_at = self._reported = -math.inf
         self._is_silent = False  # its sensor, by the latest report
         self._network, self._polled = network, self._tracker.step
-        self._outputs = Outputs(self, network, name, settings)
+        read = [each.topic for inputs in as_read.inputs.values() for each in inputs]
+        self._outputs = Outputs(self, network, name, settings, read)
         follow_parameters(self, settings, self._outputs.adjust)
         self._monitor = MonitorOutputs(self, network, name)
         self._meter, self._diagnostics = HealthMeter(), Diagnostics(self, network, name)
@@ -100,12 +101,13 @@ class SensorNode(Node):
         for message in output.messages:
             self._links.send(message)
         for step in output.steps:
-            self._outputs.publish_step(step, self._is_silent)
+            self._outputs.publish_step(step)
             self._events.note_step(step)
             self._view.publish()
         for step in self._closed:
             leader = self._tracker.leader
             self._events.note_leader("" if leader == self._tracker.name else leader)
+            self._outputs.publish_arrays(step)
             self._events.note_events(self._monitor.publish(step))
         self._closed.clear()
         return self._tracker.next_wakeup() - self._now()

@@ -40,6 +40,9 @@ class SensorNodeSettings(NodeSettings):
     max_labels: int = setting(
         64, "The most labels that have a pose topic and a frame at one time.", least=0, most=1000
     )
+    footprint_spacing: float = setting(
+        0.05, "Between the points of `<sensor>/footprints`: a costmap's cell.", unit="m", above=0
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

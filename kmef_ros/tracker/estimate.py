@@ -215,6 +215,14 @@ def stacked(estimates: Sequence[Estimate]) -> Array:
     return rows_of(tracks, added, covariance, estimates[0]._parameters).to_array()
 
 
+def extent_of(estimate: Estimate) -> tuple[float, float, list[float]]:
+    """Its length and width, and their covariance, flat. Until a sensor has measured them, they are
+    the network's `target_size`, which may be 0, and the covariance is zeros."""
+    if (extent := estimate._track.extent) is None:
+        return estimate._parameters.target_size, estimate._parameters.target_size, [0.0] * 4
+    return extent.mean.get(0, 0), extent.mean.get(1, 0), extent.covariance.values()
+
+
 def ensembles_of(
     table: Table, track: Track, parameters: Parameters
 ) -> tuple[list[float], tuple[Ensemble, ...]]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kmef_ros.api import Network, Sensor
+from kmef_ros.api import Network, Sensor, TrackSettings
 from kmef_ros.gaussian.matrix import from_array, identity, zeros
 from kmef_ros.gaussian.mixture import Gaussian
 from kmef_ros.tracker.estimate import Estimate, TrackSet, TrackStatus
@@ -40,3 +40,9 @@ def step(*tracks, t=1.0):
     """The first track is the one followed."""
     tracks = tuple(replace(each, t=t) for each in tracks)
     return TrackSet(t, "a", 2, tracks, tracks[0] if tracks else None)
+
+
+def with_target_size(estimate, size):
+    """A copy from a network with that `target_size`."""
+    network = Network(period=1, sensors=SENSORS, track=TrackSettings(target_size=size))
+    return replace(estimate, _parameters=Engine(network).parameters)

@@ -1,8 +1,10 @@
 """Builds the message packages that have no wheel, so that they can be tested over real DDS."""
 
+import fcntl
 import hashlib
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,13 +12,17 @@ from pathlib import Path
 
 import pytest
 
+from kmef_ros.drivers.layouts import LAYOUTS
+
+_LAYOUTS = LAYOUTS | {"tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms"}
+# Only what the tests send, since each message takes seconds to build.
 PACKAGES = {
-    "radar_msgs": {
-        "RadarScan": "std_msgs/Header header\nRadarReturn[] returns",
-        "RadarReturn": "float32 range\nfloat32 azimuth\nfloat32 elevation\n"
-        "float32 doppler_velocity\nfloat32 amplitude",
-    },
-    "tf2_msgs": {"TFMessage": "geometry_msgs/TransformStamped[] transforms"},
+    "radar_msgs": ("RadarScan", "RadarReturn", "RadarTracks", "RadarTrack"),
+    "tf2_msgs": ("TFMessage",),
+    "vision_msgs": (
+        *("Detection3DArray", "Detection3D", "BoundingBox3D"),
+        *("ObjectHypothesisWithPose", "ObjectHypothesis"),
+    ),
 }
 
 _PACKAGE_XML = """<package format="3">
@@ -34,7 +40,11 @@ find_package(rosidl_typesupport_fastrtps_c REQUIRED)
 find_package(rosidl_typesupport_introspection_c REQUIRED)
 find_package(rosidl_typesupport_c REQUIRED)
 find_package(rosidl_generator_py REQUIRED)
-find_package({needs} REQUIRED)
+foreach(package {needs})
+  find_package(${{package}} REQUIRED)
+endforeach()
+# Python needs none of what is generated for C++, which takes most of the time.
+list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
 rosidl_generate_interfaces({name} {files} DEPENDENCIES {needs})
 # The wheels export include paths of the machine that built them.
 get_directory_property(targets IMPORTED_TARGETS)
@@ -50,23 +60,30 @@ def provide(name, cache, monkeypatch):
         return
     if not (importlib.util.find_spec("ament_package") and shutil.which("cmake")):
         pytest.skip(f"needs {name}, or the `test` extra to build it")
-    recipe = hashlib.sha256(Path(__file__).read_bytes() + sys.executable.encode()).hexdigest()
+    made_from = Path(__file__).read_text(), _messages(name), sys.executable
+    recipe = hashlib.sha256(repr(made_from).encode()).hexdigest()
     folder = cache.mkdir(f"{name}-{recipe[:12]}")
-    if not (folder / "built").exists():
-        _build(name, folder)
-        (folder / "built").touch()
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # Tests that run side by side share one build.
+        if not (folder / "built").exists():
+            _build(name, folder)
+            (folder / "built").touch()
     monkeypatch.setenv("PYTHONPATH", str(folder / "python"), prepend=os.pathsep)
     monkeypatch.setenv("LD_LIBRARY_PATH", str(folder / "lib"), prepend=os.pathsep)
+
+
+def _messages(name):
+    return {each: _LAYOUTS[f"{name}/msg/{each}"].replace("; ", "\n") for each in PACKAGES[name]}
 
 
 def _build(name, folder):
     source, build = folder / "source", folder / "build"
     shutil.rmtree(build, ignore_errors=True)
     (source / "msg").mkdir(parents=True, exist_ok=True)
-    for message, fields in PACKAGES[name].items():
+    for message, fields in _messages(name).items():
         (source / "msg" / f"{message}.msg").write_text(fields + "\n")
     files = " ".join(f"msg/{message}.msg" for message in PACKAGES[name])
-    needs = "geometry_msgs" if name == "tf2_msgs" else "std_msgs"
+    needs = " ".join(sorted(set(re.findall(r"(\w+)/", " ".join(_messages(name).values())))))
     (source / "package.xml").write_text(_PACKAGE_XML.format(name=name))
     (source / "CMakeLists.txt").write_text(_CMAKE_LISTS.format(name=name, files=files, needs=needs))
     prefix = os.environ.get("AMENT_PREFIX_PATH", sys.prefix)

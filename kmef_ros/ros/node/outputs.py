@@ -1,6 +1,6 @@
 """What a sensor node tells the rest of the robot."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
@@ -12,6 +12,7 @@ from kmef_ros.drivers.settings import CLOUD, FIX
 from kmef_ros.io.names import listed
 from kmef_ros.models.scan import Scan
 from kmef_ros.msg import Measurement, Track, TrackedObjects, Tracks
+from kmef_ros.outputs.lookout import Lookout
 from kmef_ros.outputs.packed import (
     Packed,
     packed_cloud,
@@ -24,6 +25,7 @@ from kmef_ros.outputs.poses import fix_message
 from kmef_ros.outputs.tracks import ESTABLISHED, by_label, label_token, label_topic
 from kmef_ros.ros import wire
 from kmef_ros.ros.disposable import disposable_publisher, dispose
+from kmef_ros.ros.node.arrays import Arrays
 from kmef_ros.ros.node.inputs import message_class
 from kmef_ros.ros.settings import SensorNodeSettings
 from kmef_ros.ros.topics import sensor_topic
@@ -37,8 +39,14 @@ class Outputs:
     """All are reliable, as RViz asks. A message that no one subscribes to is not even built."""
 
     def __init__(
-        self, node: Node, network: Network, name: str, settings: SensorNodeSettings
+        self,
+        node: Node,
+        network: Network,
+        name: str,
+        settings: SensorNodeSettings,
+        read: Iterable[str] = (),
     ) -> None:
+        """`read` are the topics of the network's drivers."""
         self._node, self._network, self._name, self._settings = node, network, name, settings
 
         def topic(kind: Any, ending: str) -> Any:
@@ -49,7 +57,8 @@ class Outputs:
         self._objects = topic(TrackedObjects, "objects")
         self._track, self._pose = topic(Track, "track"), topic(PoseWithCovarianceStamped, "pose")
         self._background = topic(message_class(CLOUD), "background")
-        self._has_shown = self._asks_tags = False
+        self._arrays = Arrays(node, name, network.frame_id, settings.footprint_spacing, read)
+        self._lookout, self._has_shown = Lookout(network.period), False
         self._odometry = self._tf = self._fix = None
         if network.origin is not None:
             self._fix = topic(message_class(FIX), "fix")
@@ -64,10 +73,17 @@ class Outputs:
         self._settings = settings
 
     def note_scan(self, scan: Scan) -> None:
-        self._asks_tags = bool(scan.labels and all(scan.labels))
+        self._lookout.note_scan(scan)
 
-    def publish_step(self, step: TrackSet, is_silent: bool = False) -> None:
-        """`is_silent` says that the node's own sensor has stopped."""
+    def publish_arrays(self, step: TrackSet) -> None:
+        """Of every step, even before the first track: a costmap waits to hear that all is clear."""
+        self._lookout.note_step(step)
+        if self._is_informative(step):
+            self._arrays.publish(step.t, _established(step), self._is_shown)
+        else:
+            self._arrays.pause()
+
+    def publish_step(self, step: TrackSet) -> None:
         frame, followed = self._network.frame_id, step.followed
         if followed is not None:
             _send(self._track, wire.packed_track_of, followed, frame)
@@ -80,10 +96,8 @@ class Outputs:
             frames[own] = followed
         _send(self._tracks, packed_tracks, step, frame)
         _send(self._objects, packed_objects, step, frame)
-        # With no sensor looking, an empty array would say that the place is empty.
-        is_blind = is_silent and not (step.sensors_fused or self._asks_tags)
-        if not is_blind or any(each.status in ESTABLISHED for each in step.tracks):
-            _send(self._poses, packed_poses, step.t, self._shown(step), frame)
+        if self._is_informative(step):
+            _send(self._poses, packed_poses, step.t, filter(self._is_shown, step.tracks), frame)
         for label, estimate in self._with_a_topic(by_label(step.tracks)):
             if self._is_shown(estimate):
                 _send(self._labels[label], packed_pose, estimate, frame)
@@ -105,8 +119,9 @@ class Outputs:
             return []
         return [f"no pose topic for the labels {listed(self._left_out, 5)}; raise `max_labels`"]
 
-    def _shown(self, step: TrackSet) -> Iterator[Estimate]:
-        return filter(self._is_shown, step.tracks)
+    def _is_informative(self, step: TrackSet) -> bool:
+        """With no sensor looking, an empty array would say that the place is empty."""
+        return self._lookout.is_looking(step) or bool(_established(step))
 
     def _is_shown(self, estimate: Estimate) -> bool:
         settings, status = self._settings, estimate.status
@@ -141,6 +156,10 @@ def _send(publisher: Any, build: Callable[..., Any], *arguments: Any) -> None:
     if publisher is not None and publisher.get_subscription_count():
         message = build(*arguments)
         publisher.publish(message.data if isinstance(message, Packed) else message)
+
+
+def _established(step: TrackSet) -> list[Estimate]:
+    return [each for each in step.tracks if each.status in ESTABLISHED]
 
 
 def _transforms(frames: dict[str, Estimate], parent: str) -> Any:

@@ -1,0 +1,26 @@
+"""Whether a step with no tracks means an empty place, or only that no sensor is looking."""
+
+from kmef_ros.models.scan import Scan
+from kmef_ros.tracker.estimate import TrackSet
+from kmef_ros.tracker.sensor.pace import Pace
+
+
+class Lookout:
+    """The network looks for as long as the scans of any of its sensors come at their usual pace."""
+
+    def __init__(self, period: float) -> None:
+        self._pace, self._asks_tags = Pace(period), False
+
+    def note_scan(self, scan: Scan) -> None:
+        """Of the node's own sensor. One of tags is silent whenever no tag is near."""
+        self._asks_tags = bool(scan.labels and all(scan.labels))
+
+    def note_step(self, step: TrackSet) -> None:
+        if step.t < self._pace.latest:  # The clock has gone back.
+            self._pace = Pace(self._pace.period)
+        if step.sensors_fused:
+            self._pace.note(step.t)
+
+    def is_looking(self, step: TrackSet) -> bool:
+        is_recent = 0 <= step.t - self._pace.latest <= self._pace.validity()
+        return bool(step.sensors_fused) or is_recent or self._asks_tags
