@@ -31,6 +31,7 @@ from kmef_ros.ros.processes import find_sensor
 from kmef_ros.ros.settings import SensorNodeSettings
 from kmef_ros.ros.topics import NAMESPACE
 from kmef_ros.tracker.estimate import TrackSet
+from kmef_ros.tracker.events import ids_given_before
 
 _NO_CLOCK = "`use_sim_time` is on but /clock is silent; play the bag with `--clock`"
 
@@ -71,7 +72,11 @@ class SensorNode(Node):
         )
         self._own_parameters = OwnParameters(self, self._own, self._adjust)
         self._operator = Services(self, self._tracker, as_read, self._perform)
-        self._events = EventLog(self.get_logger().info, self.get_logger().debug)
+        self._first_step: int | None = None
+        self._events = EventLog(
+            lambda line: self.get_logger().info(line),  # rclpy allows a line of code one level.
+            lambda line: self.get_logger().debug(line),
+        )
         self._events.start(name, self._inputs.topics)
 
     def tick(self) -> float:
@@ -105,12 +110,18 @@ class SensorNode(Node):
             self._events.note_step(step)
             self._view.publish()
         for step in self._closed:
-            leader = self._tracker.leader
-            self._events.note_leader("" if leader == self._tracker.name else leader)
             self._outputs.publish_arrays(step)
-            self._events.note_events(self._monitor.publish(step))
+            self._note_events(step)
         self._closed.clear()
         return self._tracker.next_wakeup() - self._now()
+
+    def _note_events(self, step: TrackSet) -> None:
+        leader = self._tracker.leader
+        self._events.note_leader("" if leader == self._tracker.name else leader)
+        if self._first_step is None:
+            self._first_step = self._network.step_of(step.t)
+        if events := self._monitor.publish(step):
+            self._events.note_events(events, ids_given_before(self._first_step, step))
 
     def _chores(self, now: float, is_silent: bool) -> None:
         self._input_log.flush(now, self._tracker.now)

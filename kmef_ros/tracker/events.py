@@ -46,6 +46,11 @@ class Lives:
         return found
 
 
+def ids_given_before(first: int, step: TrackSet) -> set[int]:
+    """Of the step's tracks, those that had their ids before the step `first`."""
+    return {each.track for each in step.tracks if each.track and each._track.numbered < first}
+
+
 def _change(now: Estimate, before: Estimate) -> Event:
     if now.status == TrackStatus.CONFIRMED:
         kind, cause = "resumed", causes.why_resumed(now, before)

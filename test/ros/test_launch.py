@@ -20,6 +20,7 @@ from sensor_msgs.msg import PointCloud2
 from support.rig import TARGET, Rig, scan_of, write_network
 from support.several_rig import SeveralRig
 
+from kmef_ros.digests import node_id
 from kmef_ros.outputs.packed import packed_cloud
 from kmef_ros.recordings.recording import read_recording
 from kmef_ros.recordings.tables.measurements import write_measurements
@@ -152,13 +153,14 @@ def test_a_killed_node_comes_back_and_takes_up_the_same_ids(live, tmp_path):
         rig.watch(name)
     launch = launch_network(live, tmp_path, "respawn:=true", "viewer:=false")
     before = rig.same_ids("abc")
-    for name in "ab":
+    rig.wait_for(lambda: live.output(launch).count(" confirmed: ") == len(before))
+    for name in sorted("abc", key=node_id)[:2]:  # The first gives the ids and logs the events.
         os.kill(pids_of(name, live.output(launch))[-1], signal.SIGKILL)
         listening = f'sensor "{name}" listens'
         rig.wait_for(lambda line=listening: live.output(launch).count(line) == 2)
         assert rig.same_ids("abc") == before
     for number in before.values():
-        assert live.output(launch).count(f"track {number} confirmed: it was detected") == 1
+        assert live.output(launch).count(f"track {number} confirmed") == 1
 
 
 @pytest.mark.parametrize("replay", ["in.csv", "network.yaml"])

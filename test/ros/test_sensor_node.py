@@ -1,5 +1,6 @@
 import itertools
 import math
+import re
 import signal
 from pathlib import Path
 
@@ -251,15 +252,21 @@ def test_poses_in_doubt_can_be_withheld_while_the_node_runs(live, tmp_path):
 def test_one_node_logs_each_event_and_another_takes_over_when_it_dies(live, tmp_path):
     rig = Rig(live, write_network(tmp_path / "network.yaml", "ab"))
     first, second = sorted("ab", key=node_id)
-    nodes = {name: rig.start(name) for name in "ab"}
+    nodes = {name: rig.start(name, "--log-level", f"kmef.{name}:=debug") for name in "ab"}
+
+    def levels(name, event):
+        return re.findall(
+            rf"^\[(\w+)\].* track \d+ {event}: ", live.output(nodes[name]), re.MULTILINE
+        )
+
     live.wait_for(lambda: all("neighbours found" in live.output(x) for x in nodes.values()))
     rig.agreement("ab", where=lambda track: track.status == Track.CONFIRMED)
-    rig.wait_for(lambda: " confirmed: " in live.output(nodes[first]))
+    rig.wait_for(lambda: levels(first, "confirmed") and levels(second, "confirmed"))
+    assert levels(first, "confirmed") + levels(second, "confirmed") == ["INFO", "DEBUG"]
     nodes[first].terminate()
     rig.wait_for(lambda: "neighbours missing" in live.output(nodes[second]))
-    live.wait_for(lambda: " coasting: " in live.output(nodes[second]))
+    live.wait_for(lambda: "INFO" in levels(second, "coasting"))
     assert f'"{first}" logs the tracks' in live.output(nodes[second])
-    assert " confirmed: " not in live.output(nodes[second])
 
 
 def test_a_node_logs_what_it_listens_to_and_reads_its_neighbours_and_its_track(live, tmp_path):

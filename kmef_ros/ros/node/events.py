@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable, Sequence
 
 from kmef_ros.io.names import listed, quoted
 from kmef_ros.models.scan import Scan
@@ -50,12 +50,14 @@ class EventLog:
         if step.followed and step.followed.track and self._followed[-1:] != [step.followed.track]:
             self._followed = list(dict.fromkeys([*self._followed[:1], step.followed.track]))
 
-    def note_events(self, events: Iterable[Event]) -> None:
+    def note_events(self, events: Sequence[Event], inherited: Container[int] = ()) -> None:
+        """Another node has logged the start of the `inherited` tracks, before this one ran."""
+        taken_over = {x.track for x in events if x.kind == "confirmed" and x.track in inherited}
         for event in events:
             is_known = event.kind == "ended" and event.track in self._lost
             if not event.zone:
                 (self._lost.add if event.kind == "lost" else self._lost.discard)(event.track)
-            if is_known:
+            if is_known or event.track in taken_over:
                 continue
             if self._room:
                 self._news.append((self._write_of_tracks, event))

@@ -66,3 +66,13 @@ def test_only_the_leader_tells_of_tracks_and_the_others_name_it():
         "neighbours missing: b",
         "track 2 confirmed: why",
     ]
+
+
+def test_a_restarted_node_does_not_log_the_start_of_an_old_track_again():
+    lines = []
+    log = EventLog(lines.append, lines.append)
+    kinds = [("confirmed", 1, ""), ("entered", 1, "door"), ("confirmed", 2, "")]
+    log.note_events([Event(0.0, *each, "why") for each in kinds], inherited={1})
+    log.note_events([Event(1.0, "lost", 1, "", "why")], inherited={1})
+    log.flush(0.0, {})
+    assert lines == ["track 2 confirmed: why", "track 1 lost: why"]
