@@ -1,12 +1,15 @@
 """Whether a step with no tracks means an empty place, or only that no sensor is looking."""
 
 from kmef_ros.models.scan import Scan
-from kmef_ros.tracker.estimate import TrackSet
+from kmef_ros.tracker.estimate import TrackSet, is_watched
 from kmef_ros.tracker.sensor.pace import Pace
 
 
 class Lookout:
-    """The network looks for as long as the scans of any of its sensors come at their usual pace."""
+    """The network looks for as long as the scans of any of its sensors come at their usual pace.
+
+    A scan whose record comes after its step is not counted. A watch is, but only zones have those.
+    """
 
     def __init__(self, period: float) -> None:
         self._pace, self._asks_tags = Pace(period), False
@@ -23,4 +26,4 @@ class Lookout:
 
     def is_looking(self, step: TrackSet) -> bool:
         is_recent = 0 <= step.t - self._pace.latest <= self._pace.validity()
-        return bool(step.sensors_fused) or is_recent or self._asks_tags
+        return bool(step.sensors_fused) or is_recent or self._asks_tags or is_watched(step)

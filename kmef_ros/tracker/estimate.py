@@ -204,6 +204,18 @@ class Source(NamedTuple):
     epoch: int  # the step of the latest reset
     watches: Mapping[int, Watch]  # the table's, or later ones that it has yet to take in
 
+    def live_watches(self) -> dict[int, Watch]:
+        """Those that still hold, of sensors that are not retired."""
+        since, retired = self.table.step - self.awaited, self.table.control.retired
+        return {
+            key: x for key, x in self.watches.items() if x.until >= since and key not in retired
+        }
+
+
+def is_watched(step: TrackSet) -> bool:
+    """Whether any sensor has a zone in view."""
+    return step._source is not None and any(x.seen for x in step._source.live_watches().values())
+
 
 def stacked(estimates: Sequence[Estimate]) -> Array:
     """(T, 43): each one's existence, position, velocity and covariance. They are of one step."""

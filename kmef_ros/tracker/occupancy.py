@@ -87,10 +87,9 @@ class Occupancy:
             chances[place.track] = chances.get(place.track, 0.0) + chance
         empty = float(np.prod([1 - min(each, 1.0) for each in chances.values()]))
         counts = Counter(places.counted[track].class_name for track in members)
-        table, seen, retired = source.table, {}, source.table.control.retired
-        for origin, watch in () if self.zone.ignore else source.watches.items():
-            is_live = watch.until >= table.step - source.awaited and origin not in retired
-            if is_live and (points := dict(watch.seen).get(self._key, 0) & self._open):
+        seen = {}
+        for origin, watch in () if self.zone.ignore else source.live_watches().items():
+            if points := dict(watch.seen).get(self._key, 0) & self._open:
                 seen[source.parameters.name_of(origin)] = points, watch.rank
         coverage = covered(seen.values(), source.parameters.d).bit_count() / POINTS
         head = self.name, self.zone.polygon, self.zone.ignore, tuple(members)

@@ -1,9 +1,11 @@
 """Whether any sensor looks, as a node whose own sensor is silent finds it."""
 
+import numpy as np
 import pytest
 
-from kmef_ros.models.scan import Scan
+from kmef_ros.api import Network, Scan, Sensor, Zone
 from kmef_ros.outputs.lookout import Lookout
+from kmef_ros.sim.network import SimulatedNetwork
 from kmef_ros.tracker.estimate import TrackSet
 
 PERIOD = 0.1
@@ -38,3 +40,17 @@ def test_a_sensor_of_tags_looks_while_it_is_silent():
     assert looking(lookout, range(3), ()) == []
     lookout.note_scan(scan.labelled("7"))
     assert looking(lookout, range(3), ()) == [0, 1, 2]
+
+
+def test_over_a_slow_link_a_neighbour_looks_for_as_long_as_it_watches_a_zone():
+    sensors = {name: Sensor(position=(0, 0), noise_std={"range": 1}) for name in "ab"}
+    zones = {"door": Zone(polygon=((1, 1), (2, 1), (2, 2)))}
+    sim = SimulatedNetwork(Network(period=PERIOD, sensors=sensors, zones=zones), delay=2.5 * PERIOD)
+    steps, lookout = [], Lookout(PERIOD)
+    sim.on_step = steps.append
+    list(sim.run(Scan(k * PERIOD, "a", ("range",), np.empty((0, 1))) for k in range(1, 51)))
+    sim.finish(100)
+    own = [each for each in steps if each.node == "b"]
+    found = [round(each.t / PERIOD) for each in own if lookout.is_looking(each)]
+    assert not any(each.sensors_fused for each in own)
+    assert set(range(20, 50)) <= set(found) and found[-1] < 60 < own[-1].t / PERIOD
