@@ -40,7 +40,7 @@ def test_zones_tell_an_empty_place_from_a_blind_one_and_events_say_why(live, tmp
     rig = Rig(live, write_network(tmp_path / "n.yaml", "ab", track={"lost_after": 3}, **more))
     zones, events = live.collect(Zones, "/kmef/b/zones"), live.collect(Events, "/kmef/b/events")
     poses = live.collect(PoseArray, "/kmef/b/poses")
-    node = [rig.start(name) for name in "ab"][0]  # the one that logs the events
+    node, _ = map(rig.start, "ab")  # The first logs the events.
     live.wait_for(lambda: zones and rig.value("a", "links", "link to b") == "up")
     assert [(each.name, each.watched) for each in zones[0].zones] == [("here", 0), ("there", 0)]
 
