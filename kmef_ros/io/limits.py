@@ -10,6 +10,7 @@ MAX_STEPS = 20_000_000  # from a recording's first stamp to its last
 MAX_SILENT_STEPS = 100_000  # between one stamp and the next
 MAX_CSV_CELLS = 200_000_000  # the header's width times the rows
 MAX_SHEET_ROWS = 1_048_576  # as in Excel
+MAX_SHEET_COLUMNS = 16_384  # likewise
 MAX_SHEET_CELLS = 20_000_000
 MAX_FILES = 10_000  # in one recording
 MAX_CHUNK_BYTES = 2**30  # of one chunk or message of a bag, unpacked

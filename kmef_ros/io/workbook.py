@@ -8,16 +8,18 @@ import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
+from xml.parsers import expat
 
 from kmef_ros.errors import InputError
-from kmef_ros.io.limits import MAX_CSV_BYTES, MAX_SHEET_CELLS, MAX_SHEET_ROWS
+from kmef_ros.io.limits import MAX_CSV_BYTES, MAX_SHEET_CELLS, MAX_SHEET_COLUMNS, MAX_SHEET_ROWS
 from kmef_ros.io.names import listed, one_line, quoted, suggestion
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+_CELLS = "http://schemas.openxmlformats.org/"  # Extensions have an <f> of their own.
 
 
 def read_sheet(path: Path, name: str | None) -> str:
-    """With no `name`, the first sheet that is not empty. A formula gives its saved value."""
+    """With no `name`, the first that is shown and not empty. A formula gives its saved value."""
     import openpyxl  # Slow to import, and seldom wanted.
 
     try:
@@ -48,12 +50,14 @@ def _chosen_text(path: Path, sheets: dict[str, Any], name: str | None) -> str:
         if name not in sheets:
             raise InputError(f"{path}: has no sheet {quoted(name)}; {suggestion(name, sheets)}")
         return _text_of(path, sheets[name])
-    texts = ((title, _text_of(path, sheet)) for title, sheet in sheets.items())
+    hidden = [title for title, sheet in sheets.items() if sheet.sheet_state != "visible"]
+    shown = iter([title for title in sheets if title not in hidden])
+    texts = ((title, _text_of(path, sheets[title])) for title in shown)
     title, text = next(((title, text) for title, text in texts if text.strip()), ("", ""))
-    later = list(sheets)[list(sheets).index(title) + 1 :] if text else []
-    if others := [
-        each for each in later if any(map(any, sheets[each].iter_rows(1, 20, 1, 20, True)))
-    ]:
+    if hidden and not text:
+        cure = f"to read a hidden one ({listed(hidden)}), name it with `sheet` in the network file"
+        raise InputError(f"{path}: every sheet that is shown is empty; {cure}")
+    if others := [each for each in shown if _Survey(path, sheets[each], stop_at_value=True).values]:
         logging.getLogger(__name__).warning(
             "%s: read sheet %s and not %s; choose one with `sheet` in the network file",
             *(path, quoted(title), listed(others)),
@@ -62,6 +66,12 @@ def _chosen_text(path: Path, sheets: dict[str, Any], name: str | None) -> str:
 
 
 def _text_of(path: Path, sheet: Any) -> str:
+    if unsaved := _Survey(path, sheet).unsaved:
+        logging.getLogger(__name__).warning(
+            "%s: in sheet %s, formulas with no saved value are read as empty (%s); open the "
+            "workbook in a spreadsheet and save it again",
+            *(path, quoted(sheet.title), listed(unsaved, 3)),
+        )
     sheet.reset_dimensions()  # Many programs state them wrongly.
     text, cells = io.StringIO(), 0
     writer = csv.writer(text, lineterminator="\n")
@@ -74,6 +84,46 @@ def _text_of(path: Path, sheet: Any) -> str:
             )
         writer.writerow(map(_cell, row) if any(cell is not None for cell in row) else ())
     return text.getvalue()
+
+
+class _Survey:
+    """One pass over a sheet's XML. It refuses a row too wide for openpyxl, which holds each whole,
+    and finds the formulas with no saved value, which openpyxl takes for empty cells."""
+
+    def __init__(self, path: Path, sheet: Any, stop_at_value: bool = False) -> None:
+        self.values, self.unsaved = 0, list[str]()
+        self._path, self._row = path, "0"
+        self._cells = self._in_row = 0
+        self._cell: dict[str, str] = {}
+        self._inside, self._awaits_value = "", False
+        parser = expat.ParserCreate(namespace_separator=" ")
+        parser.StartElementHandler, parser.CharacterDataHandler = self._start, self._text
+        with sheet._get_source() as source:
+            while (data := source.read(2**16)) and not (stop_at_value and self.values):
+                parser.Parse(data)
+        self._end_cell()
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        self._inside = kind = name.rpartition(" ")[2]
+        if kind == "row":
+            self._row, self._in_row = attributes.get("r", self._row)[:20], 0
+        elif kind == "f" and name.startswith(_CELLS):
+            self._awaits_value = self._cell.get("t") != "str"  # Text may be saved as empty.
+        elif kind == "c":
+            self._end_cell()
+            self._cell, self._cells, self._in_row = attributes, self._cells + 1, self._in_row + 1
+            if self._in_row > MAX_SHEET_COLUMNS or self._cells > MAX_SHEET_CELLS:
+                limits = f"{MAX_SHEET_COLUMNS:,} columns or {MAX_SHEET_CELLS:,} cells in a sheet"
+                raise InputError(f"{self._path}:{self._row}: over the limit of {limits}; split it")
+
+    def _text(self, text: str) -> None:
+        if self._inside in ("v", "t") and text.strip():
+            self.values, self._awaits_value = self.values + 1, False
+
+    def _end_cell(self) -> None:
+        if self._awaits_value:
+            self.unsaved.append(self._cell.get("r", "?"))
+        self._awaits_value = False
 
 
 def _cell(value: Any) -> Any:
