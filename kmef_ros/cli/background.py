@@ -34,12 +34,14 @@ def in_background(work: Callable[[], _Result]) -> Callable[[], _Result]:
         except EOFError:
             return work()
         finally:
+            child.terminate()  # It is still at work if a signal has cut the wait short.
             child.join()
 
     return result
 
 
 def _answer(work: Callable[[], object], parent: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
     with suppress(Exception):
         parent.send(work())

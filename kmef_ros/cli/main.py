@@ -4,8 +4,11 @@ import argparse
 import importlib
 import logging
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NoReturn
 
 from kmef_ros.blas import use_one_thread
@@ -63,7 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.addHandler(warnings)
     try:
         args = _parse(sys.argv[1:] if argv is None else list(argv))
-        status = args.run(args)
+        with _unwinding_on_sigterm():
+            status = args.run(args)
         sys.stdout.flush()
         return status
     except InputError as error:
@@ -76,6 +80,25 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     finally:
         log.removeHandler(warnings)
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """So that drafts and scratch folders are removed, as after Ctrl-C."""
+
+    def end(number: int, _: object) -> NoReturn:
+        raise SystemExit(128 + number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, end)
+    try:
+        yield
+    finally:
+        if signal.getsignal(signal.SIGTERM) is end:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _parse(argv: list[str]) -> argparse.Namespace:
