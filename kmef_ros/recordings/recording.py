@@ -18,6 +18,7 @@ from kmef_ros.models.arrival import Arrival
 from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.files import is_bag, tables_in
 from kmef_ros.recordings.span import check_span
+from kmef_ros.recordings.spellings import warn_of_spellings, with_one_spelling
 from kmef_ros.recordings.tables.measurements import table_reader
 from kmef_ros.recordings.tables.titles import MissingColumn
 from kmef_ros.recordings.tables.truth_csv import read_truths
@@ -48,6 +49,7 @@ def read_recording(
     for each in dict.fromkeys(paths):
         if each not in skipped:
             scans += _read_folder(each, read) if os.path.isdir(each) else read(each, False)
+    scans = with_one_spelling(name, scans, network_file.network.track.label)
     if bags:
         from kmef_ros.recordings.bags.reader import read_bag  # Only a bag needs rosbags.
 
@@ -55,6 +57,7 @@ def read_recording(
             _log.warning("%s: `measurements` describes tables; for a bag, use `input`", name)
         scans += read_bag(bags, network_file, on_background, skip_unknown)
         scans = _all_with_an_arrival(scans)
+        warn_of_spellings(name, scans)
     scans.sort(key=lambda scan: scan.t)
     stamps = np.array([scan.t for scan in scans])
     check_span(

@@ -11,7 +11,7 @@ from kmef_ros.config.table_settings import MeasurementSettings
 from kmef_ros.drivers.settings import InputSettings
 from kmef_ros.geometry.axes import turn_of
 from kmef_ros.models.measurement import wrap
-from kmef_ros.recordings.tables.pose_columns import ROLL, YAW, north_turn
+from kmef_ros.recordings.tables.pose_columns import ROLL, YAW, needed_parts, north_turn
 from kmef_ros.settings.sections import Origin, Sensor
 
 
@@ -32,6 +32,16 @@ class Rows:
         parts = (getattr(self, field.name) for field in dataclasses.fields(self)[:-1])
         details = {name: column[picked] for name, column in self.details.items()}
         return Rows(*(None if part is None else part[picked] for part in parts), details=details)  # type: ignore[arg-type, misc]
+
+
+def with_known_poses(rows: Rows, sensor: Sensor, settings: MeasurementSettings) -> Rows:
+    """Without the scans whose pose is unknown, in a part that their readings depend on."""
+    if rows.poses is None or not (is_unknown := np.isinf(rows.poses)).any():
+        return rows
+    needed = needed_parts(sensor, settings.bearings == "compass")
+    lost = rows.t[is_unknown[:, needed].any(axis=1)]
+    rows = dataclasses.replace(rows, poses=np.where(is_unknown, np.nan, rows.poses))
+    return rows[~np.isin(rows.t, lost)]
 
 
 def with_our_bearings(

@@ -64,7 +64,7 @@ def _classes(table: Table) -> Array:
 
 
 def _feature(table: Table, name: str) -> Array:
-    values = table.numbers(name)
+    values = table.numbers(name, coded=np.nan)
     for row in np.flatnonzero(np.abs(values) >= MAX_MAGNITUDE)[:1]:
         raise table.cell_error(name, row, f"{values[row]:g} is too large to be a {name}")
     if name in SIZES:

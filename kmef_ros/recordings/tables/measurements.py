@@ -18,7 +18,12 @@ from kmef_ros.io.output import write_csv
 from kmef_ros.io.units import MOST_RADIANS, QUANTITY_UNITS
 from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.recordings.span import check_span, warn_of_restart, without_strays
-from kmef_ros.recordings.tables.conventions import Rows, corrected, with_our_bearings
+from kmef_ros.recordings.tables.conventions import (
+    Rows,
+    corrected,
+    with_known_poses,
+    with_our_bearings,
+)
 from kmef_ros.recordings.tables.details import DETAIL_UNITS, detail_cells, read_details
 from kmef_ros.recordings.tables.header import Header
 from kmef_ros.recordings.tables.inputs import for_table, limited_columns, warn_of_inputs
@@ -159,6 +164,7 @@ def _read(
         )
         rows = references.added(rows, name)
         rows = rows[~rows.is_empty] if share.is_wide else rows
+        rows = _placed(table, name, rows, with_known_poses(rows, sensor, settings))
         rows = with_our_bearings(rows, sensor, settings, network.origin, name in pointed)
         given[name] = {*sensor.quantities, *rows.details}
         held = for_table(inputs.get(name, ()), given[name])
@@ -232,6 +238,18 @@ def _check_times(
     rows = rows[np.argsort(t[rows], kind="stable")]
     check_span(t[rows], period, lambda index: table.place(int(rows[index])))
     return np.bincount(rows, minlength=len(t)) > 0
+
+
+def _placed(table: Table, name: str, rows: Rows, kept: Rows) -> Rows:
+    """Gives those `kept`, and counts the others."""
+    if len(lost := np.setdiff1d(rows.index, kept.index)):
+        cause = f"the pose of sensor {quoted(name)} is `missing` or impossible"
+        if not len(kept.index):
+            cure = "if the network file has that part of it, list its column under `ignore`"
+            raise table.error(int(lost[0]), f"{cause} in every row; {cure}")
+        place = table.place(int(lost[0]))
+        _log.warning("%s: %s; dropped %d of its %d rows", place, cause, len(lost), len(rows.index))
+    return kept
 
 
 def _values_of(

@@ -10,31 +10,50 @@ from kmef_ros.settings.sections import Origin
 
 
 def read_vectors(table: Table, prefix: str, *, missing: bool = False) -> Array:
-    """(rows, 3) from the columns x, y and z after a prefix, with NaN for what is not given."""
-    columns = [table.numbers(prefix + axis, missing=missing) for axis in "xyz"]
-    return to_enu(np.column_stack(columns), table.settings.axes)
+    """(rows, 3) from the columns x, y and z after a prefix, with NaN for what is not given.
+
+    Without `missing`, a row is infinite if both level parts hold a code of that setting. One
+    alone may well be a true -1.
+    """
+    axes, names = table.settings.axes, [prefix + axis for axis in "xyz"]
+    vectors = to_enu(np.column_stack([table.numbers(x, missing=missing) for x in names]), axes)
+    if table.settings.missing and not missing:
+        marked = np.column_stack([table.numbers(name, coded=np.inf) for name in names])
+        is_coded = to_enu(np.isinf(marked) * 1.0, axes) != 0
+        vectors[is_coded[:, 0] & is_coded[:, 1]] = np.inf
+    return vectors
 
 
 def read_geodetic(
     table: Table, prefix: str, origin: Origin | None, altitude: Array | float = np.nan
 ) -> Array:
-    """(rows, 3) from latitude, longitude and, where there is none, `altitude` over the origin's."""
+    """(rows, 3) from latitude, longitude and, where there is none, `altitude` over the origin's.
+
+    A row is infinite if it holds a code of `missing`, or an impossible latitude or longitude.
+    """
     for name in MOST_DEGREES:
         table.titles.require(prefix + name)
     if origin is None:
         raise table.error(
             None, f"{prefix}latitude and {prefix}longitude need an origin; {NO_ORIGIN}"
         )
-    places = np.column_stack([table.numbers(prefix + name) for name in GEODETIC_UNITS])
+    codes = zip(GEODETIC_UNITS, (np.inf, np.inf, np.nan), strict=True)
+    places = np.column_stack([table.numbers(prefix + name, coded=code) for name, code in codes])
     for column, (name, most) in zip(places.T, MOST_DEGREES.items(), strict=False):
-        for row in np.flatnonzero(np.abs(column) > most)[:1]:
-            problem = f"{column[row]:.10g} is no {name} in degrees"
-            raise table.error(int(row), f"{problem}; state its unit, or use decimal degrees")
+        is_beyond = np.isfinite(column) & (np.abs(column) > most)
+        # A few are codes or glitches, and many are in another unit.
+        if is_beyond.any() and is_beyond.sum() >= (np.abs(column[column != 0]) <= most).sum():
+            problem = f"{column[row := int(is_beyond.argmax())]:.10g} is no {name} in degrees"
+            cure = "state its unit, use decimal degrees, or list it under `missing` if it is a code"
+            raise table.error(row, f"{problem}; {cure}")
+        column[is_beyond] = np.inf
+    places[np.isinf(places[:, :2]).any(axis=1), :2] = np.inf
     for row in np.flatnonzero(np.isnan(places[:, 0]) != np.isnan(places[:, 1]))[:1]:
         raise table.error(int(row), f"give both {prefix}latitude and {prefix}longitude, or neither")
     places[:, 2] = np.where(np.isnan(places[:, 2]), origin.altitude + altitude, places[:, 2])
     is_given = is_place(origin, places)
     positions = np.full_like(places, np.nan)
+    positions[np.isinf(places[:, 0])] = np.inf
     if is_given.any():
         positions[is_given] = to_local(origin, places[is_given])
     return positions

@@ -31,12 +31,17 @@ _ENTRIES = {
 }
 COVARIANCE_UNITS = dict.fromkeys(_ENTRIES, "")
 ROLL, PITCH, YAW = 3, 4, 5  # places in `POSE_UNITS`
+_FULL_TURN = math.radians(361)  # and a little for rounding
+_MOST_CODES = 3  # in one column
 
 Pose = tuple[Array | None, Array | None, Array | None]  # a scan's position, rotation and velocity
 
 
 def read_pose_columns(table: Table, headings: str | None, origin: Origin | None) -> Array | None:
-    """(rows, 9) in the order of `POSE_UNITS` and the network's frame, or None if there are none."""
+    """(rows, 9) in the order of `POSE_UNITS` and the network's frame, or None if there are none.
+
+    An empty cell is NaN. One that says that the pose is unknown is infinite.
+    """
     if not any(name in table for name in POSE_UNITS | PLACE_UNITS):
         return None
     positions = read_vectors(table, "sensor_")
@@ -57,7 +62,7 @@ def read_covariances(table: Table) -> Array | None:
         return None
     covariances = np.empty((len(table), 3, 3))
     for name, (i, j) in _ENTRIES.items():
-        covariances[:, i, j] = covariances[:, j, i] = values = table.numbers(name)
+        covariances[:, i, j] = covariances[:, j, i] = values = table.numbers(name, coded=np.nan)
         for row in np.flatnonzero((np.abs(values) >= MAX_MAGNITUDE) | (i == j) & (values < 0))[:1]:
             problem = f"{values[row]:g} is no {'co' * (i != j)}variance; leave it empty if unknown"
             raise table.cell_error(name, row, problem)
@@ -75,13 +80,31 @@ def north_turn(origin: Origin | None, positions: Array) -> Array:
 
 def _read_angles(table: Table, headings: str | None) -> Array:
     """(rows, 3): roll, pitch and yaw of a sensor whose z is up."""
-    roll, pitch, yaw = (table.numbers(name) for name in list(POSE_UNITS)[ROLL : YAW + 1])
+    roll, pitch, yaw = (_read_angle(table, name) for name in list(POSE_UNITS)[ROLL : YAW + 1])
     start, turn = turn_of(table.settings.axes)
     if not turn and not np.isnan([roll, pitch, *[yaw] * (headings is None)]).all():
         raise table.error(None, "roll, pitch and yaw need `axes` whose z is up or down")
-    yaw = np.pi / 2 - yaw if headings == "compass" else start + turn * yaw
+    yaw = np.pi / 2 - yaw if headings == "compass" else start + (turn or 1) * yaw
     # With z down, the sensor's y is to its right, and a positive pitch lifts its nose.
     return np.column_stack([roll, -pitch if table.settings.axes[2] == "d" else pitch, yaw])
+
+
+def _read_angle(table: Table, name: str) -> Array:
+    """Beyond a full turn, a gyro's heading takes many values. A code, such as 511°, has one."""
+    angles = table.numbers(name, coded=np.inf)
+    is_beyond = np.isfinite(angles) & (np.abs(angles) > _FULL_TURN)
+    if len(np.unique(angles[is_beyond])) <= _MOST_CODES:
+        angles[is_beyond] = np.inf
+    return angles
+
+
+def needed_parts(sensor: Sensor, has_compass_bearings: bool) -> Array:
+    """(9,): which parts of a pose the sensor's readings depend on."""
+    has_angles = bool(sensor.angles) and not has_compass_bearings
+    view = sensor.field_of_view
+    is_turned = bool(has_angles or sensor.built or (view and (view.bearing or view.elevation)))
+    is_moved = bool("range_rate" in sensor.quantities or sensor.built)
+    return np.repeat([True, is_turned, is_moved], 3)
 
 
 def poses_of(sensor: Sensor, t: Array, cells: Array) -> list[Pose]:

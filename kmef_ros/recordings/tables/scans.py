@@ -136,5 +136,5 @@ def _spaced(scans: Iterable[Scan]) -> Iterator[Scan]:
 def _read_max_doppler(table: Table) -> Array | None:
     if "max_doppler" not in table:
         return None
-    values = table.numbers("max_doppler")
+    values = table.numbers("max_doppler", missing=True)
     return np.where(values < MAX_MAGNITUDE, values, np.nan)

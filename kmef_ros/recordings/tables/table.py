@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -97,6 +98,10 @@ class Table:
             return [""] * len(self)
         cells = self.texts(name)
         tidy = {cell: reading.read_label(cell) for cell in set(cells)}
+        if name != "reference":  # A sensor's name is no code.
+            tidy |= {cell: "" for cell in tidy if reading.loosely(cell) in self._codes}
+        if name == "target":
+            tidy |= {word: word for word in self._words_that_are_labels(cells, tidy)}
         return [tidy[cell] for cell in cells]
 
     def switches(self, name: str) -> Array:
@@ -112,10 +117,18 @@ class Table:
         is_absent = reading.is_absent
         return np.array([all(is_absent(self._rows[r][at]) for at in places) for r in rows], bool)
 
-    def numbers(self, name: str, column: Column | None = None, *, missing: bool = False) -> Array:
+    def numbers(
+        self,
+        name: str,
+        column: Column | None = None,
+        *,
+        missing: bool = False,
+        coded: float | None = None,
+    ) -> Array:
         """In SI, with NaN for an empty cell or an absent column.
 
         `column` stands in for the one of that name. `missing` applies the setting of that name.
+        For a column in which 0 is usual, `coded` replaces that setting's other numbers.
         """
         if column is None and name not in self:
             return np.full(len(self), np.nan)
@@ -135,19 +148,27 @@ class Table:
             raise self._cell_error(column, error.row, str(error)) from None
         if missing:
             values[np.isin(values, self.settings.missing)] = np.nan
+        elif coded is not None and self._codes:
+            values[np.isin(values, self._codes)] = coded
         if size := self._size(name, column):
             return scaled(values, size)
         if self._units[name] == "rad":
             self._refuse_degrees(name, column, values)
         return values
 
-    def times(self, *, strays: bool = False) -> Array:
-        """Column `t` in seconds. Every row has one; with `strays`, it may be far too large."""
+    def times(self, *, strays: bool = False, unused: Array | None = None) -> Array:
+        """Column `t` in seconds. With `strays`, one may be far too large.
+
+        Every row must have one, but for those marked as `unused`.
+        """
         column = self.titles.use("t")
         cells = self._cells(column)
         if "date" in self and _TIME_OF_DAY.match(cells[0]):
             days = self._cells(self.titles.use("date"))
             cells = [f"{day.strip()}T{cell.strip()}" for day, cell in zip(days, cells, strict=True)]
+        if unused is not None and not unused.all():
+            for row in np.flatnonzero(unused):  # It takes a used row's, so as to be no jump.
+                cells[row] = cells[row - 1 if row else unused.argmin()]
         if "minute" in self and squash(column.title) in ("sec", "secs"):
             problem = "the time is split into minutes and seconds; give it whole in one column, t"
             raise self.error(None, problem)
@@ -166,6 +187,31 @@ class Table:
     def warn_of_unused(self) -> None:
         """Name the columns that were not read, unless they are empty or cannot matter."""
         self.titles.warn_of_unused(lambda at: any(row[at].strip() for row in self._rows))
+
+    @cached_property
+    def _codes(self) -> list[float]:
+        return [each for each in self.settings.missing if each]
+
+    def _words_that_are_labels(self, cells: list[str], labels: Mapping[str, str]) -> list[str]:
+        """NA is how R writes no label, but a tag may be called so too. It is one among other
+        words, unless a sensor sees several of it at once."""
+        words = sorted(cell for cell in labels if cell.isalpha() and not labels[cell])
+        others = [label for label in labels.values() if label]
+        if not words or (others and all(map(reading.is_numeric, others))):
+            return []
+        parts = [self._cells(x) for name in ("t", "sensor") for x in self.titles.claims(name)]
+        seen = Counter(row for row in zip(cells, *parts, strict=True) if row[0] in words)
+        crowded = {row[0] for row, count in seen.items() if count > 1}
+        words = [word for word in words if word not in crowded]
+        if words and "" not in labels:  # With empty cells, it is those that mean no label.
+            meaning = "a label; empty those cells if it means none"
+            logging.getLogger(__name__).warning(
+                "%s: the target %s is read as %s",
+                self.place(cells.index(words[0])),
+                quoted(words[0]),
+                meaning if others else "no label; rename it if it is a tag",
+            )
+        return words if others or "" in labels else []
 
     def _likeness(
         self, required: Sequence[str], marks: Sequence[str], words: frozenset[str]

@@ -47,12 +47,13 @@ def read_truths(
         path, TRUTH_UNITS, (), marks=marks, settings=settings, section="truth", guess=_guess_titles
     )
     origin = network_file.network.origin if network_file else None
-    t = table.times(strays=True)
     states = np.hstack([_positions(table, origin, height), read_vectors(table, "v")])
     states[~(np.abs(states) < MAX_MAGNITUDE)] = np.nan
+    is_gap = np.asarray(np.isnan(states[:, :2]).any(axis=1))
+    t = table.times(strays=True, unused=is_gap)
     visible = table.switches("visible") if "visible" in table else None
     names = table.labels("target")
-    rows = np.flatnonzero(~np.isnan(states[:, :2]).any(axis=1))
+    rows = np.flatnonzero(~is_gap)
     if any(names):
         for row in [row for row in rows.tolist() if not names[row]][:1]:
             raise table.error(row, "no target is named, though other rows name theirs")
@@ -100,7 +101,7 @@ def _positions(table: Table, origin: Origin | None, height: float) -> Array:
     """(rows, 3). Titles that name a direction need no `axes`."""
     if "x" not in table and "latitude" in table:
         positions = read_geodetic(table, "", origin, 0.0 if np.isnan(height) else height)
-        positions[np.isnan(table.numbers("altitude")), 2] = np.nan
+        positions[np.isnan(table.numbers("altitude", coded=np.nan)), 2] = np.nan
         return positions
     if "x" in table or "east" not in table:
         for axis, direction in zip("xyz", table.settings.axes, strict=True):

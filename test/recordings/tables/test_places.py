@@ -101,3 +101,49 @@ def test_the_truth_may_be_in_degrees(load, tmp_path):
     expected = np.array([[0, NORTH, 2], [EAST, 0, 2]])
     assert read_truth(path, 2.0, file).position == pytest.approx(expected, abs=2e-3)
     assert "need an origin" in refusal(read_truth, path)
+
+
+@pytest.mark.parametrize(
+    ("titles", "good", "bad", "missing"),
+    [
+        ("sensor_lat,sensor_lon", "60,10", "91,181", "[]"),
+        ("sensor_lat,sensor_lon", "60,10", "60,-1", "[-1]"),
+        ("sensor_x,sensor_y", "-1,0", "-1,-1", "[0, -1]"),
+        ("sensor_x,sensor_y,sensor_yaw_deg", "0,0,0", "0,0,511", "[0]"),
+        ("sensor_x,sensor_y,sensor_yaw", "0,0,0", "0,0,999", "[999]"),
+    ],
+)
+def test_a_scan_with_a_missing_or_impossible_pose_is_dropped_and_counted(
+    load, tmp_path, caplog, titles, good, bad, missing
+):
+    rows = [f"1,5,1,{good}", f"2,5,1,{bad}", "2,7,1" + "," * len(good.split(",")), f"3,5,1,{good}"]
+    path = saved(tmp_path / "m.csv", "\n".join([f"t,range,bearing,{titles}", *rows, ""]))
+    scans = read_recording(path, load(f"{ORIGIN}{SHIP}measurements: {{missing: {missing}}}"))
+    assert [scan.t for scan in scans] == [1, 3]
+    assert (
+        'm.csv:3: the pose of sensor "ship" is `missing` or impossible; dropped 2 of' in caplog.text
+    )
+
+
+def test_a_heading_may_count_on_through_turns_but_no_row_may_do_without_one(load, tmp_path):
+    def read(headings):
+        rows = [f"{t},5,1,0,0,{each}\n" for t, each in enumerate(headings, 1)]
+        text = "t,range,bearing,sensor_x,sensor_y,sensor_yaw_deg\n" + "".join(rows)
+        return read_recording(saved(tmp_path / "m.csv", text), load(SHIP))
+
+    assert read(range(270, 900, 90))[-1].rotation[1, 0] == pytest.approx(1)
+    assert "impossible in every row" in refusal(read, [511, 511])
+
+
+def test_compass_bearings_need_no_heading(load, tmp_path):
+    text = "t,range,bearing_deg,sensor_x,sensor_y,sensor_yaw_deg\n1,5,90,0,0,30\n2,5,90,0,0,511\n"
+    file = load(SHIP + "measurements: {bearings: compass, headings: compass}")
+    known, unknown = read_recording(saved(tmp_path / "m.csv", text), file)
+    assert math.degrees(known.values[0, 1]) == pytest.approx(-60)
+    assert (unknown.rotation, unknown.values[0, 1]) == (None, pytest.approx(0))
+
+
+def test_the_truths_columns_may_end_before_the_others(load, tmp_path):
+    text = "range,t,x,y\n5,,,\n5,12:00:01,1,2\n5,12:00:02,2,2\n5,,,\n"
+    assert read_truth(saved(tmp_path / "t.csv", text)).position[:, 0].tolist() == [1, 2]
+    assert ":5: " in refusal(read_truth, saved(tmp_path / "t.csv", text[:-3] + ",3,2\n"))
