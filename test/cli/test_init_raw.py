@@ -218,3 +218,13 @@ def test_a_sonars_image_gets_a_background_and_the_view_of_its_beams(kmef):
 )
 def test_messages_that_show_next_to_nothing_still_give_a_file_that_loads(kmef, make):
     assert list(draft(kmef, sensor=make)[1].network.sensors) == ["sensor"]
+
+
+def test_a_running_networks_own_outputs_are_not_drafted_as_sensors(kmef):
+    def reading(t):
+        return m.stamped("kmef_ros/Measurement", t, quantities=["range"], values=np.array([t / 50]))
+
+    ours = {"kmef/a/footprints": radar_cloud, "kmef/a/measurement": reading}
+    draft(kmef, **ours, **{"radar/footprints": radar_cloud})
+    assert "/radar/footprints" in Path("network.yaml").read_text()
+    assert "/kmef/a/footprints" not in Path("network.yaml").read_text()

@@ -12,7 +12,7 @@ from kmef_ros.drivers.adapters import ADAPTERS
 from kmef_ros.drivers.drops import Dropped
 from kmef_ros.drivers.fixes import has_fix
 from kmef_ros.drivers.poses import IDENTITY
-from kmef_ros.drivers.settings import CAMERA, FIX, MEASUREMENT
+from kmef_ros.drivers.settings import BOXES, CAMERA, CLOUD, FIX, MEASUREMENT
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, quoted, topic_name
 from kmef_ros.models.measurement import POLAR
@@ -38,6 +38,13 @@ _SINGLE = (
     "geometry_msgs/msg/PointStamped",
     "geometry_msgs/msg/Vector3Stamped",
 )
+_OUTPUTS = {  # a node's topics whose types are those of drivers
+    BACKGROUND: CLOUD,
+    "footprints": CLOUD,
+    "detections": BOXES,
+    "radar_tracks": "radar_msgs/msg/RadarTracks",
+    "poses": "geometry_msgs/msg/PoseArray",
+}
 _LOOKED_AT = 500  # fixes at the start of a topic
 _RESTLESS = 0.25  # the share of a dense scan that changes in a second, over which the sensor moves
 
@@ -55,8 +62,9 @@ def survey_bags(paths: Sequence[Path], survey: Survey) -> None:
     """Add a sensor for each topic that has an adapter, and the topics left over."""
     with open_bag(paths) as bag:
         types = {topic.name: topic.type for topic in bag.topics if topic.count}
+        types = {topic: types[topic] for topic in types if not _is_our_output(topic, types)}
         readable = [topic for topic in sorted(types) if types[topic] in ADAPTERS]
-        if NODE_INPUT in types.values() and all(x.endswith(f"/{BACKGROUND}") for x in readable):
+        if NODE_INPUT in types.values() and not readable:
             raise InputError(f"{bag.path}: is a recorded run; use the network file of that run")
         if not readable:
             raise InputError(
@@ -91,6 +99,14 @@ def survey_bags(paths: Sequence[Path], survey: Survey) -> None:
                 "how the sensor does. Give it a `pose`, or its scenery will be tracked."
             )
         survey.sensors.append(_drafted(each, any(each is other for other in active)))
+
+
+def _is_our_output(topic: str, types: Mapping[str, str]) -> bool:
+    """In a bag of a running network. It looks like a driver's, but stands beside a node's own."""
+    node, _, ending = topic.rpartition("/")
+    beside = (kind for other, kind in types.items() if other.startswith(f"{node}/"))
+    is_alike = bool(node) and _OUTPUTS.get(ending) == types[topic]
+    return is_alike and any(kind.startswith("kmef_ros/") for kind in beside)
 
 
 def _sensors(

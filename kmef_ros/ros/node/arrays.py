@@ -20,16 +20,17 @@ _DEPTH = 10
 
 
 class Arrays:
-    """The log says why a topic is left out: its package is missing, or a driver has its name."""
+    """A topic is left out if its package is missing, or if a driver has its name."""
 
     def __init__(
         self, node: Node, name: str, frame_id: str, spacing: float, read: Iterable[str]
     ) -> None:
-        self._frame_id, self._spacing = frame_id, spacing
+        self._node, self._frame_id, self._spacing = node, frame_id, spacing
+        self._absent: dict[str, str] = {}  # why each topic is
         self._uuid_ending = uuid_ending(node.get_namespace())
         taken = {node.resolve_topic_name(each) for each in read}
         self._detections, self._radar_tracks, self._footprints = (
-            _publisher(node, kind, sensor_topic(name, ending), taken)
+            self._publisher(kind, sensor_topic(name, ending), taken)
             for kind, ending in (
                 (BOXES, "detections"),
                 ("radar_msgs/msg/RadarTracks", "radar_tracks"),
@@ -62,19 +63,24 @@ class Arrays:
         """In place of `publish`, for a step of which nothing is known."""
         self._has_paused = True
 
+    def problems(self) -> list[str]:
+        """A missing package matters once something waits for its topic."""
+        return [why for topic, why in self._absent.items() if self._node.count_subscribers(topic)]
 
-def _publisher(node: Node, type_name: str, topic: str, taken: set[str]) -> Any:
-    """On a driver's topic, DDS would refuse a second type, and the same type would feed back."""
-    if (whole := node.resolve_topic_name(topic)) in taken:
-        cure = "move the driver to another topic to get both"
-        node.get_logger().warning(f"{whole} is a sensor's input, so no tracks go there; {cure}")
-        return None
-    try:
-        kind = message_class(type_name)
-    except InputError as error:
-        node.get_logger().info(f"{whole} is not published: {error}")
-        return None
-    return node.create_publisher(kind, topic, _DEPTH)
+    def _publisher(self, type_name: str, topic: str, taken: set[str]) -> Any:
+        """On a driver's topic, DDS would refuse a second type, and the same would feed back."""
+        log = self._node.get_logger()
+        if (whole := self._node.resolve_topic_name(topic)) in taken:
+            cure = "move the driver to another topic to get both"
+            log.warning(f"{whole} is a sensor's input, so no tracks go there; {cure}")
+            return None
+        try:
+            kind = message_class(type_name)
+        except InputError as error:
+            self._absent[whole] = f"{whole} is not published: {error}"
+            log.debug(self._absent[whole])
+            return None
+        return self._node.create_publisher(kind, topic, _DEPTH)
 
 
 def _is_heard(publisher: Any) -> bool:

@@ -115,9 +115,11 @@ class Outputs:
             self._background.publish(packed_cloud(t, found, self._network.frame_id).data)
 
     def problems(self) -> list[str]:
-        if not self._left_out or not self._settings.max_labels:
-            return []
-        return [f"no pose topic for the labels {listed(self._left_out, 5)}; raise `max_labels`"]
+        found = self._arrays.problems()
+        if self._left_out and self._settings.max_labels:
+            labels = listed(self._left_out, 5)
+            found.append(f"no pose topic for the labels {labels}; raise `max_labels`")
+        return found
 
     def _is_informative(self, step: TrackSet) -> bool:
         """With no sensor looking, an empty array would say that the place is empty."""

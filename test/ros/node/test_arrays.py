@@ -71,9 +71,12 @@ def test_a_node_with_no_readings_says_that_all_is_clear_while_its_neighbour_look
 
     live.wait_for(lambda: len(clouds) >= 3, scan_nothing, every=0.1)
     assert not poses and not any(each.width for each in clouds)
+    assert "is not published" not in live.output(node)
     for package, ending in (("vision_msgs", "detections"), ("radar_msgs", "radar_tracks")):
-        said = f"/kmef/b/{ending} is not published" in live.output(node)
-        assert said == (importlib.util.find_spec(package) is None)
+        if importlib.util.find_spec(package) is None:
+            live.collect(PoseArray, f"/kmef/b/{ending}")  # The node cannot tell of which type.
+            cause = f"needs the package {package}"
+            live.wait_for(lambda cause=cause: rig.says("b", "input", cause), scan_nothing, 0.1)
 
 
 def test_a_driver_keeps_a_topic_that_has_the_name_of_an_output(live, tmp_path):
