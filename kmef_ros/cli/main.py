@@ -13,6 +13,7 @@ from typing import NoReturn
 
 from kmef_ros.blas import use_one_thread
 from kmef_ros.errors import InputError
+from kmef_ros.garbage import collect_seldom
 from kmef_ros.io.names import one_line, suggestion
 
 COMMANDS = {
@@ -59,6 +60,7 @@ class _Version(argparse.Action):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0, 1 for no result, 2 for bad input, 130 for Ctrl-C."""
     use_one_thread()
+    collect_seldom()
     if hasattr(sys.stdout, "reconfigure"):  # A name that the terminal cannot show is no error.
         sys.stdout.reconfigure(errors="backslashreplace")
     log, warnings = logging.getLogger("kmef_ros"), logging.StreamHandler()

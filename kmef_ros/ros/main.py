@@ -35,6 +35,7 @@ def _name_process(name: str) -> None:
 def main(executable: str) -> int:
     """Run the node that `create()` makes in the module of that name."""
     use_one_thread()
+    gc.disable()  # Until it runs: searching the imports would make its start a tenth slower.
     # The imports take a while, and Ctrl-C must be quiet meanwhile too.
     with stop_on_signals() as stop:
         try:
@@ -51,6 +52,7 @@ def main(executable: str) -> int:
                 _name_process(node.get_name())
                 loop.add(node)
                 gc.freeze()  # A full collection of all that is imported would take a whole step.
+                gc.enable()
                 loop.run(node.tick)
         except InputError as error:
             print(f"kmef: {error}", file=sys.stderr)
