@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtrc
 
 from kmef_ros.analysis.corrections import CLOCK, YAW, Corrections
 from kmef_ros.analysis.readings import Columns, Readings
@@ -104,7 +104,7 @@ class Unknowns:
             return 1.0
         mean = self.mean[chosen]
         distance = mean @ np.linalg.solve(self.covariance[np.ix_(chosen, chosen)], mean)
-        return float(chi2.sf(distance, chosen.sum()))
+        return float(chdtrc(chosen.sum(), max(distance, 0.0)))
 
     def are_real(self, chosen: Array) -> bool:
         return self.chance(chosen) < _CHANCE

@@ -54,6 +54,8 @@ def same_table(a: Table, b: Table) -> bool:
 
 
 def _same_state(a: Gaussian, b: Gaussian) -> bool:
+    if a.mean.equals(b.mean) and a.covariance.equals(b.covariance):
+        return True
     std = np.sqrt(a.covariance.to_array().diagonal())
     offset, change = a.mean.plus(b.mean, -1.0), a.covariance.plus(b.covariance, -1.0)
     return bool(

@@ -4,9 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
-
-from kmef_ros.arrays import Array
 from kmef_ros.benchmarks.faults.audit import Audit, Published, expect
 from kmef_ros.digests import node_id
 from kmef_ros.network.codec.entries import Entry
@@ -114,12 +111,14 @@ class Identities:
         self._shown[name] = published, clock
         self._check_withheld(published, tracker, where)
 
-    def note_places(self, published: Published, targets: Array) -> None:
+    def note_places(self, published: Published, targets: list[list[float]]) -> None:
         """Staying on one target is a matter of statistics, so this only counts."""
         for each in published.tracks.tracks:
-            distances = np.linalg.norm(targets - each.position[:2], axis=1)
-            if each.track and each.status == TrackStatus.CONFIRMED and distances.min() < _NEAR:
-                self._targets.setdefault(each.track, set()).add(int(distances.argmin()))
+            if each.track and each.status == TrackStatus.CONFIRMED:
+                place = each.position[:2].tolist()
+                distances = [math.dist(place, target) for target in targets]
+                if (least := min(distances)) < _NEAR:
+                    self._targets.setdefault(each.track, set()).add(distances.index(least))
         self._counts["on a target"] = len(self._targets)
         self._counts["moved"] = sum(len(each) > 1 for each in self._targets.values())
 

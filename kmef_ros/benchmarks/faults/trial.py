@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -51,6 +52,7 @@ class Trial:
         self._crowd = Crowd(network, targets, rng)
         prior = Prior(position=tuple(self._crowd.positions(0)[0]), position_std=5, velocity_std=1)
         self._network = replace(network, prior=prior) if targets == 1 and seed % 3 else network
+        self._places = cache(self._crowd.positions)  # Every node asks for each step's.
         self._audit = Audit(self._network)
         self._late = LateRecords(self._audit, self.counts)
         self._ids = Identities(self._network, self._audit, self.counts)
@@ -137,7 +139,7 @@ class Trial:
                 self._late.check(name, state)
             assert node.tracker is not None
             self._ids.check(published, node.tracker, tracks.t + 2 * self._faults.gone_back(name))
-            self._ids.note_places(published, self._crowd.positions(clock))
+            self._ids.note_places(published, self._places(clock).tolist())
             if not self._gossip:
                 self.counts["fused"] += state.fused
                 self.counts["fusable"] += len(self._audit.speakers(step))

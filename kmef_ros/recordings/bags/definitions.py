@@ -85,7 +85,9 @@ def _standard(release: Stores) -> Any:
     return get_typestore(release)
 
 
+@functools.lru_cache(maxsize=64)
 def _embedded(name: str, definition: Any) -> Any:
+    """Kept, since a store compiles its readers, which takes longer than reading a short bag."""
     if definition.format == MessageDefinitionFormat.MSG:
         types = get_types_from_msg(definition.data, name)
     else:
