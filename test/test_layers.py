@@ -4,9 +4,11 @@ import ast
 import re
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
+from support import UNDER_TEST
 
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
@@ -22,13 +24,16 @@ def layer_of(path):
     return path.relative_to(ROOT).with_suffix("").parts[1]
 
 
+@cache
 def imports_of(path):
+    names = []
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+            names += [alias.name.split(".") for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{path}: a relative import would hide its layer"
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+            names += [[*node.module.split("."), alias.name] for alias in node.names]
+    return names
 
 
 def rank(layer):
@@ -76,4 +81,4 @@ def test_the_core_reads_no_clock_and_no_file_and_starts_no_thread():
 @pytest.mark.parametrize("heavy", ["matplotlib", "scipy", "cvxopt", "rclpy"])
 def test_importing_the_library_leaves_heavy_packages_alone(heavy):
     code = f"import sys, kmef_ros.api; sys.exit({heavy!r} in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
+    assert subprocess.run([sys.executable, "-c", code], cwd=UNDER_TEST).returncode == 0

@@ -1,4 +1,5 @@
 import numpy as np
+from support import UNDER_TEST
 
 from kmef_ros.benchmarks.pace import pace_table, to_and_fro
 from kmef_ros.models.scan import Scan
@@ -17,7 +18,8 @@ def test_each_lap_starts_where_the_last_one_ended():
     np.testing.assert_allclose(np.diff([s.t for s in longer]), [1, 2, 0.01, 2, 1, 0.01, 1, 2])
 
 
-def test_the_recording_is_timed_once_for_each_lap_of_the_long_input(tmp_path):
+def test_the_recording_is_timed_once_for_each_lap_of_the_long_input(tmp_path, monkeypatch):
+    monkeypatch.chdir(UNDER_TEST)  # `python -m` looks there first.
     (tmp_path / "network.yaml").write_text(NETWORK)
     rows = [f"{t},radar,{20 + t},0.5" for t in range(1, 9)]
     (tmp_path / "measurements.csv").write_text("\n".join(["t,sensor,range,bearing", *rows]))

@@ -32,6 +32,7 @@ def test_another_installation_is_timed_on_the_same_scene(monkeypatch, tmp_path):
     python = tmp_path / "python"  # It runs the code under test, in spite of -I.
     python.write_text(f'#!/bin/sh\nshift\nexec "{sys.executable}" "$@"\n')
     python.chmod(0o755)
+    monkeypatch.chdir(UNDER_TEST)  # `python -m` looks there first.
     monkeypatch.setenv("PYTHONPATH", UNDER_TEST, prepend=os.pathsep)
     monkeypatch.setenv("KMEF_DATA", str(tmp_path))
     monkeypatch.setattr(speed_against, "_TURNS", 1)

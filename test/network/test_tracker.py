@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import UNDER_TEST
 from support.consensus import SETTINGS, Rig, disagreement, gap
 
 from kmef_ros.errors import InputError
@@ -188,7 +189,7 @@ def test_the_fingerprint_is_the_same_in_another_process():
         "from kmef_ros.sim.layouts import circle_network as c;"
         "from kmef_ros.settings.fingerprint import fingerprint as f; print(f(c(3))[0])"
     )
-    output = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
+    output = subprocess.check_output([sys.executable, "-c", code], cwd=UNDER_TEST)
     assert int(output) == fingerprint(circle_network(3)).digest
 
 

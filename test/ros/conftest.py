@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 from support import UNDER_TEST
@@ -15,6 +16,8 @@ def live(monkeypatch, tmp_path):
     # Without it, a field of the wrong type is silently sent as garbage.
     monkeypatch.setenv("ROS_PYTHON_CHECK_FIELDS", "1")
     monkeypatch.setenv("PYTHONPATH", UNDER_TEST, prepend=os.pathsep)
+    # `.venv/bin/pytest` is run with no activation, and building messages takes its cmake and ninja.
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
     with private_environment():
         session = Live(tmp_path)
         try:

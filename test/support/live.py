@@ -27,6 +27,8 @@ class Live:
 
     def start(self, *command, **options):
         """A process in a group of its own. It is ended, with its children, after the test."""
+        # In the checkout, `python -m` would run its sources, and not the package under test.
+        options.setdefault("cwd", self._folder)
         log = self._folder / f"process_{len(self._logs)}.log"
         with log.open("w") as output:
             process = subprocess.Popen(

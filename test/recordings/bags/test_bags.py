@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from support import drivers
+from support import UNDER_TEST, drivers
 from support import messages as m
 
 from kmef_ros.analysis.metrics import score
@@ -152,7 +152,7 @@ def test_what_is_not_a_bag_is_refused_with_the_cause(tmp_path):
 def test_rosbags_is_not_imported_until_a_bag_is_opened():
     code = "import sys; from kmef_ros.recordings.bags import reader, writer"
     code += "; exit('rosbags' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
+    assert subprocess.run([sys.executable, "-c", code], cwd=UNDER_TEST).returncode == 0
 
 
 @pytest.fixture
