@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -13,10 +14,26 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "test"))
 
 
-def pytest_configure():
-    from support.optional import skip_where_absent
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    from support.workers import start_if_worthwhile
 
+    start_if_worthwhile(config)
+
+
+def pytest_configure(config):
+    from support.optional import skip_where_absent
+    from support.workers import take_up_role
+
+    from kmef_ros.garbage import collect_seldom
+
+    collect_seldom()
     skip_where_absent()
+    take_up_role(config)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # What is imported lives to the end, so the collector need not keep searching it.
 
 
 def pytest_report_header():
