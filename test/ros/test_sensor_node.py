@@ -263,10 +263,11 @@ def test_one_node_logs_each_event_and_another_takes_over_when_it_dies(live, tmp_
     rig.agreement("ab", where=lambda track: track.status == Track.CONFIRMED)
     rig.wait_for(lambda: levels(first, "confirmed") and levels(second, "confirmed"))
     assert levels(first, "confirmed") + levels(second, "confirmed") == ["INFO", "DEBUG"]
+    # That line may come seconds after the first one on its neighbours.
+    rig.wait_for(lambda: f'"{first}" logs the tracks' in live.output(nodes[second]))
     nodes[first].terminate()
     rig.wait_for(lambda: "neighbours missing" in live.output(nodes[second]))
     live.wait_for(lambda: "INFO" in levels(second, "coasting"))
-    assert f'"{first}" logs the tracks' in live.output(nodes[second])
 
 
 def test_a_node_logs_what_it_listens_to_and_reads_its_neighbours_and_its_track(live, tmp_path):
