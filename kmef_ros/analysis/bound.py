@@ -1,7 +1,7 @@
 """Cramér-Rao bounds: how accurate any filter could be with these sensors."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,9 @@ from kmef_ros.arrays import Array
 from kmef_ros.models.measurement import DIFFERENCE
 from kmef_ros.models.scan import Scan
 from kmef_ros.settings.network import Network
+from kmef_ros.settings.sections import FieldOfView
 from kmef_ros.tracker.linearisation import COMMON
+from kmef_ros.tracker.watching import in_view
 
 _UNKNOWN = 1e8  # m² and m²/s²: the variance to start from when there is no prior
 _BLIND = 1e-10  # information in the worst direction, beside the best, that counts as none
@@ -58,8 +60,9 @@ def draw_paths(network: Network, count: int, steps: int, rng: np.random.Generato
 def static_bound(network: Network, points: ArrayLike) -> Array:
     """The least position RMSE (p,) of a target at rest at each of the points (p, 2 or 3).
 
-    It is for one scan from each sensor that has a fixed position, and is infinite where those
-    leave a direction unobserved. Range differences with no declared reference share one.
+    It is for one scan from each sensor that has a fixed position and the point in view, and is
+    infinite where those leave a direction unobserved. Range differences with no declared reference
+    share one.
     """
     system, d = System(network), network.layout.dimensions
     points = np.atleast_2d(np.asarray(points, dtype=float))[:, :d]
@@ -72,12 +75,23 @@ def static_bound(network: Network, points: ArrayLike) -> Array:
         if sensor.needs_reference and reference in (None, name):
             values[0, sensor.quantities.index(DIFFERENCE)] = np.nan
         scans.append(Scan(0.0, name, sensor.quantities, values, reference=reference))
-    information = _information(system, filter(None, map(system.observation, scans)), states)
+    observations = filter(None, map(system.observation, scans))
+    information = _information(system, observations, states, views_of(network, states[:, :d]))
     values = np.linalg.eigvalsh(information[:, :d, :d])
     observed = values[:, 0] > _BLIND * values[:, -1]
     bound = np.full(len(points), np.inf)
     bound[observed] = np.sqrt(np.sum(1 / values[observed], axis=1))
     return bound
+
+
+def views_of(network: Network, points: Array) -> dict[str, Array]:
+    """For each fixed sensor, which of the points (p, 2 or 3) it has in view."""
+    height = points[:, 2] if points.shape[1] == 3 else network.motion.height
+    return {
+        name: in_view(sensor.field_of_view or FieldOfView(), sensor.pose, points[:, :2], height)
+        for name, sensor in network.sensors.items()
+        if sensor.position is not None or sensor.built is not None
+    }
 
 
 def assumed_reference(network: Network) -> str | None:
@@ -87,20 +101,34 @@ def assumed_reference(network: Network) -> str | None:
     return next((name for name, s in fixed.items() if s.needs_reference and not s.reference), None)
 
 
-def _information(system: System, observations: Iterable[Observation], states: Array) -> Array:
-    """Hᵀ R⁻¹ H (m, n, n), summed over the observations, at each of the states (m, n)."""
+def _information(
+    system: System,
+    observations: Iterable[Observation],
+    states: Array,
+    views: Mapping[str, Array] | None = None,
+) -> Array:
+    """Hᵀ R⁻¹ H (m, n, n), summed over the observations, at each of the states (m, n).
+
+    `views` say at which of the states each sensor has the target in view.
+    """
     total = np.zeros((len(states), system.size, system.size))
     shared = defaultdict(list)
     for seen in observations:
         slopes = system.linear_reading(seen, states)[1] / seen.std[:, None]
+        if views is not None:
+            slopes[~views[seen.sensor]] = 0.0
+            if seen.reference:
+                slopes[~views[seen.reference], seen.quantities.index(DIFFERENCE)] = 0.0
         total += slopes.transpose(0, 2, 1) @ slopes
         if seen.reference:
             shared[seen.reference].append(slopes[:, seen.quantities.index(DIFFERENCE)])
     # The differences against one reference have a correlation of `COMMON` between any two.
     for rows in (np.stack(each, axis=1) for each in shared.values()):
-        count = rows.shape[1]
-        correlation = (1 - COMMON) * np.eye(count) + COMMON
-        total += rows.transpose(0, 2, 1) @ (np.linalg.inv(correlation) - np.eye(count)) @ rows
+        # For k of them, the inverse of that correlation is (I − c 11ᵀ / (1 − c + c k)) / (1 − c).
+        count = rows.shape[1] if views is None else rows.any(axis=2).sum(axis=1)[:, None, None]
+        squares, sums = rows.transpose(0, 2, 1) @ rows, rows.sum(axis=1, keepdims=True)
+        common = sums.transpose(0, 2, 1) @ sums / (1 - COMMON + COMMON * count)
+        total += COMMON * (squares - common) / (1 - COMMON)
     return total
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kmef_ros.analysis.bound import static_bound
+from kmef_ros.analysis.bound import static_bound, views_of
 from kmef_ros.analysis.pictures import track_map
 from kmef_ros.analysis.pictures.style import GREY, literal, new_figure, save
 from kmef_ros.analysis.wording import figure
@@ -29,6 +29,7 @@ class ErrorMap:
     x: Array
     y: Array
     rmse: Array
+    is_in_view: Array  # of any sensor
 
     @classmethod
     def of(
@@ -39,7 +40,9 @@ class ErrorMap:
             for low, high, count in zip(*area, (columns, rows), strict=True)
         )
         points = np.stack(np.meshgrid(x, y, [height]), axis=-1).reshape(-1, 3)
-        return cls(network, area, height, x, y, static_bound(network, points).reshape(rows, -1))
+        is_in_view = np.any(list(views_of(network, points).values()), axis=0).reshape(rows, -1)
+        rmse = static_bound(network, points).reshape(rows, -1)
+        return cls(network, area, height, x, y, rmse, is_in_view)
 
     @classmethod
     def for_text(cls, network: Network, area: Array, height: float) -> "ErrorMap":
@@ -55,12 +58,14 @@ class ErrorMap:
         levels = self._levels(len(_SHADES) - 1)
         cells = np.array(list(_SHADES))[np.searchsorted(levels, self.rmse)]
         cells[np.isinf(self.rmse)] = "?"
+        cells[~self.is_in_view] = " "
         for path in track_map.sensor_paths(self.network).values():
             if ((path[0] >= self.area[0]) & (path[0] <= self.area[1])).all():
                 x, y = path[0]
                 cells[np.abs(self.y - y).argmin(), np.abs(self.x - x).argmin()] = "S"
         key = [f"{shade} up to {level:g} m" for shade, level in zip(_SHADES, levels, strict=False)]
         key += [f"{_SHADES[len(levels)]} more", "S sensor", *["? blind"] * ("?" in cells)]
+        key += ["blank: in no view"] * (not self.is_in_view.all())
         rows = ["".join(row) for row in cells[::-1]]
         rows += [" " * len(self.x)] * (len(key) - len(rows))
         key += [""] * (len(rows) - len(key))

@@ -204,19 +204,31 @@ def check_geometry(error_map: ErrorMap) -> Iterator[Finding]:
         )
         return
     seen = rmse[np.isfinite(rmse)]
-    if len(seen) < 0.9 * rmse.size:
+    watched = int(error_map.is_in_view.sum())
+    area = "the area" if watched == rmse.size else "the area that is in view"
+    if not watched:
+        cure = "Check each `yaw` and `field_of_view`, or choose another `--area`."
+        yield Finding("warning", f"No fixed sensor has any of the area in view. {cure}")
+    elif not len(seen) and watched < rmse.size:
+        yield Finding(
+            "warning",
+            "No position can be fixed: no place is in the view of enough sensors. Turn them so "
+            "that their views overlap, or add one that measures something else.",
+        )
+    elif len(seen) < 0.9 * watched:
         yield Finding(
             "warning",
             f"The position is not observable from one scan of each fixed sensor in "
-            f"{percent(1 - len(seen) / rmse.size)} of the area. Add a sensor at another spot, or "
+            f"{percent(1 - len(seen) / watched)} of {area}. Add a sensor at another spot, or "
             "one that measures something else.",
         )
     if len(seen):
+        whole = "the area" if len(seen) == rmse.size else "the area that is not blind"
         yield Finding(
             "ok",
             f"The position is observable: one scan of each sensor gives an error of "
             f"{figure(seen.min(), 2)} m at best, and {figure(np.median(seen), 2)} m or less in "
-            "half of the area. Tracking over time does better.",
+            f"half of {whole}. Tracking over time does better.",
         )
         if _has_mirror_image(network):
             shape = "line" if network.motion.dimensions == 2 else "plane"

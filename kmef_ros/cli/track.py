@@ -34,6 +34,8 @@ examples:
   kmef track network.yaml measurements.csv -o estimates.csv --all-nodes --loss 0.3 --delay 0.03
   kmef track network.yaml measurements.csv -o estimates.csv --bandwidth 9600 --clock east=-60"""
 
+_SPARSE = 10  # steps for each scan
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = _EXAMPLES
@@ -116,6 +118,11 @@ def run(args: argparse.Namespace) -> int:
             bag_writer.check_bag_time(args.input, network.step_of(scan.t) * network.period)
     gc.freeze()  # The scans live to the end, so the collector need not keep searching them.
     diagnosis = in_background(partial(diagnose, network, scans))
+    # With stamps in a wrong unit, tracking would take a thousand times as long. So that goes first.
+    is_sparse = scans[-1].t - scans[0].t > _SPARSE * len(scans) * network.period
+    findings = diagnosis() if is_sparse else []
+    for line in lines_of(findings, args.network):
+        logging.getLogger(__name__).warning("%s", line)
     tracker: CentralFilter | SimulatedNetwork
     if args.centralized:
         warn_of_operations(args.input, scans)
@@ -133,7 +140,7 @@ def run(args: argparse.Namespace) -> int:
             rows.append(EstimateRow.of(estimate))
             if args.bag:
                 for_bag.append(estimate)
-    findings = diagnosis()
+    findings = findings if is_sparse else diagnosis()
     notes = [*drop_lines(tracker.dropped, scans)]
     if not args.centralized and (parts := len(components(network.neighbours))) > 1:
         notes.append(f"The links leave {parts} groups that track apart; see `kmef check`.")
@@ -157,7 +164,7 @@ def run(args: argparse.Namespace) -> int:
     # When a table goes down a pipe, the summary must not join it.
     is_piped = not all(each.is_file() for each in (args.output, args.events) if each)
     print(*lines, sep="\n", file=sys.stderr if is_piped else sys.stdout, flush=True)
-    for line in (*lines_of(findings, args.network), *tracker.warnings):
+    for line in (*lines_of([] if is_sparse else findings, args.network), *tracker.warnings):
         logging.getLogger(__name__).warning("%s", line)
     return 0
 

@@ -1,6 +1,7 @@
 """One topic that a sensor needs, and how its messages have fared."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,7 +27,7 @@ class Channel:
     received: int = 0
     used: int = 0
     last_arrival: float | None = None  # of a message that was no repeat
-    lag: float | None = None  # arrival less stamp, of the last scan
+    lags: deque[float] = field(default_factory=lambda: deque(maxlen=15))  # arrival less stamp
     failures: int = 0  # in a row
     cause: Dropped | None = None  # of the last failure
     warnings: Callable[[], list[str]] = field(default=list)

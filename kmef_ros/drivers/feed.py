@@ -156,7 +156,7 @@ class SensorFeed:
             if decoded.t != t:  # Its detections are from a part of the sweep.
                 return self._place(dataclasses.replace(held, decoded=decoded), now)
         scan = held.decoder.scan(decoded, pose)
-        channel.lag = held.arrival - scan.t
+        channel.lags.append(held.arrival - scan.t)
         if decoded.empty_because:
             self.refuse(channel, Dropped(decoded.empty_because))
         else:

@@ -67,8 +67,8 @@ def covered(seen: Iterable[tuple[int, int]], dimensions: int) -> int:
     return at_least[dimensions]
 
 
-def in_view(view: FieldOfView, pose: Array, points: Array, height: float) -> Array:
-    """Of points (n, 2) at that height."""
+def in_view(view: FieldOfView, pose: Array, points: Array, height: float | Array) -> Array:
+    """Of points (n, 2) at that height, or each at its own."""
     z = np.full(len(points), height)
     x, y, z = ((np.column_stack((points, z)) - pose[0]) @ pose[1:4]).T
     (near, far), (start, end), (low, high) = view.limits

@@ -61,3 +61,16 @@ def test_the_static_bound_uses_the_targets_height_and_skips_moving_sensors():
     assert static_bound(flat, [(0, 0)]) == pytest.approx(0.5 * np.sqrt(2) * 5 / 3)
     solid = ranges((1, 0, 2), (0, 1, 2), (0, 0, 0), dimensions=3)
     assert static_bound(solid, [(0, 0, 2)]) == pytest.approx(0.5 * np.sqrt(3))
+
+
+@pytest.mark.parametrize("quantity", ["range", "range_difference"])
+def test_a_sensor_adds_to_the_static_bound_only_where_it_has_the_point_in_view(quantity):
+    places = [(0, 0), (10, 0), (0, 10), (10, 10), (5, -5)]
+    sensors = {f"s{k}": Sensor(position=p, noise_std={quantity: 0.5}) for k, p in enumerate(places)}
+    short = {**sensors, "s4": replace(sensors["s4"], field_of_view=FieldOfView(range=8))}
+    four = {name: each for name, each in sensors.items() if name != "s4"}
+
+    def bound(sensors):
+        return static_bound(Network(period=1.0, sensors=sensors), [(4, 2), (4, 7)])
+
+    assert bound(short) == pytest.approx([bound(sensors)[0], bound(four)[1]])

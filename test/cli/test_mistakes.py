@@ -59,3 +59,28 @@ def test_check_does_not_call_a_layout_in_degrees_observable(kmef):
     said = kmef("check n.yaml")
     assert "0.0002 m across" in said
     assert "is observable" not in said
+
+
+def test_check_allows_for_what_each_sensor_has_in_view(kmef):
+    def check(yaw):
+        text = (
+            "period: 1\ndefaults: {noise_std: {bearing: 0.01}, field_of_view: {bearing: [-1, 1]}}"
+        )
+        places = f"a: {{position: [0, 0], yaw: {yaw}}}, b: {{position: [10, 0], yaw: {3.14 - yaw}}}"
+        Path("n.yaml").write_text(f"{text}\nsensors: {{{places}}}")
+        return " ".join(kmef("check n.yaml").split())
+
+    assert "is observable" in check(0)
+    assert "No position can be fixed" in (outwards := check(3.14))
+    assert "is observable" not in outwards
+
+
+def test_a_wrong_unit_of_time_is_named_before_the_tracking(kmef, monkeypatch):
+    simulation = anchors()
+    save(replace(simulation, scans=[replace(x, t=1000 * x.t) for x in simulation.scans]))
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("kmef_ros.sim.network.SimulatedNetwork.run", interrupt)
+    assert "only if the stamps are in ms" in kmef(TRACK, status=130)

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from kmef_ros.config.table_settings import TruthSettings
 from kmef_ros.drivers.drops import Dropped
 from kmef_ros.drivers.feed import Channel, SensorFeed
 from kmef_ros.errors import InputError
-from kmef_ros.io.names import listed
+from kmef_ros.io.names import listed, quoted
 from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.bags.bag import Bag, BagTopic, open_bag
 from kmef_ros.recordings.bags.recorded_run import OnBackground, input_topics, read_inputs
@@ -73,6 +74,7 @@ def read_bag(
         cause = "the nodes that it records had no detection" if topics else cause
         raise InputError(f"{path}: gave no reading: {cause}")
     _check_clocks(path, feeds)
+    problems += _offsets(feeds, max(network.track.late_window, network.period))
     for name, feed in feeds.items():
         del feed.dropped["not_selected"]  # Those are another sensor's, on a shared topic.
         if feed.dropped:
@@ -168,7 +170,7 @@ def _route(bag: Bag, feeds: Mapping[str, SensorFeed]) -> tuple[_Routes, list[str
 
 def _check_clocks(path: str | Path, feeds: Mapping[str, SensorFeed]) -> None:
     """The stamps may be far from the bag's clock, but only all together."""
-    lags = [(c.lag, c.topic) for feed in feeds.values() for c in feed.channels if c.lag is not None]
+    lags = [(median(c.lags), c.topic) for feed in feeds.values() for c in feed.channels if c.lags]
     if not lags:
         return
     (least, one), (most, other) = min(lags), max(lags)
@@ -177,3 +179,26 @@ def _check_clocks(path: str | Path, feeds: Mapping[str, SensorFeed]) -> None:
             f"{path}: {other} is stamped {most - least:.0f} s before {one}, on another clock; "
             "use `stamp: arrival` or `stamp_offset`"
         )
+
+
+def _offsets(feeds: Mapping[str, SensorFeed], tolerance: float) -> list[str]:
+    """Names the sensors whose stamps are further from the others' than a late reading may be.
+
+    The sensor whose clock is nearest the bag's is taken for right.
+    """
+    lags = {
+        name: min(known)
+        for name, feed in feeds.items()
+        if (known := [median(each.lags) for each in feed.channels if each.lags])
+    }
+    right = min(lags, key=lambda name: abs(lags[name]), default="")
+    groups = defaultdict(list)
+    for name, lag in lags.items():
+        if abs(ahead := lags[right] - lag) > tolerance:
+            groups[round(ahead, 1)].append(quoted(name))
+    return [
+        f"the stamps of {listed(names)} are {abs(ahead):g} s {'later' if ahead > 0 else 'earlier'} "
+        f"than those of {quoted(right)}, by the bag's clock; if that is no delay, use "
+        f"`stamp: arrival`, or add {-ahead:g} to `stamp_offset`"
+        for ahead, names in groups.items()
+    ]
