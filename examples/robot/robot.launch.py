@@ -26,12 +26,15 @@ def generate_launch_description():
     )
     # The nodes are /<robot>/kmef/left and /<robot>/kmef/right. A relative name is under
     # /<robot>/kmef, so a remapping that leaves that namespace gives a whole name.
-    group = [
-        PushRosNamespace(robot),
+    remappings = [
         SetRemap("left/points", ["/", robot, "/radar_left/points"]),
         SetRemap("right/points", ["/", robot, "/radar_right/points"]),
         SetRemap("left/poses", ["/", robot, "/people"]),
-        tracker,
+    ]
+    group = [
+        PushRosNamespace(robot),
+        # Without a group of its own, what comes next would inherit its `params_file`.
+        GroupAction([*remappings, tracker]),
         # Your drivers and your other nodes go here.
     ]
     return LaunchDescription(

@@ -102,7 +102,8 @@ def _profile_variable() -> str:
 
 def _profiles_in_use() -> list[Path]:
     """Fast DDS also reads one from the working directory."""
-    named = [os.environ[each] for each in (_FASTDDS, _FASTRTPS) if os.environ.get(each)]
+    known = dict.fromkeys((_profile_variable(), _FASTRTPS))
+    named = [os.environ[each] for each in known if os.environ.get(each)]
     return [Path(each) for each in (*named, *filter(os.path.isfile, _LOCAL_PROFILES))]
 
 

@@ -15,6 +15,7 @@ from launch.actions import (
     PushLaunchConfigurations,
 )
 from launch.launch_description import LaunchDescription
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
@@ -34,6 +35,7 @@ from kmef_ros.ros.raw_player import RawReplay
 from kmef_ros.ros.rviz import write_rviz_config
 from kmef_ros.ros.topics import NAMESPACE, absolute_namespace
 
+_SWITCHES = ("true", "false", "1", "0")
 _LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
 
 
@@ -67,17 +69,17 @@ def description(start: Callable[[Mapping[str, str]], list[Any]], *own_arguments:
 
 def is_on(given: Mapping[str, str], name: str) -> bool:
     word = given[name].lower()
-    if word not in ("true", "false", "1", "0"):
+    if word not in _SWITCHES:
         raise InputError(f'{name}:= must be true or false, not "{given[name]}"')
     return word in ("true", "1")
 
 
-def path_of(given: Mapping[str, str], name: str, must_exist: bool = True) -> Path | None:
+def path_of(given: Mapping[str, str], name: str) -> Path | None:
     """None if the argument is empty."""
     if not given[name]:
         return None
     path = Path(given[name]).expanduser()  # Not every shell expands a ~ after `:=`.
-    if must_exist and not path.exists():
+    if not path.exists():
         raise InputError(f"{name}:={given[name]}: there is no such file")
     return path
 
@@ -102,7 +104,7 @@ def network_actions(
     files = [str(parameters)] if parameters else []
     group = LaunchGroup(is_on(given, "respawn"), _log_level(given), files)
 
-    if bag := path_of(given, "record", must_exist=False):
+    if bag := _bag(given):
         group.add(record_process(file, bag, only, namespace=namespace))
     port = _view_port(given)
     if is_on(given, "view"):
@@ -125,6 +127,14 @@ def scratch_folder() -> Path:
     folder = tempfile.mkdtemp(prefix="kmef_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
+
+
+def _bag(given: Mapping[str, str]) -> Path | None:
+    """An including file may have a switch of the same name, which is handed down."""
+    word = given["record"].lower()
+    if word in ("true", "1"):
+        get_logger("kmef").warning("record:= takes the path of a new bag, so nothing is recorded")
+    return None if word in ("", *_SWITCHES) else Path(given["record"]).expanduser()
 
 
 def _log_level(given: Mapping[str, str]) -> str:

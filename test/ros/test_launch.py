@@ -169,6 +169,7 @@ def test_an_included_replay_ends_its_own_nodes_alone_and_leaks_no_default(live, 
     launch = launch_own(
         live,
         tmp_path,
+        '<arg name="record" default="false"/>'
         f'<include file="{NETWORK}"><arg name="config" value="network.yaml"/>'
         f'<arg name="replay" value="{replay}"/></include>'
         '<arg name="namespace" default="users"/>'
