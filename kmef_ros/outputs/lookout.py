@@ -12,11 +12,12 @@ class Lookout:
     """
 
     def __init__(self, period: float) -> None:
-        self._pace, self._asks_tags = Pace(period), False
+        self._pace, self._asks_tags, self._tells_of_none = Pace(period), False, False
 
     def note_scan(self, scan: Scan) -> None:
-        """Of the node's own sensor. One of tags is silent whenever no tag is near."""
-        self._asks_tags = bool(scan.labels and all(scan.labels))
+        """Of the node's own sensor. One of tags may be silent whenever no tag is near."""
+        self._tells_of_none |= not len(scan.values)
+        self._asks_tags = bool(scan.labels and all(scan.labels)) and not self._tells_of_none
 
     def note_step(self, step: TrackSet) -> None:
         if step.t < self._pace.latest:  # The clock has gone back.

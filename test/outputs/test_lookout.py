@@ -40,6 +40,9 @@ def test_a_sensor_of_tags_looks_while_it_is_silent():
     assert looking(lookout, range(3), ()) == []
     lookout.note_scan(scan.labelled("7"))
     assert looking(lookout, range(3), ()) == [0, 1, 2]
+    lookout.note_scan(Scan(0, "a", ("range",), np.empty((0, 1))))  # So its silence is no news.
+    lookout.note_scan(scan.labelled("7"))
+    assert looking(lookout, range(3), ()) == []
 
 
 def test_over_a_slow_link_a_neighbour_looks_for_as_long_as_it_watches_a_zone():
