@@ -57,7 +57,12 @@ def _chosen_text(path: Path, sheets: dict[str, Any], name: str | None) -> str:
     if hidden and not text:
         cure = f"to read a hidden one ({listed(hidden)}), name it with `sheet` in the network file"
         raise InputError(f"{path}: every sheet that is shown is empty; {cure}")
-    if others := [each for each in shown if _Survey(path, sheets[each], stop_at_value=True).values]:
+    passed = [
+        each for each in list(sheets)[: list(sheets).index(title) if text else 0] if each in hidden
+    ]
+    if others := [
+        each for each in (*passed, *shown) if _Survey(path, sheets[each], stop_at_value=True).values
+    ]:
         logging.getLogger(__name__).warning(
             "%s: read sheet %s and not %s; choose one with `sheet` in the network file",
             *(path, quoted(title), listed(others)),

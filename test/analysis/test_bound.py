@@ -9,6 +9,7 @@ from support.linear import linear_case
 from kmef_ros.analysis.bound import draw_paths, posterior_bound, static_bound
 from kmef_ros.analysis.system import System
 from kmef_ros.api import Motion, Network, Sensor, simulate
+from kmef_ros.settings.sections import FieldOfView
 
 
 def ranges(*places, **motion):

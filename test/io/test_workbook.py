@@ -36,9 +36,10 @@ def rewrite(path, old, new):
 
 def test_a_hidden_sheet_is_read_only_by_its_name(book, caplog):
     path = book(hidden=["old"], old=[["a", 1]], log=[["b", 2]])
-    assert read_sheet(path, None) == "b,2\n"
     assert read_sheet(path, "old") == "a,1\n"
     assert not caplog.text
+    assert read_sheet(path, None) == "b,2\n"
+    assert 'read sheet "log" and not old' in caplog.text
     path = book(hidden=["old"], old=[["a", 1]], log=[])
     assert "to read a hidden one (old)" in refusal(read_sheet, path, None)
 

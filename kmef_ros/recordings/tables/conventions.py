@@ -34,11 +34,11 @@ class Rows:
         return Rows(*(None if part is None else part[picked] for part in parts), details=details)  # type: ignore[arg-type, misc]
 
 
-def with_known_poses(rows: Rows, sensor: Sensor, settings: MeasurementSettings) -> Rows:
+def with_known_poses(rows: Rows, sensor: Sensor, has_compass_bearings: bool) -> Rows:
     """Without the scans whose pose is unknown, in a part that their readings depend on."""
     if rows.poses is None or not (is_unknown := np.isinf(rows.poses)).any():
         return rows
-    needed = needed_parts(sensor, settings.bearings == "compass")
+    needed = needed_parts(sensor, has_compass_bearings)
     lost = rows.t[is_unknown[:, needed].any(axis=1)]
     rows = dataclasses.replace(rows, poses=np.where(is_unknown, np.nan, rows.poses))
     return rows[~np.isin(rows.t, lost)]

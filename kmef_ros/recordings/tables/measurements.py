@@ -18,6 +18,7 @@ from kmef_ros.io.output import write_csv
 from kmef_ros.io.units import MOST_RADIANS, QUANTITY_UNITS
 from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.recordings.span import check_span, warn_of_restart, without_strays
+from kmef_ros.recordings.tables.cells import loosely
 from kmef_ros.recordings.tables.conventions import (
     Rows,
     corrected,
@@ -137,9 +138,11 @@ def _read(
     if pointed and is_in_folder:
         check_is_no_truth(table, min(pointed))
     t = table.times(strays=True)
-    labels = np.array(table.labels("target"), object) if "target" in table else None
+    labels = _labels_of(table) if "target" in table else None
     is_kept = _check_times(table, t, shares, labels, network.period)
-    poses = read_pose_columns(table, settings.headings, network.origin)
+    poses = read_pose_columns(
+        table, settings.headings, network.origin, [each.rows for each in shares.values()]
+    )
     references = References(table, network, names, skip_unknown)
     inputs = {name: file.inputs.get(name, ()) for name in shares if settings.as_input is not False}
     limited = {name: limited_columns(inputs.get(name, ())) for name in shares}
@@ -164,7 +167,8 @@ def _read(
         )
         rows = references.added(rows, name)
         rows = rows[~rows.is_empty] if share.is_wide else rows
-        rows = _placed(table, name, rows, with_known_poses(rows, sensor, settings))
+        by_compass = settings.bearings == "compass" and name not in pointed
+        rows = _placed(table, name, rows, with_known_poses(rows, sensor, by_compass))
         rows = with_our_bearings(rows, sensor, settings, network.origin, name in pointed)
         given[name] = {*sensor.quantities, *rows.details}
         held = for_table(inputs.get(name, ()), given[name])
@@ -238,6 +242,19 @@ def _check_times(
     rows = rows[np.argsort(t[rows], kind="stable")]
     check_span(t[rows], period, lambda index: table.place(int(rows[index])))
     return np.bincount(rows, minlength=len(t)) > 0
+
+
+def _labels_of(table: Table) -> Array:
+    """A number of `missing` is no label, except for 0, with which many count their tags."""
+    labels = np.array(table.labels("target"), object)
+    codes = {each for each in table.settings.missing if each}
+    for label in sorted(each for each in set(labels) if loosely(each) in codes):
+        place = table.place(int((labels == label).argmax()))
+        _log.warning(
+            "%s: the target %s is under `missing`, so it is no label", place, quoted(label)
+        )
+        labels[labels == label] = ""
+    return labels
 
 
 def _placed(table: Table, name: str, rows: Rows, kept: Rows) -> Rows:

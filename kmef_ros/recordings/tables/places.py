@@ -1,5 +1,7 @@
 """Reads positions from a table, in the file's own axes or in degrees, into the network's frame."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from kmef_ros.arrays import Array
@@ -9,18 +11,19 @@ from kmef_ros.recordings.tables.table import Table
 from kmef_ros.settings.sections import Origin
 
 
-def read_vectors(table: Table, prefix: str, *, missing: bool = False) -> Array:
+def read_vectors(
+    table: Table, prefix: str, *, missing: bool = False, groups: Sequence[Array] = ()
+) -> Array:
     """(rows, 3) from the columns x, y and z after a prefix, with NaN for what is not given.
 
-    Without `missing`, a row is infinite if both level parts hold a code of that setting. One
-    alone may well be a true -1.
+    Without `missing`, x and y are infinite if either is a code. See `Table.numbers`.
     """
-    axes, names = table.settings.axes, [prefix + axis for axis in "xyz"]
-    vectors = to_enu(np.column_stack([table.numbers(x, missing=missing) for x in names]), axes)
-    if table.settings.missing and not missing:
-        marked = np.column_stack([table.numbers(name, coded=np.inf) for name in names])
-        is_coded = to_enu(np.isinf(marked) * 1.0, axes) != 0
-        vectors[is_coded[:, 0] & is_coded[:, 1]] = np.inf
+    columns = [
+        table.numbers(prefix + axis, missing=missing, coded=np.inf, groups=groups) for axis in "xyz"
+    ]
+    vectors = to_enu(np.column_stack(columns), table.settings.axes)
+    vectors[np.isinf(vectors[:, 2]), 2] = np.nan
+    vectors[np.isinf(vectors[:, :2]).any(axis=1), :2] = np.inf
     return vectors
 
 

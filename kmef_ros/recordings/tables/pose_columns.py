@@ -1,6 +1,7 @@
 """The columns of a measurement CSV that say where a moving sensor was."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from kmef_ros.geometry.geodesy import GEODETIC_UNITS, local_axes
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import rotation_matrix
 from kmef_ros.models.scan import Scan
+from kmef_ros.recordings.tables.codes import are_impossible_angles
 from kmef_ros.recordings.tables.places import read_geodetic, read_vectors
 from kmef_ros.recordings.tables.table import Table
 from kmef_ros.settings.sections import Origin, Sensor
@@ -31,29 +33,30 @@ _ENTRIES = {
 }
 COVARIANCE_UNITS = dict.fromkeys(_ENTRIES, "")
 ROLL, PITCH, YAW = 3, 4, 5  # places in `POSE_UNITS`
-_FULL_TURN = math.radians(361)  # and a little for rounding
-_MOST_CODES = 3  # in one column
 
 Pose = tuple[Array | None, Array | None, Array | None]  # a scan's position, rotation and velocity
 
 
-def read_pose_columns(table: Table, headings: str | None, origin: Origin | None) -> Array | None:
+def read_pose_columns(
+    table: Table, headings: str | None, origin: Origin | None, sensors: Sequence[Array]
+) -> Array | None:
     """(rows, 9) in the order of `POSE_UNITS` and the network's frame, or None if there are none.
 
-    An empty cell is NaN. One that says that the pose is unknown is infinite.
+    An empty cell is NaN. One that says that the pose is unknown is infinite. `sensors` has each
+    one's rows.
     """
     if not any(name in table for name in POSE_UNITS | PLACE_UNITS):
         return None
-    positions = read_vectors(table, "sensor_")
+    positions = read_vectors(table, "sensor_", groups=sensors)
     for row in np.flatnonzero(np.isnan(positions[:, 0]) != np.isnan(positions[:, 1]))[:1]:
         raise table.error(int(row), "give both sensor_x and sensor_y, or neither")
-    angles = _read_angles(table, headings)
+    angles = _read_angles(table, headings, sensors)
     has_degrees = "sensor_latitude" in table or "sensor_longitude" in table
     if is_geodetic := has_degrees and "sensor_x" not in table:
         positions = read_geodetic(table, "sensor_", origin, positions[:, 2])
     if is_geodetic or headings == "compass":
         angles[:, 2] += north_turn(origin, positions)
-    return np.hstack([positions, angles, read_vectors(table, "sensor_v")])
+    return np.hstack([positions, angles, read_vectors(table, "sensor_v", groups=sensors)])
 
 
 def read_covariances(table: Table) -> Array | None:
@@ -78,9 +81,11 @@ def north_turn(origin: Origin | None, positions: Array) -> Array:
     return turns
 
 
-def _read_angles(table: Table, headings: str | None) -> Array:
+def _read_angles(table: Table, headings: str | None, sensors: Sequence[Array]) -> Array:
     """(rows, 3): roll, pitch and yaw of a sensor whose z is up."""
-    roll, pitch, yaw = (_read_angle(table, name) for name in list(POSE_UNITS)[ROLL : YAW + 1])
+    roll, pitch, yaw = (
+        _read_angle(table, name, sensors) for name in list(POSE_UNITS)[ROLL : YAW + 1]
+    )
     start, turn = turn_of(table.settings.axes)
     if not turn and not np.isnan([roll, pitch, *[yaw] * (headings is None)]).all():
         raise table.error(None, "roll, pitch and yaw need `axes` whose z is up or down")
@@ -89,12 +94,10 @@ def _read_angles(table: Table, headings: str | None) -> Array:
     return np.column_stack([roll, -pitch if table.settings.axes[2] == "d" else pitch, yaw])
 
 
-def _read_angle(table: Table, name: str) -> Array:
-    """Beyond a full turn, a gyro's heading takes many values. A code, such as 511°, has one."""
-    angles = table.numbers(name, coded=np.inf)
-    is_beyond = np.isfinite(angles) & (np.abs(angles) > _FULL_TURN)
-    if len(np.unique(angles[is_beyond])) <= _MOST_CODES:
-        angles[is_beyond] = np.inf
+def _read_angle(table: Table, name: str, sensors: Sequence[Array]) -> Array:
+    angles = table.numbers(name, coded=np.inf, groups=sensors)
+    for rows in sensors:
+        angles[rows[are_impossible_angles(angles[rows])]] = np.inf
     return angles
 
 

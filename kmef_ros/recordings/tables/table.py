@@ -17,6 +17,7 @@ from kmef_ros.io.names import from_cell, listed, quoted
 from kmef_ros.io.units import MOST_RADIANS, scaled, size_of, squash, stated_size, units_like
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.recordings.tables import cells as reading
+from kmef_ros.recordings.tables.codes import are_codes
 from kmef_ros.recordings.tables.grid import Grid, Row
 from kmef_ros.recordings.tables.header import TIME_PARTS, Column, Header
 from kmef_ros.recordings.tables.titles import MissingColumn, Titles
@@ -98,8 +99,6 @@ class Table:
             return [""] * len(self)
         cells = self.texts(name)
         tidy = {cell: reading.read_label(cell) for cell in set(cells)}
-        if name != "reference":  # A sensor's name is no code.
-            tidy |= {cell: "" for cell in tidy if reading.loosely(cell) in self._codes}
         if name == "target":
             tidy |= {word: word for word in self._words_that_are_labels(cells, tidy)}
         return [tidy[cell] for cell in cells]
@@ -124,11 +123,13 @@ class Table:
         *,
         missing: bool = False,
         coded: float | None = None,
+        groups: Sequence[Array] = (),
     ) -> Array:
         """In SI, with NaN for an empty cell or an absent column.
 
         `column` stands in for the one of that name. `missing` applies the setting of that name.
-        For a column in which 0 is usual, `coded` replaces that setting's other numbers.
+        In a column where any number may be true, `coded` replaces those of that setting which are
+        out of place, within each of the `groups` of rows.
         """
         if column is None and name not in self:
             return np.full(len(self), np.nan)
@@ -148,8 +149,9 @@ class Table:
             raise self._cell_error(column, error.row, str(error)) from None
         if missing:
             values[np.isin(values, self.settings.missing)] = np.nan
-        elif coded is not None and self._codes:
-            values[np.isin(values, self._codes)] = coded
+        elif coded is not None and self.settings.missing:
+            for rows in groups or [np.arange(len(self))]:
+                values[rows[are_codes(values[rows], self.settings.missing)]] = coded
         if size := self._size(name, column):
             return scaled(values, size)
         if self._units[name] == "rad":
@@ -188,30 +190,22 @@ class Table:
         """Name the columns that were not read, unless they are empty or cannot matter."""
         self.titles.warn_of_unused(lambda at: any(row[at].strip() for row in self._rows))
 
-    @cached_property
-    def _codes(self) -> list[float]:
-        return [each for each in self.settings.missing if each]
-
     def _words_that_are_labels(self, cells: list[str], labels: Mapping[str, str]) -> list[str]:
         """NA is how R writes no label, but a tag may be called so too. It is one among other
         words, unless a sensor sees several of it at once."""
-        words = sorted(cell for cell in labels if cell.isalpha() and not labels[cell])
-        others = [label for label in labels.values() if label]
-        if not words or (others and all(map(reading.is_numeric, others))):
+        words = sorted(cell for cell in labels if cell.lower() in ("na", "none"))
+        if not words or all(reading.is_numeric(label) for label in labels.values() if label):
             return []
         parts = [self._cells(x) for name in ("t", "sensor") for x in self.titles.claims(name)]
         seen = Counter(row for row in zip(cells, *parts, strict=True) if row[0] in words)
         crowded = {row[0] for row, count in seen.items() if count > 1}
         words = [word for word in words if word not in crowded]
-        if words and "" not in labels:  # With empty cells, it is those that mean no label.
-            meaning = "a label; empty those cells if it means none"
+        for word in words:
             logging.getLogger(__name__).warning(
-                "%s: the target %s is read as %s",
-                self.place(cells.index(words[0])),
-                quoted(words[0]),
-                meaning if others else "no label; rename it if it is a tag",
+                "%s: the target %s is read as a label; empty those cells if it means none",
+                *(self.place(cells.index(word)), quoted(word)),
             )
-        return words if others or "" in labels else []
+        return words
 
     def _likeness(
         self, required: Sequence[str], marks: Sequence[str], words: frozenset[str]

@@ -1,5 +1,6 @@
 """The truth CSV: `t,x,y`, and perhaps `z`, `vx,vy,vz`, `target` and `visible`."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -101,6 +102,11 @@ def _positions(table: Table, origin: Origin | None, height: float) -> Array:
     """(rows, 3). Titles that name a direction need no `axes`."""
     if "x" not in table and "latitude" in table:
         positions = read_geodetic(table, "", origin, 0.0 if np.isnan(height) else height)
+        if len(lost := np.flatnonzero(np.isinf(positions[:, 0]))):
+            logging.getLogger(__name__).warning(
+                "%s: the place is `missing` or impossible; dropped %d of %d rows",
+                *(table.place(int(lost[0])), len(lost), len(table)),
+            )
         positions[np.isnan(table.numbers("altitude", coded=np.nan)), 2] = np.nan
         return positions
     if "x" in table or "east" not in table:

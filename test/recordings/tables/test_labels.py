@@ -29,10 +29,11 @@ def labels_of(tmp_path):
     ("rows", "labels", "warning"),
     [
         ("1,a,NA 2,a,JB", ["NA", "JB"], '"NA" is read as a label'),
-        ("1,a,None 2,a,", ["None", ""], ""),
+        ("1,a,None 2,a,", ["", ""], ""),
+        ("1,a,NaN 2,a,JB", ["", "JB"], ""),
         ("1,a,NA 2,a,17", ["", "17"], ""),
         ("1,a,NA 1,a,NA 2,a,JB", ["", "", "JB"], ""),
-        ("1,a,NA 2,a,NA", ["", ""], '"NA" is read as no label'),
+        ("1,a,NA 2,a,NA", ["", ""], ""),
         ("1,a,#N/A 2,a,JB", ["", "JB"], ""),
     ],
 )

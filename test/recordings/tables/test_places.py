@@ -109,6 +109,7 @@ def test_the_truth_may_be_in_degrees(load, tmp_path):
         ("sensor_lat,sensor_lon", "60,10", "91,181", "[]"),
         ("sensor_lat,sensor_lon", "60,10", "60,-1", "[-1]"),
         ("sensor_x,sensor_y", "-1,0", "-1,-1", "[0, -1]"),
+        ("sensor_x,sensor_y", "3,4", "-9999,4", "[-9999]"),
         ("sensor_x,sensor_y,sensor_yaw_deg", "0,0,0", "0,0,511", "[0]"),
         ("sensor_x,sensor_y,sensor_yaw", "0,0,0", "0,0,999", "[999]"),
     ],
@@ -132,7 +133,22 @@ def test_a_heading_may_count_on_through_turns_but_no_row_may_do_without_one(load
         return read_recording(saved(tmp_path / "m.csv", text), load(SHIP))
 
     assert read(range(270, 900, 90))[-1].rotation[1, 0] == pytest.approx(1)
+    assert [len(read(each)) for each in ([405] * 3, range(0, 720, 90), [340, 350, 511])] == [
+        3,
+        8,
+        2,
+    ]
     assert "impossible in every row" in refusal(read, [511, 511])
+
+
+def test_a_pose_may_pass_through_a_number_of_missing_or_stay_there(load, tmp_path, caplog):
+    rows = [f"{t},a,5,1,-1,-1,2,{t - 3}\n{t},b,5,1,7,7,-9999,0\n" for t in range(1, 5)]
+    text = "t,sensor,range,bearing,sensor_x,sensor_y,sensor_z,sensor_yaw_deg\n" + "".join(rows)
+    sensors = SHIP.replace("sensors: {ship: ", "sensors: {a: {}, b: {}}\ndefaults: ")[:-2]
+    file = load(sensors + "\nmeasurements: {missing: [0, -1, -9999]}")
+    scans = read_recording(saved(tmp_path / "m.csv", text), file)
+    assert [scan.position.tolist() for scan in scans] == [[-1, -1, 2], [7, 7, 0]] * 4
+    assert not caplog.text
 
 
 def test_compass_bearings_need_no_heading(load, tmp_path):
