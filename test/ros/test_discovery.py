@@ -3,6 +3,7 @@
 import os
 import socket
 from contextlib import ExitStack, suppress
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,7 @@ from kmef_ros.ros.domain import slot_port
 
 PROFILES = Path(__file__).resolve().parents[2] / "config" / "middleware"
 VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
+IS_KILTED = int(metadata.version("rclpy").partition(".")[0]) >= 9  # Jazzy knows only the second.
 LOCALHOST = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 
 
@@ -76,7 +78,8 @@ def test_a_users_profile_is_kept_and_what_it_hides_names_the_cause(crowded, monk
         ({**LOCALHOST, "ROS_STATIC_PEERS": "north"}, None),
         ({**LOCALHOST, "ROS_DISCOVERY_SERVER": "north"}, None),
         ({**LOCALHOST, "FASTDDS_BUILTIN_TRANSPORTS": "LARGE_DATA"}, None),
-        *(({**LOCALHOST, name: "own.xml"}, None) for name in VARIABLES),
+        ({**LOCALHOST, VARIABLES[0]: "own.xml"}, None if IS_KILTED else "fastdds_localhost.xml"),
+        ({**LOCALHOST, VARIABLES[1]: "own.xml"}, None),
     ],
 )
 def test_a_profile_is_picked_only_for_traffic_within_one_computer(monkeypatch, settings, profile):

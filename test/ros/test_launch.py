@@ -108,10 +108,12 @@ def test_the_network_launch_file_plays_a_bags_own_messages(live, tmp_path):
     m.record(tmp_path / "bag", [(t, "/range", m.single_range(t, 4.5)) for t in (10, 10.5, 11)])
     ranges = live.collect(Range, "/range")
     words = ["network.launch.py", "config:=network.yaml", "replay:=bag", "raw:=true"]
-    launch = live.start("ros2", "launch", "kmef_ros", *words, cwd=tmp_path)
-    assert live.finish(launch) == 0
+    # It loops, since DDS may take longer to match this test's node than the bag lasts.
+    launch = live.start("ros2", "launch", "kmef_ros", *words, "loop:=true", cwd=tmp_path)
+    live.wait_for(lambda: ranges and "first reading: range 4.5" in live.output(launch))
     assert ranges[-1].range == 4.5
-    assert "first reading: range 4.5" in live.output(launch)
+    launch.send_signal(signal.SIGINT)
+    assert live.finish(launch) == 0
 
 
 def test_two_robots_of_the_example_each_track_what_their_own_radars_see(live, tmp_path):
