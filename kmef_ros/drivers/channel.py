@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from statistics import median
 from typing import Any
 
 from kmef_ros.drivers.drops import Dropped
@@ -31,6 +32,11 @@ class Channel:
     failures: int = 0  # in a row
     cause: Dropped | None = None  # of the last failure
     warnings: Callable[[], list[str]] = field(default=list)
+
+    @property
+    def lag(self) -> float | None:
+        """The usual one of its latest scans, which a stray stamp does not move."""
+        return median(self.lags) if self.lags else None
 
     @property
     def repeating(self) -> bool:

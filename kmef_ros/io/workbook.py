@@ -6,6 +6,7 @@ import io
 import logging
 import warnings
 import zipfile
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
@@ -57,9 +58,7 @@ def _chosen_text(path: Path, sheets: dict[str, Any], name: str | None) -> str:
     if hidden and not text:
         cure = f"to read a hidden one ({listed(hidden)}), name it with `sheet` in the network file"
         raise InputError(f"{path}: every sheet that is shown is empty; {cure}")
-    passed = [
-        each for each in list(sheets)[: list(sheets).index(title) if text else 0] if each in hidden
-    ]
+    passed = [each for each in takewhile(lambda each: each != title, sheets) if each in hidden]
     if others := [
         each for each in (*passed, *shown) if _Survey(path, sheets[each], stop_at_value=True).values
     ]:

@@ -5,6 +5,7 @@ import re
 import zlib
 from collections.abc import Iterable
 
+from kmef_ros.drivers.settings import BOXES, CLOUD
 from kmef_ros.io.names import topic_name
 from kmef_ros.tracker.estimate import Estimate, TrackStatus
 
@@ -16,6 +17,12 @@ STATUS_CODES = {
     TrackStatus.LOST: 3,
 }
 ESTABLISHED = (TrackStatus.CONFIRMED, TrackStatus.COASTING)
+# A node's topics that hold all tracks in another package's message, with their types.
+STANDARD_TOPICS = {
+    "detections": BOXES,
+    "radar_tracks": "radar_msgs/msg/RadarTracks",
+    "footprints": CLOUD,
+}
 # The fields of the .msg files, for a bag that is written where they are not built.
 OUTPUT_LAYOUTS = {
     "kmef_ros/msg/Tracks": (

@@ -8,6 +8,7 @@ never meet. Cyclone DDS does not let such a process start. config/middleware/ ra
 import os
 import re
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -87,6 +88,7 @@ def _has_peers() -> bool:
     return is_heeded and bool(os.environ.get("ROS_STATIC_PEERS"))
 
 
+@cache
 def _rclpy_version() -> int:
     """Not ROS_DISTRO, which the wheels do not set. It is 0 if unknown, so nothing is changed."""
     try:

@@ -7,12 +7,21 @@ from xml.etree.ElementTree import Element, SubElement
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.drivers.feed import SensorFeed
 from kmef_ros.io.names import topic_name
+from kmef_ros.outputs.tracks import STANDARD_TOPICS
 from kmef_ros.ros.processes import RECORDER, RUNNER, VIEW, VIEWER
 from kmef_ros.ros.topics import BURST, DIAGNOSTICS, MARKERS, TRUTH, TRUTHS, sensor_topic
 
 _TRACKS = ("tracks", "objects", "poses", "track", "pose", "odometry", "fix", "events", "zones")
-_ARRAYS = ("detections", "radar_tracks", "footprints")
-_OUTPUTS = ("evidence", "consensus", *_TRACKS, *_ARRAYS, "scan", "background", "health", "input")
+_OUTPUTS = (
+    "evidence",
+    "consensus",
+    *_TRACKS,
+    *STANDARD_TOPICS,
+    "scan",
+    "background",
+    "health",
+    "input",
+)
 _LABELS = "target_*/pose"
 _DRAWN = ("scan", "track", "objects")  # by the viewer
 _SHOWN = ("scan", "objects", "events", "zones", "background", "health")  # by the view

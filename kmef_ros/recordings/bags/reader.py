@@ -6,7 +6,6 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 
@@ -170,7 +169,7 @@ def _route(bag: Bag, feeds: Mapping[str, SensorFeed]) -> tuple[_Routes, list[str
 
 def _check_clocks(path: str | Path, feeds: Mapping[str, SensorFeed]) -> None:
     """The stamps may be far from the bag's clock, but only all together."""
-    lags = [(median(c.lags), c.topic) for feed in feeds.values() for c in feed.channels if c.lags]
+    lags = [(c.lag, c.topic) for feed in feeds.values() for c in feed.channels if c.lag is not None]
     if not lags:
         return
     (least, one), (most, other) = min(lags), max(lags)
@@ -189,7 +188,7 @@ def _offsets(feeds: Mapping[str, SensorFeed], tolerance: float) -> list[str]:
     lags = {
         name: min(known)
         for name, feed in feeds.items()
-        if (known := [median(each.lags) for each in feed.channels if each.lags])
+        if (known := [each.lag for each in feed.channels if each.lag is not None])
     }
     right = min(lags, key=lambda name: abs(lags[name]), default="")
     groups = defaultdict(list)

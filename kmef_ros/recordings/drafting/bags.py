@@ -12,10 +12,11 @@ from kmef_ros.drivers.adapters import ADAPTERS
 from kmef_ros.drivers.drops import Dropped
 from kmef_ros.drivers.fixes import has_fix
 from kmef_ros.drivers.poses import IDENTITY
-from kmef_ros.drivers.settings import BOXES, CAMERA, CLOUD, FIX, MEASUREMENT
+from kmef_ros.drivers.settings import CAMERA, CLOUD, FIX, MEASUREMENT
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, quoted, topic_name
 from kmef_ros.models.measurement import POLAR
+from kmef_ros.outputs.tracks import STANDARD_TOPICS
 from kmef_ros.recordings.bags.bag import Bag, open_bag
 from kmef_ros.recordings.bags.node_input import BACKGROUND, NODE_INPUT
 from kmef_ros.recordings.drafting.placement import Place, Placer, sibling
@@ -38,13 +39,8 @@ _SINGLE = (
     "geometry_msgs/msg/PointStamped",
     "geometry_msgs/msg/Vector3Stamped",
 )
-_OUTPUTS = {  # a node's topics whose types are those of drivers
-    BACKGROUND: CLOUD,
-    "footprints": CLOUD,
-    "detections": BOXES,
-    "radar_tracks": "radar_msgs/msg/RadarTracks",
-    "poses": "geometry_msgs/msg/PoseArray",
-}
+# A node's topics whose types are those of drivers.
+_OUTPUTS = {**STANDARD_TOPICS, BACKGROUND: CLOUD, "poses": "geometry_msgs/msg/PoseArray"}
 _LOOKED_AT = 500  # fixes at the start of a topic
 _RESTLESS = 0.25  # the share of a dense scan that changes in a second, over which the sensor moves
 

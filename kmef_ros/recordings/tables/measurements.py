@@ -259,7 +259,8 @@ def _labels_of(table: Table) -> Array:
 
 def _placed(table: Table, name: str, rows: Rows, kept: Rows) -> Rows:
     """Gives those `kept`, and counts the others."""
-    if len(lost := np.setdiff1d(rows.index, kept.index)):
+    if len(kept.index) < len(rows.index):
+        lost = np.setdiff1d(rows.index, kept.index)
         cause = f"the pose of sensor {quoted(name)} is `missing` or impossible"
         if not len(kept.index):
             cure = "if the network file has that part of it, list its column under `ignore`"

@@ -89,7 +89,7 @@ def _read_angles(table: Table, headings: str | None, sensors: Sequence[Array]) -
     start, turn = turn_of(table.settings.axes)
     if not turn and not np.isnan([roll, pitch, *[yaw] * (headings is None)]).all():
         raise table.error(None, "roll, pitch and yaw need `axes` whose z is up or down")
-    yaw = np.pi / 2 - yaw if headings == "compass" else start + (turn or 1) * yaw
+    yaw = np.pi / 2 - yaw if headings == "compass" else start + turn * yaw
     # With z down, the sensor's y is to its right, and a positive pitch lifts its nose.
     return np.column_stack([roll, -pitch if table.settings.axes[2] == "d" else pitch, yaw])
 

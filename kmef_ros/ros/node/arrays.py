@@ -7,11 +7,11 @@ import numpy as np
 from rclpy.node import Node
 
 from kmef_ros.arrays import Array
-from kmef_ros.drivers.settings import BOXES, CLOUD
 from kmef_ros.errors import InputError
 from kmef_ros.outputs.footprints import footprints
 from kmef_ros.outputs.packed import packed_cloud, packed_detections, packed_radar_tracks
 from kmef_ros.outputs.radar_codes import uuid_ending
+from kmef_ros.outputs.tracks import STANDARD_TOPICS
 from kmef_ros.ros.node.inputs import message_class
 from kmef_ros.ros.topics import sensor_topic
 from kmef_ros.tracker.estimate import Estimate
@@ -29,14 +29,12 @@ class Arrays:
         self._absent: dict[str, str] = {}  # why each topic is
         self._uuid_ending = uuid_ending(node.get_namespace())
         taken = {node.resolve_topic_name(each) for each in read}
-        self._detections, self._radar_tracks, self._footprints = (
-            self._publisher(kind, sensor_topic(name, ending), taken)
-            for kind, ending in (
-                (BOXES, "detections"),
-                ("radar_msgs/msg/RadarTracks", "radar_tracks"),
-                (CLOUD, "footprints"),
-            )
-        )
+        publishers = {
+            ending: self._publisher(kind, sensor_topic(name, ending), taken)
+            for ending, kind in STANDARD_TOPICS.items()
+        }
+        self._detections, self._radar_tracks = publishers["detections"], publishers["radar_tracks"]
+        self._footprints = publishers["footprints"]
         self._marked: Array = np.empty((0, 3))  # the latest footprints
         self._has_paused = False
 
