@@ -6,6 +6,7 @@ undoing it makes most of the disagreement go away.
 """
 
 from collections.abc import Iterable, Mapping
+from itertools import islice
 
 import numpy as np
 
@@ -24,12 +25,13 @@ from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.settings.network import Network
 
-__all__ = ["Finding", "diagnose", "lines_of"]
+__all__ = ["Finding", "check_time_unit", "diagnose", "lines_of"]
 
 _SHARE = 0.25  # of the windows: the least that must disagree, and the least to be mended
 _SUSPECTS = 3  # sensors whose own settings are tried
 _MOST_LEFT_OUT = 8  # sensors that are left out in turn, to find those
 _PER_PARAMETER = 20.0  # χ² that a fitted number must earn, and within which two causes tie
+_FIRST_SCANS = 5000  # by which the unit of time is checked
 
 
 def diagnose(
@@ -39,12 +41,9 @@ def diagnose(
 
     The work hardly depends on the number of scans. A `truth` lets a lone sensor be checked too.
     """
-    readings = Readings.of(network, without_repeats(network, scans))
-    if len(readings) < LEAST_WINDOWS:
+    if (sampled := _sampled(network, scans, truth)) is None:
         return []
-    sampler = Sampler(readings, None if truth is None else as_truths(truth))
-    if len(sampler.t) < LEAST_WINDOWS:
-        return []
+    readings, sampler = sampled
     with np.errstate(all="ignore"):  # A wrong guess may send the target to infinity.
         if truth is None and (finding := time_unit_finding(readings, sampler)):
             return [finding]
@@ -62,6 +61,29 @@ def diagnose(
         if not disagrees:
             return []
         return [scatter_finding(trials, suspects[0] if _is_alone(trials, suspects[0]) else None)]
+
+
+def check_time_unit(network: Network, scans: Iterable[Scan]) -> list[Finding]:
+    """What `diagnose` finds of the stamps' unit, from the first scans alone.
+
+    It is quick, and belongs before the tracking, which a wrong unit slows a thousandfold.
+    """
+    if (sampled := _sampled(network, islice(scans, _FIRST_SCANS))) is None:
+        return []
+    with np.errstate(all="ignore"):
+        finding = time_unit_finding(*sampled)
+    return [finding] if finding else []
+
+
+def _sampled(
+    network: Network, scans: Iterable[Scan], truth: Truth | Mapping[str, Truth] | None = None
+) -> tuple[Readings, Sampler] | None:
+    """None if there is too little to judge by."""
+    readings = Readings.of(network, without_repeats(network, scans))
+    if len(readings) < LEAST_WINDOWS:
+        return None
+    sampler = Sampler(readings, None if truth is None else as_truths(truth))
+    return (readings, sampler) if len(sampler.t) >= LEAST_WINDOWS else None
 
 
 def _is_alone(trials: Trials, suspect: int) -> bool:

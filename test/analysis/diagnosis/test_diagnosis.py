@@ -1,11 +1,12 @@
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
 
-from kmef_ros.analysis.diagnosis import Finding, diagnose
+from kmef_ros.analysis.diagnosis import Finding, check_time_unit, diagnose
 from kmef_ros.models.scan import Scan
-from kmef_ros.sim.scenarios.mistakes import MISTAKES, misread, with_sensor
+from kmef_ros.sim.scenarios.mistakes import MISTAKES, misread, restamped, with_sensor
 from kmef_ros.sim.scenarios.sites import SITES, site
 
 
@@ -84,3 +85,12 @@ def test_a_finding_points_to_the_line_that_holds_the_setting(tmp_path):
     for key, line in {"yaw": 5, "noise_std": 2, "position": 4}.items():
         finding = Finding("", ("a",), "problem", "cure", ("sensors", "a", key))
         assert finding.line(path) == f"{path}:{line}: problem; cure"
+
+
+def test_the_unit_of_time_is_checked_by_the_first_scans_alone():
+    simulation = sound("radars")
+    assert check_time_unit(simulation.network, simulation.scans) == []
+    scans = restamped(simulation, list(simulation.network.sensors), 1000).scans
+    endless = (replace(each, t=each.t + 30_000 * lap) for lap in count() for each in scans)
+    (finding,) = check_time_unit(simulation.network, endless)
+    assert "the stamps are in ms" in finding.problem
