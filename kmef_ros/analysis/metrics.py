@@ -20,6 +20,7 @@ LONGEST_SILENCE = 2.0  # s
 LEAST_AVAILABILITY = 0.98
 
 _SLACK = 1e-6  # s; for the rounding of stamps
+_SAME_PLACE = 1e-3  # m: nodes that are no farther apart do not differ
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Score:
     vertical_rmse: float | None  # m
     velocity_rmse: float | None  # m/s
     ambiguous_steps: int = 0  # scored steps whose position is the mean of several peaks
+    differing: float | None = None  # the share of the steps in which the nodes differ
 
     def lines(self) -> list[str]:
         """For people: each known figure, with what it means."""
@@ -50,7 +52,7 @@ class Score:
             ("ANEES", self.anees, "", "1 is honest; more is overconfident"),
             ("coverage", self.coverage, "%", "of the 95 % ellipses hold the truth"),
             ("availability", self.availability, "%", "of the steps to score have an estimate"),
-            ("disagreement", self.disagreement, "m", f"at most, between {self.nodes} nodes"),
+            *disagreement_rows(self.disagreement, self.differing, self.nodes),
         ]
         lines = figure_lines(rows)
         if self.ambiguous_steps:
@@ -59,6 +61,18 @@ class Score:
                 "error is then that of the peaks'\nmean, which may be far from each of them."
             )
         return lines
+
+
+def disagreement_rows(
+    gap: float | None, share: float | None, nodes: int
+) -> list[tuple[str, float | str | None, str, str]]:
+    """For `figure_lines`. A few steps in a long run must not be rounded to none."""
+    text = None if share is None else f"{figure(100 * share)} %"
+    how = f"of the steps have nodes over {1000 * _SAME_PLACE:g} mm apart, or one that lacks a track"
+    return [
+        ("disagreement", gap, "m", f"at most, between {nodes} nodes"),
+        ("differing", text, "", how),
+    ]
 
 
 def figure_lines(rows: Iterable[tuple[str, float | str | None, str, str]]) -> list[str]:
@@ -97,6 +111,10 @@ def score(
     steps = len(np.unique(scored.t))
     has_height = (scored.covariance[:, 2, 2] > 0).all() and not np.isnan(error[:, 2]).any()
     has_covariance = not np.isnan(nees).any()
+    gap, differing = None, None
+    if steps < len(scored):
+        gap, times = differing_steps(scored, len(table.nodes))
+        differing = len(times) / steps
     return Score(
         steps=steps,
         nodes=len(table.nodes),
@@ -106,10 +124,11 @@ def score(
         anees=float(nees.mean() / 2) if has_covariance else None,
         coverage=float(np.mean(nees <= ELLIPSE_95)) if has_covariance else None,
         availability=None if stamps is None else _availability(table, truth, stamps, period),
-        disagreement=float(disagreement(scored)[1].max()) if steps < len(scored) else None,
+        disagreement=gap,
         vertical_rmse=_rms(error[:, 2]) if has_height else None,
         velocity_rmse=_velocity_rmse(scored, truth),
         ambiguous_steps=len(np.unique(scored.t[scored.hypotheses > 1])),
+        differing=differing,
     )
 
 
@@ -151,6 +170,14 @@ def disagreement(table: EstimateTable) -> tuple[Array, Array]:
         places = np.unique(points[:, 0] + 1j * points[:, 1])
         spread[step] = np.abs(places[:, None] - places).max()
     return times, spread
+
+
+def differing_steps(track: EstimateTable, nodes: int) -> tuple[float, Array]:
+    """Of one track: the greatest distance between two nodes, and the times of the steps in which
+    they are apart or fewer than `nodes` have it."""
+    times, spread = disagreement(track)
+    _, rows = np.unique(track.t, return_counts=True)
+    return float(spread.max()), times[(spread > _SAME_PLACE) | (rows < nodes)]
 
 
 def spacing(t: Array) -> float | None:

@@ -57,6 +57,15 @@ def test_disagreement_is_the_widest_gap_between_two_nodes():
     assert (found.nodes, found.steps, found.disagreement) == (3, 2, 5)
 
 
+def test_nodes_differ_in_the_steps_in_which_they_are_apart_or_one_has_no_estimate():
+    first = rows_of(range(10), (0, 0), node="a")
+    second = rows_of(range(9), [(0, 0)] * 6 + [(1e-5, 0), (0.01, 0), (7, 0)], node="b")
+    found = score(EstimateTable.of(first + second), STILL)
+    assert (found.disagreement, found.differing) == (7, 0.3)
+    assert found.lines()[-1].split()[:3] == ["differing", "30", "%"]
+    assert score(EstimateTable.of(first), STILL).differing is None
+
+
 def test_estimates_without_a_covariance_get_errors_only(tmp_path):
     found = score(read_estimates(saved(tmp_path / "e.csv", "t,x,y\n1,3,4")), STILL)
     assert (found.rmse, found.anees, found.coverage) == (5, None, None)

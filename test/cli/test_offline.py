@@ -78,7 +78,9 @@ def test_every_node_writes_what_the_central_filter_does(kmef, harbour):
 
 def test_lost_messages_make_the_nodes_differ(kmef, harbour):
     kmef(f"{TRACK} --all-nodes --loss 0.95")
-    assert json.loads(kmef("evaluate e.csv truth.csv --json"))["disagreement"] > 0.01
+    figures = json.loads(kmef("evaluate e.csv truth.csv --json"))
+    assert figures["disagreement"] > 0.01
+    assert 0 < figures["differing"] <= 1
 
 
 def test_the_summary_says_what_was_dropped_and_why(kmef, harbour):

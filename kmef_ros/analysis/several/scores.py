@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from kmef_ros.analysis.metrics import ELLIPSE_95, disagreement, figure_lines, nees_of, spacing
+from kmef_ros.analysis.metrics import (
+    ELLIPSE_95,
+    differing_steps,
+    disagreement_rows,
+    figure_lines,
+    nees_of,
+    spacing,
+)
 from kmef_ros.analysis.several.agreement import same_ids
 from kmef_ros.analysis.several.matching import Matching, match
 from kmef_ros.analysis.several.rules import ScoringRules
@@ -50,6 +57,7 @@ class TracksScore:
     disagreement: float | None = None  # m: the farthest that two nodes put one track apart
     by_node: Mapping[str, "TracksScore"] = field(default_factory=dict)  # if there are several
     same_ids: float | None = None  # the share of the steps in which all nodes have the same ids
+    differing: float | None = None  # the share of the steps in which they differ about some track
 
     def lines(self) -> list[str]:
         """For people: each known figure, with what it means."""
@@ -69,7 +77,7 @@ class TracksScore:
                 ("RMSE", self.rmse, "m", "horizontal, of the tracks within the cutoff"),
                 ("ANEES", self.anees, "", "1 is honest; more is overconfident"),
                 ("coverage", self.coverage, "%", "of the 95 % ellipses hold the truth"),
-                ("disagreement", self.disagreement, "m", f"at most, between {self.nodes} nodes"),
+                *disagreement_rows(self.disagreement, self.differing, self.nodes),
                 ("same ids", self.same_ids, "%", "of the steps, on every node"),
             ]
         )
@@ -97,8 +105,10 @@ def score_tracks(
     for name in (*_MEANS, *_COUNTS):
         known = [value for each in scores if (value := getattr(each, name)) is not None]
         pooled[name] = max(known) if name in _COUNTS else float(np.mean(known)) if known else None
-    apart = max(disagreement(table[table.track == track])[1].max() for track in set(table.track))
-    pooled.update(disagreement=float(apart), same_ids=same_ids(table))
+    tracks = (table[table.track == track] for track in set(table.track))
+    gaps, times = zip(*(differing_steps(each, len(scores)) for each in tracks), strict=True)
+    differing = len(np.unique(np.concatenate(times))) / len(np.unique(table.t))
+    pooled.update(disagreement=max(gaps), differing=differing, same_ids=same_ids(table))
     return replace(scores[0], **pooled, nodes=len(scores), by_node=by_node)
 
 

@@ -57,6 +57,13 @@ def test_nodes_are_scored_apart():
     assert found.by_node["b"].gospa == 4
 
 
+def test_a_step_differs_once_however_many_tracks_differ_in_it():
+    first = track_at(1, 0, 0, node="a") + track_at(2, 100, 0, node="a")
+    second = track_at(1, 0, 0, last=7, node="b") + track_at(1, 3, 0, first=8, node="b")
+    found = scored(first + second + track_at(2, 100, 0, first=1, last=8, node="b"))
+    assert (found.disagreement, found.differing) == (3, 0.3)
+
+
 def test_the_usual_cutoff_comes_from_the_truth_alone():
     assert score_tracks(EstimateTable.of(track_at(1, 1e6, 0)), TWO).cutoff == 5
 
