@@ -28,12 +28,14 @@ from kmef_ros.analysis.pictures.track_map import (
     legend_below,
     sensor_paths,
 )
+from kmef_ros.arrays import Array
 from kmef_ros.settings.network import Network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _HEADING = 0.16  # the length of a sensor's axis, as a share of the map
+_FAR_OUT = 1.5  # interquartile ranges beyond a quartile, as in a box plot
 
 
 def write_layouts(path: str | Path, result: Calibration) -> None:
@@ -41,7 +43,7 @@ def write_layouts(path: str | Path, result: Calibration) -> None:
     paths = joined(each.position for each in result.fit.paths.pieces())
     with new_figure(10.5, 5.9) as figure:
         whole, moves = figure.subplots(1, 2)
-        frame(whole, np.concatenate([paths, *before.values(), *after.values()]))
+        frame(whole, np.concatenate([_without_strays(paths), *before.values(), *after.values()]))
         whole.set_title("The layout before and after")
         whole.plot(*paths.T, color=ESTIMATE, lw=0.7, alpha=0.8, label="fitted paths")
         old = joined(before.values())
@@ -53,6 +55,13 @@ def write_layouts(path: str | Path, result: Calibration) -> None:
         legend_below(whole, 4)
         _draw_moves(moves, result)
         save(figure, path)
+
+
+def _without_strays(points: Array) -> Array:
+    """A stretch that only one bearing holds may be fitted at any distance along it."""
+    low, high = np.nanquantile(points, (0.25, 0.75), axis=0)
+    reach = _FAR_OUT * np.max(high - low)
+    return np.asarray(points[((points >= low - reach) & (points <= high + reach)).all(axis=1)])
 
 
 def _draw_headings(axes: "Axes", network: Network, colour: str, style: str) -> None:
