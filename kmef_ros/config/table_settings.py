@@ -12,6 +12,9 @@ from kmef_ros.settings.declare import FINITE, check_settings, setting
 from kmef_ros.settings.sections import Sensor
 from kmef_ros.spelling import not_one_of
 
+ARRIVAL, PING = "arrival_time", "ping"  # columns of a table of arrival times
+# m/s. Sound is that in fresh water and in air at 20 °C, and in the sea at 13 °C.
+SIGNAL_SPEEDS = {"light": 299_792_458.0, "water": 1482.0, "seawater": 1500.0, "air": 343.0}
 _TRUTH_FIELDS = ("x", "y", "z", "latitude", "longitude", "altitude", "target")
 
 
@@ -91,6 +94,36 @@ class MeasurementSettings(TableSettings):
         "that the table may have in it already.",
     )
 
+    signal_speed: float | str | None = setting(
+        None,
+        "Makes it a table of arrival times, which are read as range differences. A number, "
+        "`light`, or for sound `air`, `water` or `seawater`.",
+        unit="m/s",
+        above=0,
+        most=SIGNAL_SPEEDS["light"] * 1.01,
+    )
+    target: str | None = setting(
+        None,
+        "The label of all that this section reads. A file is read once for each section that fits "
+        "it and has one, so each tag may have its own file or its own columns.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.signal_speed, str) and self.signal_speed not in SIGNAL_SPEEDS:
+            problem = f"is no speed in m/s, and {not_one_of(self.signal_speed, SIGNAL_SPEEDS)}"
+            raise SettingError(("signal_speed",), f'"{self.signal_speed}" {problem}')
+        own = (each for each in self.sensors.values() if not isinstance(each, str))
+        if self.signal_speed is None and any(ARRIVAL in each for each in (self.columns, *own)):
+            words = ", ".join(SIGNAL_SPEEDS)
+            raise SettingError(("signal_speed",), f"arrival times need one: m/s, or one of {words}")
+
+    @property
+    def speed(self) -> float | None:
+        """`signal_speed` in m/s."""
+        given = self.signal_speed
+        return SIGNAL_SPEEDS[given] if isinstance(given, str) else given
+
     def check_sensors(self, sensors: Mapping[str, Sensor]) -> None:
         """Raise `SettingError` if the setting `sensors` does not fit those of the network."""
         owners: dict[str, str] = {}
@@ -104,7 +137,10 @@ class MeasurementSettings(TableSettings):
                 if owners.setdefault(given, name) != name:
                     raise SettingError(keys, f'"{given}" stands for "{owners[given]}" already')
             else:
-                for quantity in given.keys() - set(sensors[name].quantities):
+                if ARRIVAL in given and not sensors[name].needs_reference:
+                    problem = "gives a range_difference, which is not in the sensor's noise_std"
+                    raise SettingError((*keys, ARRIVAL), problem)
+                for quantity in given.keys() - {ARRIVAL, *sensors[name].quantities}:
                     raise SettingError((*keys, quantity), "is not in the sensor's noise_std")
 
 

@@ -44,6 +44,7 @@ _SIZES: dict[str, dict[str, Fraction | str]] = {
         "ms msec msecs millis millisec milliseconds": "1e-3",
         "us μs usec usecs micros microsec microseconds": "1e-6",
         "ns nsec nsecs nanos nanosec nanosecs nanoseconds": "1e-9",
+        "ps picoseconds": "1e-12",
         "min minutes": "60",
         "h hours": "3600",
     },

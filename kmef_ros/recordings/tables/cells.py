@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta, timezone
+from decimal import Context, Decimal, InvalidOperation
 from fractions import Fraction
 
 import numpy as np
@@ -138,12 +139,45 @@ def read_times(
     values = read_numbers(cells, mark_of_file)
     if size is None:
         _refuse_serial_dates(cells, values)
-        typical = np.median(np.nan_to_num(values))
-        size = next((unit for least, unit in _EPOCH_UNITS if typical > least), Fraction(1))
+        size = _size_of_epoch(np.nan_to_num(values))
     if size < 1 and all(cell.strip().isdecimal() and len(cell) < 40 for cell in cells):
         # Nanoseconds since 1970 have more digits than a float.
         return np.array([int(cell) * size.numerator / size.denominator for cell in cells])
     return scaled(values, size)
+
+
+def read_exact_times(
+    cells: Sequence[str],
+    size: Fraction | None,
+    mark_of_file: Callable[[], str | None],
+    missing: Sequence[float] = (),
+) -> list[Decimal]:
+    """Like `read_times`, with every digit that is written."""
+    exact, times = Context(prec=50), []
+    if any(":" in cell for cell in cells[:100]):
+        slashed = _order_of_slashed(cells)
+        for row, cell in enumerate(map(str.strip, cells)):
+            digits = re.search(r":\d\d:\d\d[.,](\d+)", cell)
+            part = Decimal(f"0.{digits[1] if digits else 0}")
+            whole = np.round(_instant(row, cell, slashed) - float(part))
+            times.append(exact.add(Decimal(whole), part))
+        return times
+    values = read_numbers(cells, mark_of_file)
+    is_given = np.isfinite(values) & ~np.isin(values, missing)
+    size = size or (_size_of_epoch(values[is_given]) if is_given.any() else Fraction(1))
+    unit = exact.divide(size.numerator, size.denominator)
+    for cell, value, given in zip(cells, values.tolist(), is_given, strict=True):
+        time = Decimal(repr(value) if given else "nan")
+        with contextlib.suppress(InvalidOperation):
+            if given and float(written := Decimal(cell.replace(",", "."))) == value:
+                time = written
+        times.append(exact.multiply(time, unit))
+    return times
+
+
+def _size_of_epoch(stamps: Array) -> Fraction:
+    typical = np.median(stamps)
+    return next((unit for least, unit in _EPOCH_UNITS if typical > least), Fraction(1))
 
 
 def _past_midnight(times_of_day: Array) -> Array:

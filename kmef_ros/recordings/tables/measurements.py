@@ -1,6 +1,7 @@
 """The measurement table: a row for each detection, or for each time with a column each."""
 
 import contextlib
+import dataclasses
 import fnmatch
 import gc
 import itertools
@@ -16,8 +17,14 @@ from kmef_ros.config.table_settings import MeasurementSettings
 from kmef_ros.io.names import listed, quoted, to_cell
 from kmef_ros.io.output import write_csv
 from kmef_ros.io.units import MOST_RADIANS, QUANTITY_UNITS
+from kmef_ros.models.measurement import DIFFERENCE
 from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.recordings.span import check_span, warn_of_restart, without_strays
+from kmef_ros.recordings.tables.arrivals import (
+    ARRIVAL_UNITS,
+    check_ranges_are_no_times,
+    read_arrivals,
+)
 from kmef_ros.recordings.tables.cells import loosely
 from kmef_ros.recordings.tables.conventions import (
     Rows,
@@ -67,7 +74,7 @@ def open_measurements(
 ) -> Table:
     """The file's columns, with those of any custom quantities of those sensors."""
     known = names or SensorNames({}, {})
-    units = dict(MEASUREMENT_UNITS)
+    units = MEASUREMENT_UNITS | (ARRIVAL_UNITS if settings and settings.speed else {})
     for quantity, is_angle in known.quantities.items():
         units.setdefault(quantity, "rad" * is_angle)
     further = {**POINT_UNITS, **_LAST_UNITS}
@@ -114,11 +121,14 @@ def table_reader(file: NetworkFile, skip_unknown: bool) -> Callable[[Path, bool]
     names: dict[int, SensorNames] = {}
 
     def read(path: Path, is_in_folder: bool) -> list[Scan]:
-        settings = _settings_for(path, file)
-        key = id(settings) if settings.sensors else 0
-        if key not in names:
-            names[key] = SensorNames(file.network.sensors, settings.sensors)
-        return _read(path, file, settings, names[key], skip_unknown, is_in_folder)
+        scans = []
+        for settings in _sections_for(path, file):
+            key = id(settings.sensors) if settings.sensors else 0
+            if key not in names:
+                names[key] = SensorNames(file.network.sensors, settings.sensors)
+            scans += _read(path, file, settings, names[key], skip_unknown, is_in_folder)
+        scans.sort(key=lambda scan: scan.t)
+        return scans
 
     return read
 
@@ -137,13 +147,16 @@ def _read(
     pointed = {name for name in shares if has_points(table, network.sensors[name], shares[name])}
     if pointed and is_in_folder:
         check_is_no_truth(table, min(pointed))
-    t = table.times(strays=True)
-    labels = _labels_of(table) if "target" in table else None
+    labels = _labels_of(table, settings.target)
+    arrivals = settings.speed and read_arrivals(table, shares, labels, network, settings.speed)
+    t = arrivals.t if arrivals else table.times(strays=True)
+    check_ranges_are_no_times(table, t, shares)
     is_kept = _check_times(table, t, shares, labels, network.period)
     poses = read_pose_columns(
         table, settings.headings, network.origin, [each.rows for each in shares.values()]
     )
-    references = References(table, network, names, skip_unknown)
+    firsts = arrivals.references if arrivals else None
+    references = References(table, network, names, skip_unknown, firsts)
     inputs = {name: file.inputs.get(name, ()) for name in shares if settings.as_input is not False}
     limited = {name: limited_columns(inputs.get(name, ())) for name in shares}
     details = {}
@@ -154,7 +167,8 @@ def _read(
     maker, scans, given = Scans(table, network, len(shares)), [], {}
     for name, share in shares.items():
         sensor, own = network.sensors[name], share.rows[is_kept[share.rows]]
-        values = _values_of(table, name, sensor, share._replace(rows=own), columns)
+        ready = {DIFFERENCE: arrivals.values[name]} if arrivals and sensor.needs_reference else {}
+        values = _values_of(table, name, sensor, share._replace(rows=own), columns, ready)
         is_empty = np.asarray(np.isnan(values).all(axis=1))
         further = dict(details)
         if not share.is_wide:  # A row with only what the sensor does not measure saw something.
@@ -166,7 +180,7 @@ def _read(
             own, t[own], values, is_empty, extras[0], extras[1], None, _filled(further, own)
         )
         rows = references.added(rows, name)
-        rows = rows[~rows.is_empty] if share.is_wide else rows
+        rows = rows[~rows.is_empty] if share.is_wide or settings.target else rows
         by_compass = settings.bearings == "compass" and name not in pointed
         rows = _placed(table, name, rows, with_known_poses(rows, sensor, by_compass))
         rows = with_our_bearings(rows, sensor, settings, network.origin, name in pointed)
@@ -182,7 +196,6 @@ def _read(
         rest = ((name, each) for name, each in network.sensors.items() if name not in shares)
         if absent := [name for name, each in rest if name != each.reference]:
             _log.warning("%s: no column is that of %s", table.place(None), listed(absent))
-    scans.sort(key=lambda scan: scan.t)
     return scans
 
 
@@ -217,13 +230,25 @@ def _title(name: str, cells: Iterable) -> str:
     return f"{name}_rad" if is_angle and any(abs(cell) > most for cell in cells) else name
 
 
-def _settings_for(path: Path, file: NetworkFile) -> MeasurementSettings:
-    for settings in file.measurements:
-        if fnmatch.fnmatch(path.name.casefold(), settings.files.casefold()):
-            return settings
-    if file.measurements:
+def _sections_for(path: Path, file: NetworkFile) -> list[MeasurementSettings]:
+    """The first that fits its name or, if that has a `target`, the first for each target."""
+    name = path.name.casefold()
+    fitting = [each for each in file.measurements if fnmatch.fnmatch(name, each.files.casefold())]
+    if file.measurements and not fitting:
         _log.warning("%s: no `files` under `measurements` fits its name, so none applies", path)
-    return MeasurementSettings()
+    if not fitting or not fitting[0].target:
+        return fitting[:1] or [MeasurementSettings()]
+    sections = [*{each.target: each for each in reversed(fitting) if each.target}.values()][::-1]
+    read = [title for each in sections for title in _titles_in(each)]
+    return [
+        dataclasses.replace(each, ignore=(*each.ignore, *set(read) - set(_titles_in(each))))
+        for each in sections
+    ]
+
+
+def _titles_in(settings: MeasurementSettings) -> list[str]:
+    own = (each for each in settings.sensors.values() if not isinstance(each, str))
+    return [title for columns in (settings.columns, *own) for title in columns.values()]
 
 
 def _check_times(
@@ -244,8 +269,10 @@ def _check_times(
     return np.bincount(rows, minlength=len(t)) > 0
 
 
-def _labels_of(table: Table) -> Array:
+def _labels_of(table: Table, only: str | None) -> Array | None:
     """A number of `missing` is no label, except for 0, with which many count their tags."""
+    if only or "target" not in table:
+        return np.full(len(table), only, object) if only else None
     labels = np.array(table.labels("target"), object)
     codes = {each for each in table.settings.missing if each}
     for label in sorted(each for each in set(labels) if loosely(each) in codes):
@@ -271,12 +298,20 @@ def _placed(table: Table, name: str, rows: Rows, kept: Rows) -> Rows:
 
 
 def _values_of(
-    table: Table, name: str, sensor: Sensor, share: Share, common: dict[str, Array]
+    table: Table,
+    name: str,
+    sensor: Sensor,
+    share: Share,
+    common: dict[str, Array],
+    ready: Mapping[str, Array],
 ) -> Array:
-    """(rows, quantities). `common` keeps the columns that other sensors may want too."""
+    """(rows, quantities). `common` keeps the columns that other sensors may want too, and those
+    that are `ready` were worked out from others."""
     columns = []
     for quantity in sensor.quantities:
-        if quantity in share.columns:
+        if quantity in ready:
+            column = ready[quantity]
+        elif quantity in share.columns:
             column = table.numbers(quantity, share.columns[quantity], missing=True)
         elif share.is_wide:
             column = np.full(len(table), np.nan)
@@ -288,7 +323,7 @@ def _values_of(
                 common[quantity] = table.numbers(quantity, missing=True)
             column = common[quantity]
         columns.append(column[share.rows])
-        if np.isnan(columns[-1]).all():
+        if np.isnan(columns[-1]).all() and not table.settings.target:
             _log.warning(
                 "%s: sensor %s never has a %s, though it is in its noise_std",
                 *(table.path, quoted(name), quantity),

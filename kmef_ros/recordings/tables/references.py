@@ -17,11 +17,20 @@ from kmef_ros.settings.network import Network
 
 class References:
     def __init__(
-        self, table: Table, network: Network, names: SensorNames, skip_unknown: bool
+        self,
+        table: Table,
+        network: Network,
+        names: SensorNames,
+        skip_unknown: bool,
+        given: Array | None = None,
     ) -> None:
+        """Those `given` for each row stand in for the column."""
         self._table, self._network, self._skip_unknown = table, network, skip_unknown
         is_read = "reference" in table and names.needs_references
-        cells = table.texts("reference") if is_read else [""] * len(table)
+        if given is not None:
+            cells = given.tolist()
+        else:
+            cells = table.texts("reference") if is_read else [""] * len(table)
         found = names.in_cells(cells)
         self._unknown = {cell for cell, name in found.items() if not name and not is_absent(cell)}
         self._names = np.array([found[c] or c * (c in self._unknown) for c in cells], object)

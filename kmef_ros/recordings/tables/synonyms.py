@@ -31,6 +31,8 @@ SYNONYMS = {
     "elevation": "el elev elevation_angle",
     "range_rate": "doppler doppler_velocity radial_velocity radial_speed",
     "range_difference": "range_diff distance_difference distance_diff dist_diff",
+    "arrival_time": "toa arrival time_of_arrival",
+    "ping": "ping_id ping_no ping_number pulse pulse_id blink blink_id",
     "reference": "ref reference_id ref_id reference_anchor ref_anchor reference_sensor",
     **{axis: _POSITIONS.format(axis) for axis in "xyz"},
     **{f"v{axis}": f"vel_{axis} velocity_{axis}" for axis in "xyz"},

@@ -4,6 +4,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -185,6 +186,21 @@ class Table:
             problem = f"{quoted(cells[row])} is not a usable time; mend or remove the row"
             raise self._cell_error(column, row, problem)
         return values + self.settings.stamp_offset
+
+    def exact_times(self, name: str, column: Column | None = None) -> list[Decimal]:
+        """In seconds, with every digit, and NaN where a cell is empty or `missing`."""
+        column = self.titles.use(name, column)
+        size, missing = self._size(name, column), self.settings.missing
+        try:
+            times = reading.read_exact_times(
+                self._cells(column), size, lambda: self._decimal_mark, missing
+            )
+        except reading.CellError as error:
+            raise self._cell_error(column, error.row, str(error)) from None
+        if name == "t" and "subsecond" in self and all(x == x.to_integral() for x in times):
+            parts = self.exact_times("subsecond")
+            times = [whole + part for whole, part in zip(times, parts, strict=True)]
+        return times
 
     def warn_of_unused(self) -> None:
         """Name the columns that were not read, unless they are empty or cannot matter."""

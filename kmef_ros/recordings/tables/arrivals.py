@@ -1,0 +1,191 @@
+"""Times of arrival, read as range differences against the receiver that each ping reached first.
+
+The time of sending cancels in them. They share the error of that first arrival, as the tracker
+expects of differences against one reference.
+"""
+
+import decimal
+import itertools
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from kmef_ros.arrays import Array
+from kmef_ros.config.table_settings import ARRIVAL, PING
+from kmef_ros.io.names import listed, quoted
+from kmef_ros.models.measurement import DIFFERENCE
+from kmef_ros.recordings.tables.header import Column
+from kmef_ros.recordings.tables.owners import Share
+from kmef_ros.recordings.tables.table import Table
+from kmef_ros.settings.network import Network
+
+ARRIVAL_UNITS = {ARRIVAL: "s", PING: ""}
+_EXACT = decimal.Context(prec=50, traps=[])  # whatever the program has set for itself
+_SLACK = 1.5  # on the time to cross the network, for echoes and a signal that is slower than stated
+_LEAST_ROWS = 10  # to tell a clock from a range
+_TIME_UNITS = (1.0, 1e3, 1e6, 1e9, 1e12)  # in a second
+
+
+class Arrival(NamedTuple):
+    row: int
+    receiver: str
+    time: Decimal  # s; light takes 3 ns for a metre, and a float holds a date to 200 ns
+
+
+class Differences(NamedTuple):
+    """Each has an entry for every row of the table."""
+
+    t: Array  # of the row's ping
+    references: Array  # the receiver that heard it first
+    values: dict[str, Array]  # by receiver, in metres; NaN where it heard nothing
+
+
+def read_arrivals(
+    table: Table, shares: Mapping[str, Share], labels: Array | None, network: Network, speed: float
+) -> Differences:
+    """Of a table with a column for each receiver, or with a row for each receiver and ping."""
+    receivers = [name for name in shares if network.sensors[name].needs_reference]
+    if len(receivers) < 2:
+        problem = f"arrival times need at least two sensors with {DIFFERENCE} in their noise_std"
+        raise table.error(None, f"{problem}; with one file for each, join the files")
+    if any(share.is_wide for share in shares.values()):
+        columns = {name: own for name in receivers if (own := _column_of(table, shares[name]))}
+        times = {name: table.exact_times(ARRIVAL, column) for name, column in columns.items()}
+        t = _times_of_wide(table, columns, times)
+        pings: Iterable[list[Arrival]] = (
+            [Arrival(row, name, own[row]) for name, own in times.items() if own[row].is_finite()]
+            for row in range(len(table))
+        )
+        _warn_of_rounding(table, (x for own in times.values() for x in own), network, speed)
+    else:
+        t, exact = table.times(strays=True), table.exact_times(ARRIVAL if ARRIVAL in table else "t")
+        arrivals = [
+            Arrival(row, name, exact[row])
+            for name in receivers
+            for row in shares[name].rows.tolist()
+            if exact[row].is_finite()
+        ]
+        window = _SLACK * _diameter(network, receivers) / speed
+        pings = _pings(arrivals, t, labels, table.labels(PING), window)
+        _warn_of_rounding(table, exact, network, speed)
+    found = Differences(t.copy(), np.full(len(t), "", object), {})
+    found.values.update((name, np.full(len(t), np.nan)) for name in receivers)
+    for ping in filter(None, pings):
+        first = min(ping, key=lambda each: each.time)
+        for row, receiver, time in ping:
+            found.t[row], found.references[row] = t[first.row], first.receiver
+            found.values[receiver][row] = speed * float(_EXACT.subtract(time, first.time))
+    if not any(np.nan_to_num(each).any() for each in found.values.values()):
+        cure = "check `signal_speed` and the unit of the times, or name the column `ping`"
+        raise table.error(None, f"no ping has different arrival times at two receivers; {cure}")
+    return found
+
+
+def rate_of_clock(t: Array, values: Array) -> float | None:
+    """If the values rise as the times do, how many of their unit make a second."""
+    is_given = np.isfinite(t) & np.isfinite(values)
+    t, first = np.unique(t[is_given], return_index=True)
+    if len(t) < _LEAST_ROWS:
+        return None
+    values, half = values[is_given][first], len(t) // 2
+    with np.errstate(all="ignore"):
+        rates = (values[half:] - values[:-half]) / (t[half:] - t[:-half])
+        fitting = (unit for unit in _TIME_UNITS if np.quantile(abs(rates / unit - 1), 0.8) < 0.05)
+        return next(fitting, None)
+
+
+def check_ranges_are_no_times(table: Table, t: Array, shares: Mapping[str, Share]) -> None:
+    """No target recedes from three sensors at one steady unit a second, but clocks do."""
+    if table.settings.units.keys() & {"range", "length"}:
+        return
+    columns = {name: share.columns.get("range") for name, share in shares.items()}
+    if "range" in table:
+        columns = {name: own or table.titles.claims("range")[0] for name, own in columns.items()}
+    for name, column in columns.items():
+        rows = shares[name].rows
+        if len(columns) < 3 or column is None or column.unit:
+            return
+        if not rate_of_clock(t[rows], table.numbers("range", column, missing=True)[rows]):
+            return
+    titles = listed(dict.fromkeys(quoted(each.title) for each in columns.values() if each), 3)
+    raise table.error(
+        None,
+        f"the ranges in {titles} rise with the time, so they seem to be arrival times, which are "
+        f"read as range differences: write {ARRIVAL} for range under `measurements`, set its "
+        f"`signal_speed`, and write {DIFFERENCE} for range in each noise_std, as `kmef init` does. "
+        "If they are ranges, add `measurements: {units: {range: m}}`",
+    )
+
+
+def _column_of(table: Table, share: Share) -> Column | None:
+    """One that bears only the receiver's name was taken for its range difference."""
+    column = share.columns.get(ARRIVAL) or share.columns.get(DIFFERENCE)
+    return column and table.titles.find(column.title, ARRIVAL)
+
+
+def _times_of_wide(
+    table: Table, columns: Mapping[str, Column], times: Mapping[str, list[Decimal]]
+) -> Array:
+    """Where `t` is one receiver's column, which may have gaps, they are the first arrivals."""
+    if table.titles.claims("t")[0].place not in (each.place for each in columns.values()):
+        return table.times(strays=True)
+    t = np.fmin.reduce(np.array(list(times.values()), float)) + table.settings.stamp_offset
+    heard = np.flatnonzero(np.isfinite(t))
+    return np.interp(np.arange(len(t)), heard, t[heard]) if len(heard) else np.zeros(len(t))
+
+
+def _pings(
+    arrivals: list[Arrival], t: Array, labels: Array | None, names: list[str], window: float
+) -> Iterator[list[Arrival]]:
+    """A ping is of one target, and reaches each receiver once.
+
+    Its rows have one of the `names`. Failing that, they are within the `window` of each other or,
+    if each ping's clock starts anew, have one `t`.
+    """
+    steps = [
+        abs(float(_EXACT.subtract(b.time, a.time)))
+        for a, b in itertools.pairwise(arrivals)
+        if a.receiver == b.receiver
+    ]
+    shares_t = len(np.unique(t)) < 0.75 * len(t)
+    by_t = shares_t and bool(steps) and np.median(steps) <= window
+    in_order = sorted(arrivals, key=lambda each: (t[each.row] * by_t, each.time))
+    if any(names):
+        in_order.sort(key=lambda each: t[each.row])
+    unfinished: dict[tuple[str, str], list[Arrival]] = {}
+    for arrival in in_order:
+        name = names[arrival.row]
+        ping = unfinished.setdefault(("" if labels is None else labels[arrival.row], name), [])
+        if ping:
+            is_late = float(_EXACT.subtract(arrival.time, ping[0].time)) > window
+            is_other = t[arrival.row] != t[ping[0].row] if by_t and not name else is_late
+            if is_other or any(each.receiver == arrival.receiver for each in ping):
+                yield ping.copy()
+                ping.clear()
+        ping.append(arrival)
+    yield from unfinished.values()
+
+
+def _diameter(network: Network, receivers: list[str]) -> float:
+    """No two receivers are further apart than this, even if their readings are noisy."""
+    sensors = [network.sensors[name] for name in receivers]
+    places = np.array([sensor.pose[0] for sensor in sensors])
+    noise = max(sensor.noise_std[DIFFERENCE] for sensor in sensors)
+    return float(np.linalg.norm(np.ptp(places, axis=0)) + 3 * noise)
+
+
+def _warn_of_rounding(
+    table: Table, times: Iterable[Decimal], network: Network, speed: float
+) -> None:
+    places = (each.normalize(_EXACT).as_tuple().exponent for each in times if each.is_finite())
+    step = 10.0 ** min(min(map(int, places), default=0), 0)
+    rounding = speed * step / np.sqrt(6)  # of the difference of two rounded times
+    if rounding > max(each.noise_std.get(DIFFERENCE, 0) for each in network.sensors.values()):
+        logging.getLogger(__name__).warning(
+            "%s: the arrival times are rounded to %g s, in which the signal goes %.3g m; save them "
+            "with more digits, or raise the noise_std of %s to %.2g",
+            *(table.place(None), step, speed * step, DIFFERENCE, rounding),
+        )
