@@ -1,4 +1,4 @@
-"""Reads the `fields` that are names: a detection's `id`, its `class` and its `reference`."""
+"""Gives detections their names: an input's `label`, and the `id`, `class` and `reference`."""
 
 import math
 from typing import Any
@@ -30,7 +30,7 @@ def with_names(found: Detections, message: Any, settings: InputSettings) -> Dete
         return values
 
     def names_at(key: str, path: str) -> Array:
-        name_of = _class if key == "class" else _label
+        name_of = _class if key == "class" else label_of
         if settings.type == CLOUD and is_of_points(message, path):
             values, which = np.unique(read_field(message, path), return_inverse=True)
             return np.array([name_of(value) for value in values.tolist()], object)[which]
@@ -41,6 +41,8 @@ def with_names(found: Detections, message: Any, settings: InputSettings) -> Dete
             return read_field(message, path) != 0
         return np.array([bool(flag) for flag in each(key, path)], bool)
 
+    if settings.label is not None:
+        found = found.with_columns(**{LABEL: np.full(len(found), settings.label, object)})
     for key, field in settings.named.items():
         names = names_at(key, field.path)
         if field.valid is not None:
@@ -61,7 +63,7 @@ def _number(value: Any) -> str:
     return str(int(value) if value == int(value) else value)
 
 
-def _label(value: Any) -> str:
+def label_of(value: Any) -> str:
     """Drivers say that they do not know with empty text, a negative number or a UUID of zeros."""
     if isinstance(value, list):
         label = _hexadecimal(value)

@@ -9,7 +9,7 @@ from typing import Any
 from kmef_ros.drivers import paths
 from kmef_ros.errors import InputError, SettingError
 from kmef_ros.io.units import MOST_RADIANS
-from kmef_ros.limits import MAX_MAGNITUDE
+from kmef_ros.limits import MAX_LABEL, MAX_MAGNITUDE
 from kmef_ros.models.measurement import QUANTITIES
 from kmef_ros.settings.declare import FINITE, REQUIRED, check_settings, setting
 from kmef_ros.spelling import not_one_of
@@ -126,6 +126,9 @@ class InputSettings:
         "or a range difference's `reference`; of the target's `id`, which becomes its label, its "
         "`class`, " + ", ".join(f"`{name}`" for name in DESCRIBING) + ".",
     )
+    label: str | None = setting(
+        None, "The target that all readings on this topic are of, where no field names it."
+    )
     where: Mapping[str, Any] = setting(
         dict, "Keep only what has this value, or one of these values, at each path."
     )
@@ -187,6 +190,7 @@ class InputSettings:
         if self.sequence is not None:
             check_path(("sequence",), self.sequence)
         self._check_mapping()
+        self._check_label()
         self._check_limits()
         if self.type == CAMERA and not self.mapped:
             self._limit_score_for_amplitude()
@@ -225,6 +229,14 @@ class InputSettings:
         for path, wanted in self.where.items():
             check_path(("where", path), path)
             check_choices(path, wanted)
+
+    def _check_label(self) -> None:
+        if self.label is None:
+            return
+        if not 0 < len(self.label) <= MAX_LABEL or not self.label.isprintable():
+            raise SettingError(("label",), f"must be 1 to {MAX_LABEL} printable characters")
+        if "id" in self.fields:
+            raise SettingError(("label",), "give either this or `id` under `fields`")
 
     def _limit_score_for_amplitude(self) -> None:
         """A box's score may be limited under either name."""

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from support import messages as m
 
+from kmef_ros.errors import InputError
+
 RANGE = "position: [0, 0]\nnoise_std: {range: 0.1}\n"
 POLAR = "position: [0, 0]\nnoise_std: {range: 0.1, bearing: 0.01}\n"
 
@@ -63,3 +65,20 @@ def test_an_id_that_cannot_be_shown_is_refused(rig, frame):
     )
     assert not sensor.send(m.single_range(100, 4, frame))
     assert "at most 100 printable characters" in sensor.feed.problems()[0]
+
+
+def test_each_of_a_sensors_topics_can_have_its_own_label(rig):
+    inputs = [f"{{topic: /{x}, type: sensor_msgs/Range, label: {x}}}" for x in ("t1", "t2")]
+    fed = rig(RANGE + f"input: [{', '.join(inputs)}]")
+    for channel, distance in zip(fed.feed.channels, (4, 5), strict=True):
+        fed.feed.receive(channel, m.single_range(100, distance), 100)
+    assert [(x.labels, x.values.item()) for x in fed.scans] == [(("t1",), 4), (("t2",), 5)]
+
+
+@pytest.mark.parametrize(
+    ("more", "problem"),
+    [("label: ''", "printable"), ("label: a, fields: {id: header.frame_id}", "either this or")],
+)
+def test_a_label_that_is_empty_or_stands_beside_an_id_is_refused(rig, more, problem):
+    with pytest.raises(InputError, match=problem):
+        rig(RANGE + f"input: {{topic: /t, type: sensor_msgs/Range, {more}}}")
