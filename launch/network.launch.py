@@ -1,4 +1,8 @@
-"""One node for each sensor of a network file."""
+"""One node for each sensor of a network file.
+
+A wrong argument or network file stops the whole launch at its start. `respawn` restarts neither
+the replay, nor the recorder, nor a node that refused its settings when it first started.
+"""
 
 from pathlib import Path
 

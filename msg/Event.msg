@@ -10,7 +10,7 @@ string LOST=lost
 string RESUMED=resumed
 # It was on the target of an older track, whose id goes on in its place.
 string MERGED=merged
-# It is dropped, and its id is not used again.
+# It is dropped. Its id may be confirmed again after a split network has healed.
 string ENDED=ended
 # It has come into a zone.
 string ENTERED=entered

@@ -9,7 +9,8 @@ uint8 COASTING=2
 # The target has probably gone, or its place is no longer known. It may be found again.
 uint8 LOST=3
 
-# The same on every node, and never given to another track.
+# The same on every node. It is 0 for a followed track that still waits for its id. Ids count from 1
+# again once all nodes have restarted.
 uint32 track_id
 # What the sensors call the target, such as a tag's id. Empty if they do not know.
 string label

@@ -1,7 +1,9 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
   Fast DDS with ROS_STATIC_PEERS: look for 32 processes on each listed computer, in place of 4.
-  Each costs a packet to each such computer every 3 s, so lower the number on a narrow link.
+  Each of the 32 costs every process a packet to each listed computer every 3 s, about 0.2 kB/s.
+  On a narrow link, lower maxInitialPeersRange to the number of ROS processes on your busiest
+  computer. Allow a few more, since a restarted node may take a later slot.
   Leave ROS_AUTOMATIC_DISCOVERY_RANGE unset: with LOCALHOST every packet would be sent twice.
 -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">

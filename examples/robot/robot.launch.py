@@ -1,4 +1,7 @@
-"""The tracker as one part of a robot: `ros2 launch robot.launch.py robot:=robot1`."""
+"""The tracker as one part of a robot: `ros2 launch robot.launch.py robot:=robot1`.
+
+Run it once for each robot. Give `kmef status` and the other commands `--namespace /robot1/kmef`.
+"""
 
 from pathlib import Path
 
@@ -25,7 +28,8 @@ def generate_launch_description():
         }.items(),
     )
     # The nodes are /<robot>/kmef/left and /<robot>/kmef/right. A relative name is under
-    # /<robot>/kmef, so a remapping that leaves that namespace gives a whole name.
+    # /<robot>/kmef, so a remapping that leaves that namespace gives a whole name. That goes for tf
+    # too: remap /tf to /<robot>/tf, and not to tf.
     remappings = [
         SetRemap("left/points", ["/", robot, "/radar_left/points"]),
         SetRemap("right/points", ["/", robot, "/radar_right/points"]),

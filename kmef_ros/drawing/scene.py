@@ -1,4 +1,15 @@
-"""What RViz shows of a network and its targets, as plain shapes."""
+"""What RViz shows of a network and its targets, as plain shapes.
+
+Each kind of shape has a marker namespace, by which RViz can hide it:
+
+- `sensors`, `labels`, `views`, `links`, `zones`: the site. An ignored zone is grey.
+- `readings`: a ray for a bearing, an arc for a range, and a ray with a dot for both.
+- `ellipse`, `velocity`, `trail`, `boxes`: each track's 95 % region, its motion and its outline.
+- `samples`: the filter's samples, with one target. That track is orange when confirmed, yellow
+  when tentative, grey when coasting and red when lost.
+- `tracks`, `ids`, `tentative`: with many targets. Each id has a colour, faint while it coasts.
+- `truth`: the true paths, in white.
+"""
 
 import math
 from collections import deque

@@ -1,4 +1,8 @@
-"""The outlines of the tracks as points, for a costmap."""
+"""The outlines of the tracks as points, for a costmap.
+
+An outline is the track's box, or an octagon if its heading is unknown, or one point if it has no
+size. The cloud holds float32, so keep the frame's origin within some tens of kilometres.
+"""
 
 import math
 from collections.abc import Sequence

@@ -8,7 +8,8 @@ from kmef_ros.tracker.sensor.pace import Pace
 class Lookout:
     """The network looks for as long as the scans of any of its sensors come at their usual pace.
 
-    A scan whose record comes after its step is not counted. A watch is, but only zones have those.
+    A scan whose record comes after its step is not counted. So on links that take longer than a
+    step, a node whose own sensor has stopped knows of another only if that one watches a zone.
     """
 
     def __init__(self, period: float) -> None:

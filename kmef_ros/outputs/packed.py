@@ -169,6 +169,8 @@ def packed_detections(t: float, tracks: Sequence[Estimate], frame_id: str) -> Pa
 def packed_radar_tracks(
     t: float, tracks: Sequence[Estimate], frame_id: str, uuid_ending: bytes
 ) -> Packed:
+    """The size is along the target's axes, and the acceleration is 0. Each covariance is an upper
+    triangle: xx, xy, xz, yy, yz, zz."""
     out, numbers, extents = _Cdr(t, frame_id), stacked(tracks), list(map(extent_of, tracks))
     joint = numbers[:, 7:].reshape(-1, 6, 6)
     spreads = np.zeros((len(tracks), 4, 3, 3))  # of position, velocity, acceleration and size

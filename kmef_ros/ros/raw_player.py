@@ -1,4 +1,10 @@
-"""Publishes the drivers' own messages from a bag, for nodes that read them as they would live."""
+"""Publishes the drivers' own messages from a bag, for nodes that read them as they would live.
+
+Each message goes out at its stamp, shifted to the present: a laser scan at its last ray, and one
+that is stamped on arrival at the time of its recording. So the drivers' own delays are not played.
+The bag may be of ROS 1 or of another ROS 2 distribution. A sensor whose message package is not
+installed gets decoded scans instead.
+"""
 
 import itertools
 import math

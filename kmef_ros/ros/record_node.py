@@ -1,4 +1,8 @@
-"""Writes what the sensor nodes are given into a bag, as they go."""
+"""Writes what the sensor nodes are given into a bag, as they go.
+
+The times are those of the nodes' clocks. So the bag of `kmef run --replay` is in the present,
+while its `-o` file is shifted back to the time of the recording.
+"""
 
 import contextlib
 import functools

@@ -1,4 +1,8 @@
-"""All tracks in the messages of other packages: detections, radar tracks and footprints."""
+"""All tracks in the messages of other packages: detections, radar tracks and footprints.
+
+Another network can read the first two as a sensor's input. It gets the ids with
+`fields: {id: detections.id}` or `fields: {id: tracks.uuid.uuid}`.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any

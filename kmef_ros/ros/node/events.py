@@ -16,7 +16,8 @@ _NAMED = 8  # events in that time, or neighbours in a line; the rest are counted
 class EventLog:
     """`write` takes a line. Tracks and neighbours wait for `flush`, which gathers them.
 
-    All nodes have the same tracks, so all but the leader give theirs to `write_debug`.
+    All nodes have the same tracks, so all but the leader give theirs to `write_debug`. If the
+    leader dies, the next takes over within a few steps, whose events are only on the topic.
     """
 
     def __init__(

@@ -1,4 +1,8 @@
-"""A sensor node's events and zones."""
+"""A sensor node's events and zones.
+
+Zones cost the links a few bytes each in a sensor's records. With `tree` and `average` the whole
+table travels in each step, and the zones' corners with it.
+"""
 
 from geometry_msgs.msg import Point
 from rclpy.node import Node
