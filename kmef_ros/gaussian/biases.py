@@ -20,8 +20,8 @@ from kmef_ros.models.measurement import BIASES
 # The error of a pose is the square root of its stated covariance times three more, of size 1.
 POSE_KINDS = ("pose_1", "pose_2", "pose_3")
 KINDS = (*BIASES, "elevation", "depth", *POSE_KINDS)
-# The correlation between two sensors' declared range biases. In each of three unrelated UWB
-# recordings the anchors' common offset made up 0.85 or more of the mean square.
+# The correlation between two sensors' declared range biases. Much of such a bias comes from the
+# target's tag or hull, which is common to all sensors.
 _SHARED = 0.8
 # Seconds in which a bias may change by its whole size. A range offset follows temperature and the
 # signal's path. A scale is set by a crystal, and a bearing by a mounting.

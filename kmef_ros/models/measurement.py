@@ -21,7 +21,8 @@ class MeasurementModel(Protocol):
     """A user's own sensor. It may also have `angles`: the names of the quantities that wrap."""
 
     def measure(self, states: Array, position: Array, rotation: Array) -> Mapping[str, Array]:
-        """Each quantity's noiseless value (m,) for states (m, n), seen from the sensor's pose."""
+        """Each quantity's noiseless value (m,) for states (m, n), seen from the sensor's pose:
+        its `position` (3,), and its `rotation` (3, 3) from sensor to world."""
 
 
 def wrap(angle: Array) -> Array:

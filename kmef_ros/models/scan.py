@@ -77,13 +77,24 @@ class Scan:
         return replace(self, labels=tuple(map(str, labels)))
 
     def classified(self, *classes: str | int) -> "Scan":
-        """The same scan, with a class for each detection, such as "person"."""
+        """The same scan, with a class for each detection, such as "person", or "" if it is not
+        known. Unlike a label, a class may be shared by many targets, and may be wrong."""
         if len(classes) != len(self.values):
             raise InputError(f'scan of "{self.sensor}": give one class per detection')
         return replace(self, classes=tuple(map(str, classes)))
 
     def with_features(self, **features: ArrayLike) -> "Scan":
-        """The same scan with those `FEATURES` too, as in `with_features(score=[0.9, 0.4])`."""
+        """The same scan with a value of each feature for each detection, as in
+        `with_features(score=[0.9, 0.4])`. NaN stands for a value that a detection lacks.
+
+        `points`, `amplitude`, `score`: how many returns the detection was made of, how strong it
+            is, and the detector's confidence. Any unit will do.
+        `target_length`, `target_width`, `target_heading`: a box round the whole target in metres,
+            and the direction of its length in the sensor's axes, in radians.
+        `cross_range_extent`, `down_range_extent`: the spread in metres of returns that lie on the
+            target's near side, across the line of sight and along it.
+        `truncated`: 1 if the target may reach beyond those returns.
+        """
         for name in features.keys() - FEATURES.keys():
             raise InputError(f'scan of "{self.sensor}": "{name}" {not_one_of(name, FEATURES)}')
         columns = _stacked(self.sensor, [np.zeros(len(self.values)), *features.values()]).T[1:]

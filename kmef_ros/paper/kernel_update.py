@@ -1,7 +1,8 @@
 """The `kernel` update: Bayes' rule on a kernel density, from the paper's Γ and ξ on samples of it.
 
 Each kernel gets a Kalman update and a new weight, as in the Gaussian sum filter of Alspach and
-Sorenson (1972). One over which the readings curve is split first.
+Sorenson (1972). One over which the readings curve is split first. On a linear model none is split,
+and this is the Kalman filter. Unless the gate is 1, readings that fit no kernel are left out.
 """
 
 from dataclasses import replace

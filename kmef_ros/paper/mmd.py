@@ -2,7 +2,8 @@
 
     minimise (x − ν)ᵀ K (x − ν)  subject to  Σ x = 1  and  x ≥ ε
 
-Each solver takes K, ν and ε, and gives None if it fails.
+Each solver takes K, ν and ε, and gives None if it fails. If all do, as with a kernel that is not
+positive definite, ν is projected onto the simplex and a solver failure is counted.
 """
 
 from dataclasses import dataclass

@@ -89,7 +89,8 @@ class Posterior:
     def mmd(self, other: "Posterior", kernel: Kernel | None = None) -> float:
         """The maximum mean discrepancy: the distance between the two embeddings.
 
-        A bandwidth that is not yet fixed is taken from both posteriors together.
+        It is 0 for equal distributions, and at most √2 with a Gaussian or Laplace kernel. A
+        bandwidth that is not yet fixed is taken from both posteriors together.
         """
         renamed = self.names and other.names and self.names != other.names
         if renamed or self.samples.shape[1] != other.samples.shape[1]:

@@ -62,8 +62,8 @@ class Estimate:
 
     @property
     def track(self) -> int:
-        """The track's id: the same on every node, and never given to another track. The one
-        target of `targets: one` is reported before it has an id, and this is then 0."""
+        """The track's id: the same on every node, and not given again in one run of the network.
+        The one target of `targets: one` is reported before it has an id, and this is then 0."""
         return self._track.id
 
     @property

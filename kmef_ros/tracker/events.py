@@ -9,6 +9,8 @@ KINDS = ("confirmed", "coasting", "lost", "resumed", "merged", "ended", "entered
 
 
 class Event(NamedTuple):
+    """A change in a track's life, or its entry to or exit from a `zone`, with the `cause`."""
+
     t: float
     kind: str  # one of `KINDS`
     track: int
