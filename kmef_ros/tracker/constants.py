@@ -1,6 +1,12 @@
 """Every constant of the tracker that is chosen, and does not follow from the model.
 
-docs/tracking.md gives the reason for each, and `kmef benchmark constants` halves and doubles them.
+`kmef benchmark constants` halves and doubles each, and docs/benchmarks.md has the results.
+
+Three need more than a line. `least_effect` is above 0 because Γ cannot be negative, and near 0 the
+pulls of many sensors would go unchecked. `hidden` changes no estimate, only its covariance, and is
+a compromise: it is cautious where `correlation_time` is declared, and bold where that is learnt.
+`echo` must exceed the share of a target's points that its echoes have, but a larger value hides
+more of the faint targets of a radar without Doppler.
 """
 
 
