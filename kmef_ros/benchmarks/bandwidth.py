@@ -10,8 +10,8 @@ import numpy as np
 from kmef_ros.analysis.several.rules import ScoringRules
 from kmef_ros.analysis.several.scores import score_tracks
 from kmef_ros.arrays import Array
-from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
-from kmef_ros.benchmarks.recordings import load_scans, load_scoring, several_folder
+from kmef_ros.benchmarks.harness import Options, Table, data_folder, monte_carlo, span
+from kmef_ros.benchmarks.recordings import load_scans, load_scoring
 from kmef_ros.models.scan import Scan
 from kmef_ros.network import rounding, thinning
 from kmef_ros.network.gossip import budget, catching_up, node, sender, uplink
@@ -52,35 +52,37 @@ class Scene(NamedTuple):
 def run(options: Options) -> list[Table]:
     seeds = options.seeds(3)
     tasks = [(name, seed) for name in _SIMULATED for seed in seeds]
-    tasks += [(name, options.seed) for name in _RECORDED if (several_folder() / name).is_dir()]
-    results, rows = monte_carlo(figures, tasks, options, "narrow links"), []
+    tasks += [
+        (name, options.seed) for name in _RECORDED if (data_folder("several") / name).is_dir()
+    ]
+    results, rows, ratios = monte_carlo(figures, tasks, options, "narrow links"), [], []
     for name in dict(tasks):
         own = np.array([each for task, each in zip(tasks, results, strict=True) if task[0] == name])
-        free, *capped = own.mean(axis=0)
-        for (share, is_told), (rate, gospa, coverage, _), lag in zip(
-            CAPS, capped, own[:, 1:, 3].max(axis=0), strict=True
-        ):
-            cap, ratio = f"{share:g}{', stated' * is_told}", f"{gospa / free[1]:.2f}"
-            rows.append([name, cap, rate / 1e3, gospa, ratio, coverage, free[2], lag])
-    columns = ["scene", "share", "kbit/s", "GOSPA (m)", "÷ no cap", "coverage", "with no cap"]
+        rate, gospa, coverage, _ = own.mean(axis=0).T
+        ratios.append(gospa[1:] / gospa[0])
+        worst = f"{coverage[1:].min():.2f}", own[:, 1:, 3].max()
+        rows.append([name, rate[0] / 1e3, gospa[0], *map("{:.2f}".format, ratios[-1]), *worst])
+    half, stated, quarter = map(span, np.transpose(ratios))
     note = (
-        f"Each node's link carries that share of what a node sends with no cap. The simulated "
-        f"scenes are the mean of {len(seeds)} runs. Unless it is stated, the nodes must measure it."
+        f"The first {len(_SIMULATED)} scenes are simulated, with {len(seeds)} runs each. On half "
+        f"the bandwidth GOSPA is {half} times that with no cap, or {stated} if it is stated. On a "
+        f"quarter it is {quarter}."
     )
-    table = Table("Narrow links", [*columns, "longest lag (steps)"], rows, note)
-    return [table] if options.quick else [table, _constants_table(options)]
+    if not options.quick:
+        note += f" {_sensitivity(options)}"
+    columns = ["scene", "no cap: kbit/s", "GOSPA (m)", "half", "half, stated", "quarter"]
+    return [Table("", [*columns, "coverage", "longest lag (steps)"], rows, note)]
 
 
-def _constants_table(options: Options) -> Table:
+def _sensitivity(options: Options) -> str:
     seeds, changes = options.seeds(3), [(name, x) for name in _CONSTANTS for x in (0.5, 2.0)]
     tasks = [(next(iter(_CONSTANTS)), 1.0), *changes]
     usual, *changed = monte_carlo(partial(_with_constant, seeds), tasks, options, "constants")
-    ratios = np.mean(np.divide(changed, usual), axis=1).reshape(-1, 2)
-    rows = [
-        [name, *map("{:.2f}".format, row)] for name, row in zip(_CONSTANTS, ratios, strict=True)
-    ]
-    note = "GOSPA over that with the constant as it is: the mean of two scenes, at a third."
-    return Table("Each constant halved and doubled", ["constant", "half", "double"], rows, note)
+    return (
+        f"Halving or doubling any of the {len(_CONSTANTS)} constants of narrow links multiplies "
+        f"GOSPA by {span(np.mean(np.divide(changed, usual), axis=1))}, in the mean of `crossing` "
+        "and `boats` on a third of the bandwidth."
+    )
 
 
 def _with_constant(seeds: range, change: tuple[str, float]) -> list[float]:
@@ -110,7 +112,8 @@ def figures(task: tuple[str, int], caps: Sequence[tuple[float, bool]] = CAPS) ->
 
 def scene_of(name: str, seed: int) -> Scene:
     if name not in _SIMULATED:
-        return Scene(*load_scans(several_folder() / name), *load_scoring(several_folder() / name))
+        folder = data_folder("several") / name
+        return Scene(*load_scans(folder), *load_scoring(folder))
     make, cutoff = _SIMULATED[name]
     made = make(np.random.default_rng(seed))
     rules = ScoringRules(cutoff=cutoff, period=made.network.period)

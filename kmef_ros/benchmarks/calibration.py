@@ -14,15 +14,9 @@ from kmef_ros.analysis.corrections import CLOCK, YAW, Corrections
 from kmef_ros.analysis.metrics import score
 from kmef_ros.analysis.several.rules import ScoringRules
 from kmef_ros.analysis.several.scores import score_tracks
-from kmef_ros.analysis.wording import percent
-from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
-from kmef_ros.benchmarks.recordings import (
-    data_folder,
-    load,
-    load_scans,
-    load_scoring,
-    several_folder,
-)
+from kmef_ros.analysis.wording import figure, percent
+from kmef_ros.benchmarks.harness import Options, Table, data_folder, monte_carlo
+from kmef_ros.benchmarks.recordings import load, load_scans, load_scoring
 from kmef_ros.models.scan import Scan
 from kmef_ros.settings.network import Network
 from kmef_ros.settings.sections import Sensor
@@ -46,30 +40,19 @@ def run(options: Options) -> list[Table]:
     outcomes = monte_carlo(on_site, options.seeds(100), options, "layouts")
     groups = {kind: [each for each in outcomes if each.site == kind] for kind in SITES}
     rows = [_row(name, own) for name, own in (groups | {"all": outcomes}).items() if own]
-    columns = ["site", "layouts", "refused", "rough ÷ true", "calibrated ÷ true", "worst", "inside"]
-    note = (
-        "The ratios are of the track's RMSE, on 30 s that the calibration did not see, as means "
-        "over the layouts. Inside is the share of true values within the stated 95 % intervals."
-    )
-    tables = [Table("Simulated layouts", columns, rows, note)]
+    columns = ["site", "layouts", "refused", "rough", "calibrated", "worst", "inside"]
+    tables = [Table("Simulated sites: mean RMSE ÷ that with the true file", columns, rows)]
     seeds = options.seeds(_TRIALS)[:_TRIALS]
     if (data_folder() / "uwb8_fast").is_dir():
-        columns = [
-            "anchors moved",
-            "RMS error",
-            "largest",
-            "RMSE: true",
-            "rough",
-            "calibrated",
-            "s",
-        ]
+        columns = ["anchors moved", "still off, RMS (m)", "at most", "RMSE (m): true file", "rough"]
+        columns += ["calibrated", "CPU ÷ tracking's"]
         rows = monte_carlo(on_anchors, seeds, options, "anchors")
-        tables.append(Table("uwb8_fast with five anchors moved by 0.5 m", columns, rows))
-    if (several_folder() / "cmc_1").is_dir():
-        columns = ["cameras turned", "largest error (deg)", "GOSPA: true", "rough", "calibrated"]
-        columns.append("with all four marked")
+        tables.append(Table("`uwb8_fast` with five anchors moved by 0.5 m", columns, rows))
+    if (data_folder("several") / "cmc_1").is_dir():
+        columns = ["cameras turned", "still off, at most (°)", "GOSPA (m): true file", "rough"]
+        columns += ["calibrated", "with all four marked as uncertain"]
         rows = monte_carlo(on_cameras, seeds, options, "cameras")
-        tables.append(Table("cmc_1 with three cameras turned by 5 deg", columns, rows))
+        tables.append(Table("`cmc_1` with three cameras turned by 5°", columns, rows))
     return tables
 
 
@@ -109,13 +92,15 @@ def on_anchors(seed: int) -> list[object]:
     mended = calibrate(rough, scans).after
     seconds, stamps = time.process_time() - start, [each.t for each in scans]
     off = np.array([math.dist(mended.sensors[n].pose[0], true.sensors[n].pose[0]) for n in moved])
-    tracks = (CentralFilter(each).run(scans) for each in (true, rough, mended))
+    start = time.process_time()
+    tracks = [list(CentralFilter(each).run(scans)) for each in (true, rough, mended)]
+    cost = figure(seconds * len(tracks) / (time.process_time() - start), 2)
     errors = (score(each, truth, stamps, true.period).rmse for each in tracks)
-    return [" ".join(moved), np.sqrt(np.mean(off**2)), off.max(), *errors, seconds]
+    return [" ".join(moved), np.sqrt(np.mean(off**2)), off.max(), *errors, cost]
 
 
 def on_cameras(seed: int) -> list[object]:
-    rng, folder = np.random.default_rng(seed), several_folder() / "cmc_1"
+    rng, folder = np.random.default_rng(seed), data_folder("several") / "cmc_1"
     true, scans = load_scans(folder)
     turns = dict(zip(true.sensors, rng.permutation([0, *rng.choice((-5, 5), 3)]), strict=True))
     turned = {

@@ -8,27 +8,35 @@ import numpy as np
 
 from kmef_ros.analysis.several.rules import ScoringRules
 from kmef_ros.analysis.several.scores import score_tracks
-from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
+from kmef_ros.benchmarks.constant_meanings import OF_TRACKER
+from kmef_ros.benchmarks.harness import Options, Table, monte_carlo, span
 from kmef_ros.sim.scenarios.several import crossing
 from kmef_ros.tracker.central import CentralFilter
 from kmef_ros.tracker.constants import CONSTANTS
 
-NAMES = tuple(name for name in dir(CONSTANTS) if not name.startswith("_"))
 _KINDS = ("radars", "bearings")
 
 
 def run(options: Options) -> list[Table]:
-    seeds = options.seeds(10)
-    changes = [(name, factor) for name in NAMES for factor in (0.5, 2.0)]
-    tasks = [(NAMES[0], 1.0), *changes]
+    seeds, names = options.seeds(5), list(OF_TRACKER)
+    tasks = [(names[0], 1.0), *((name, factor) for name in names for factor in (0.5, 2.0))]
     usual, *changed = monte_carlo(partial(gospa, seeds), tasks, options, "constants")
-    ratios = np.reshape(np.divide(changed, usual), (len(NAMES), -1))
-    rows = [[name, *map("{:.2f}".format, row)] for name, row in zip(NAMES, ratios, strict=True)]
-    columns = [f"{how}: {kind}" for how in ("half", "double") for kind in _KINDS]
+    ratios = np.reshape(np.divide(changed, usual), (len(names), 2, -1))
+    farthest = [[max(kinds, key=lambda x: abs(x - 1)) for kinds in each] for each in ratios]
+    rows = [
+        [f"`{name}`", f"{getattr(CONSTANTS, name):.3g}", OF_TRACKER[name], effect(*both)]
+        for name, both in zip(names, farthest, strict=True)
+    ]
     note = (
-        f"Mean GOSPA over that with the constant as it is, in {len(seeds)} crossings of each kind."
+        f"{len(seeds)} runs of each kind, which show only large effects. GOSPA is multiplied by "
+        f"{span(ratios.flat)}."
     )
-    return [Table("Each constant halved and doubled", ["constant", *columns], rows, note)]
+    return [Table("", ["constant", "value", "meaning", "halved/doubled"], rows, note)]
+
+
+def effect(half: float, double: float) -> str | None:
+    """None for a constant that the scene does not use."""
+    return None if half == double == 1 else f"{half:.2f}/{double:.2f}"
 
 
 def gospa(seeds: range, change: tuple[str, float]) -> list[float]:

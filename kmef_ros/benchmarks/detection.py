@@ -1,7 +1,6 @@
 """`kmef benchmark detection`: the time and memory in which raw returns become detections."""
 
 import gc
-import itertools
 import os
 import statistics
 import tempfile
@@ -148,11 +147,8 @@ def _laser_scans(scenes: list[Scene]) -> Table:
                 rows.append([_MOUNTS[scene.is_moving], name, *figures])
     columns = ["sensor", "`background`", "detections", "to detect (ms)", "to receive (ms)", "ratio"]
     note = (
-        f"Another process publishes {len(times)} scans of the warehouse at {RATE:g} Hz over DDS, "
-        f"and the first {_FILLING:g} s of the recording fill the background. Both times are the "
-        "mean CPU time for the same messages in one process: that of `SensorFeed.receive`, and all "
-        "that rclpy and DDS spend outside the callback, with the nodes' own executor. The goal is "
-        "a ratio of at most 5."
+        f"Another process publishes {len(times)} scans at {RATE:g} Hz. To receive is all that "
+        "rclpy and DDS spend outside the callback."
     )
     return Table("A laser scan of 1,081 beams", columns, rows, note)
 
@@ -165,23 +161,21 @@ def _clouds(scenes: list[Scene], runs: int) -> Table:
         own, (held,), peak = memory(scene, np.arange(0.4, _FILLING, 0.4).tolist())
         spent = statistics.fmean(own.take(scene.message(_FILLING + k / 10)) for k in range(runs))
         found = statistics.fmean(own.detections[-runs:])
-        figures = found, 1e3 * spent, 1e6 * spent / points, peak, held
+        figures = found, 1e3 * spent, peak, held
         rows.append([points, _MOUNTS[scene.is_moving], *figures])
-    columns = ["points", "sensor", "detections", "ms", "µs a point", "peak (MB)", "held (MB)"]
+    columns = ["points", "sensor", "detections", "ms", "peak (MB)", "held (MB)"]
     note = (
-        f"With `background: learn`, once it has filled; the mean CPU time of {runs} clouds. The "
-        "peak is what one cloud takes beyond its message, and the input holds the rest between "
-        "clouds. Memory is what `tracemalloc` sees, which is Python's and NumPy's."
+        f"The mean of {runs} clouds, with `background: learn`. The peak is what a cloud takes "
+        "beyond its message, and the rest is held between clouds."
     )
     return Table("A cloud of a 3D lidar", columns, rows, note)
 
 
 def _long_run(scenes: list[Scene]) -> Table:
-    rows, ends = [], (0, 120, 1200, 3600)
-    phases = [np.arange(a + 4, b + 1, 4.0).tolist() for a, b in itertools.pairwise(ends)]
-    for scene in progress(scenes, len(scenes), "long runs"):
-        name = "10,000 points" if isinstance(scene.lidar, Lidar3D) else "1,081 beams"
-        rows.append([name, _MOUNTS[scene.is_moving], *memory(scene, *phases)[1]])
-    columns = ["scan", "sensor", *(f"after {end // 60} min" for end in ends[1:])]
-    note = "The MB that an input with `background: learn` holds. It gets a scan every 4 s."
-    return Table("The background's memory", columns, rows, note)
+    phases = [np.arange(a + 4, b + 1, 4.0).tolist() for a, b in ((0, 120), (120, 3600))]
+    held = [memory(each, *phases)[1] for each in progress(scenes, len(scenes), "long runs")]
+    note = (
+        "From the second minute to the sixtieth, with a laser scan or the smallest cloud every "
+        f"4 s, what is held grows by at most {max(late - early for early, late in held):.2f} MB."
+    )
+    return Table("", [], [], note)

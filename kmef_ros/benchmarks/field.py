@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from kmef_ros.analysis.wording import percent
 from kmef_ros.arrays import Array
 from kmef_ros.benchmarks import field_trials as trials
 from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
 
-_RUNS = 200
+_RUNS = 100
 _COSTLY_RUNS = 20  # for those with a particle filter
 
 
@@ -35,8 +36,8 @@ def run(options: Options) -> list[Table]:
         ["10 false detections a scan, 90 % detection", "tracks lost", _share(lost), None, None],
         ["two ranges", "both mirror images alive", _share(alive), None, None],
         ["two ranges, then a third", "settled in 5 steps", _share(settled), None, None],
-        ["two ranges", "MMD to 200,000 particles", ours, unscented, "UKF"],
-        ["two ranges", "MMD to 200,000 particles", ours, told, "UKF told the true side"],
+        ["two ranges", "MMD", ours, unscented, "UKF"],
+        ["two ranges", "MMD", ours, told, "UKF told the true side"],
         ["straight legs and hard turns", "RMSE (m)", switching, min(steady), best],
         ["A.2 from a 2 km prior", "RMSE at step 3 (m)", iterated, linear, "`iterate: false`"],
         ["the target jumps 500 m", "most steps to regain it", f"{regain.max():g}", None, None],
@@ -49,8 +50,8 @@ def run(options: Options) -> list[Table]:
             f"After five scans of each sensor, over {len(lost)} random layouts.",
         ),
         Table(
-            "Hard cases",
-            ["case", "measure", "default filter", "beside", "which is"],
+            "Outliers, clutter and manoeuvres",
+            ["case", "measure", "kmef", "beside", "which is"],
             rows,
             f"{len(lost)} runs each; the MMD has {len(options.seeds(_COSTLY_RUNS))}.",
         ),
@@ -58,4 +59,4 @@ def run(options: Options) -> list[Table]:
 
 
 def _share(flags: Array) -> str:
-    return f"{100 * flags.mean():.1f} %"
+    return percent(float(flags.mean()))

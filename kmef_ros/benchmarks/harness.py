@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,12 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def data_folder(kind: str = "data") -> Path:
+    """Of the recordings of one target. Those of `several` targets and the `raw` stand beside it."""
+    root = Path(os.environ.get("KMEF_DATA", "../shared/data"))
+    return root if kind == "data" else root.parent / kind
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +54,10 @@ class Options:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells. A float is shown to three figures, and None as a dash."""
+    """Rows of cells. A float is shown to three figures, and None as a dash.
+
+    The note has the counts of runs, and any summary that is computed from the rows.
+    """
 
     title: str
     columns: Sequence[str]
@@ -57,10 +66,12 @@ class Table:
 
     def markdown(self) -> str:
         cells = [list(self.columns), *([cell(value) for value in row] for row in self.rows)]
-        widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
-        cells.insert(1, ["-" * width for width in widths])
-        lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells]
-        return "\n\n".join(filter(None, (f"### {self.title}", "\n".join(lines), self.note)))
+        cells.insert(1, ["---"] * len(self.columns))
+        lines = "\n".join(f"| {' | '.join(row)} |" for row in cells) if self.rows else ""
+        return "\n\n".join(filter(None, (self.title and f"**{self.title}**", lines, self.note)))
+
+    def column(self, name: str) -> list[Any]:
+        return [row[list(self.columns).index(name)] for row in self.rows]
 
 
 def cell(value: object) -> str:
@@ -82,6 +93,25 @@ def plus_minus(value: float, margin: float) -> str:
     if not (1e-3 <= abs(value) < 1e7 and math.isfinite(margin)):
         return cell(value)
     return f"{cell(value)} ± {margin:,.{_decimals(value)}f}"
+
+
+def mean_with_margin(values: Sequence[float]) -> str:
+    """The mean of independent runs, with its 95 % interval."""
+    if len(values) < 2:
+        return cell(values[0])
+    return plus_minus(float(np.mean(values)), 1.96 * np.std(values, ddof=1) / len(values) ** 0.5)
+
+
+def span(values: Iterable[float], digits: int = 2) -> str:
+    """ "0.73 to 0.99", or one number if both ends are shown alike."""
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(f"{each:,.{digits}f}" for each in (ordered[0], ordered[-1])))
+
+
+def which(names: Iterable[str], total: int) -> str:
+    """ "2 of 10 (`a`, `b`)", for a summary that names the losses."""
+    quoted = [f"`{each}`" for each in names]
+    return f"{len(quoted)} of {total} ({', '.join(quoted)})" if quoted else f"none of {total}"
 
 
 def _decimals(value: float) -> int:
@@ -113,10 +143,13 @@ def machine() -> str:
     """The hardware and software that times were measured on."""
     import scipy
 
+    from kmef_ros.gaussian.storage import COMPILED
+
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     return (
         f"{names[0] if names else platform.machine()}, {usable_cores()} cores; "
         f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
+        + ("" if COMPILED else "; not compiled")
     )

@@ -18,7 +18,7 @@ from kmef_ros.recordings.tables.measurements import read_measurements, write_mea
 _COLUMNS = ("input", "scans", "recorded (s)", "runs", "taken (s)", "range", "times real time")
 
 
-def pace_table(folder: Path, laps: int = 10, repeats: int = 5) -> Table:
+def pace_table(folder: Path, laps: int = 10, repeats: int = 3) -> Table:
     """The recording is timed alone, and then `laps` times over while the long input runs.
 
     Those two last equally long, so a slow spell of the machine falls on both.

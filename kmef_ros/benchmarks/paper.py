@@ -23,15 +23,12 @@ _NETWORKED_RUNS = 4
 _MOST_NEES, _MOST_RATIO = 10.0, 3.0  # over a run that has not diverged
 _COLUMNS = (
     "filter",
-    "position RMSE (m)",
+    "RMSE (m)",
+    "÷ particle filter's",
     "velocity RMSE (m/s)",
-    "position AEE (m)",
-    "velocity AEE (m/s)",
-    "position RMSE ÷ particle filter's",
     "ANEES",
     "runs diverged",
-    "bytes per node and step",
-    "ms per step",
+    "bytes",
 )
 
 
@@ -43,7 +40,6 @@ class Summary:
     scores: Array
     rmse_by_step: Array  # (steps, 2)
     anees: float | None
-    milliseconds: float | None
     solver_failures: int
 
     @classmethod
@@ -52,12 +48,10 @@ class Summary:
         rmse = np.sqrt(np.tensordot(shares, squared, 1))
         aee = shares @ np.sqrt(squared).mean(axis=1)
         nees = [each.nees for each in errors if each.nees is not None]
-        seconds = [each.seconds for each in errors if each.seconds is not None]
         return cls(
             np.concatenate((rmse.mean(axis=1), aee), axis=1),
             rmse[0],
             float(np.mean(nees)) if nees else None,
-            1e3 * float(np.median(seconds)) if seconds else None,
             sum(each.solver_failures for each in errors),
         )
 
@@ -91,10 +85,8 @@ def _run_example(example: Example, options: Options) -> Table:
 
         curves = {name: summary.rmse_by_step for name, summary in summaries.items()}
         draw_example(example, seeds, curves, options.output / f"paper_{example.scenario}.png")
-    rows: list[Sequence[object]] = [
-        [f"printed in the paper: {name}", *figures, *[None] * 5]
-        for name, figures in example.printed.items()
-    ]
+    position, velocity, *_ = _best_printed(example)
+    rows: list[Sequence[object]] = [["the paper's best", position, None, velocity, *[None] * 3]]
     for name, summary in summaries.items():
         sent = [each[name].bytes for each in traffic if name in each]
         diverged = sum(has_diverged(each[name], each[runs.PARTICLES]) for each in errors)
@@ -105,17 +97,19 @@ def _run_example(example: Example, options: Options) -> Table:
 def _cells(
     summary: Summary, reference: Summary, diverged: int, sent: Sequence[float]
 ) -> list[object]:
-    scores = [interval(column) for column in summary.scores.T]
     ratio = interval(summary.scores[:, 0] / reference.scores[:, 0])
     return [
-        *scores[:2],
-        *([None, None] if summary.anees is None else scores[2:]),  # A bound says nothing of AEE.
+        interval(summary.scores[:, 0]),
         "1" if summary is reference else ratio,
+        summary.scores[0, 1],
         summary.anees,
         None if summary.anees is None else diverged,
         round(float(np.mean(sent))) if sent else None,
-        summary.milliseconds,
     ]
+
+
+def _best_printed(example: Example) -> Array:
+    return np.asarray(np.min(list(example.printed.values()), axis=0))
 
 
 def interval(values: Array) -> str:
@@ -130,14 +124,12 @@ def _note(
     summaries: Mapping[str, Summary],
     traffic: Sequence[Mapping[str, runs.Traffic]],
 ) -> str:
-    best = np.min(list(example.printed.values()), axis=0)
-    beaten = min(int(np.sum(summaries[name].scores[0] < best)) for name in runs.DEFAULTS)
-    gaps = {name: max(each[name].gap or 0.0 for each in traffic) for name in traffic[0]}
+    beaten = int(np.sum(summaries[runs.TRANSPORT].scores[0] < _best_printed(example)))
+    gap = max(each.gap or 0.0 for of_run in traffic for each in of_run.values())
+    failures = sum(each.solver_failures for each in summaries.values())
     return (
-        f"Runs: {count}; ± is a 95 % interval. With their defaults, all three updates are below "
-        f"the best printed figure in {beaten} of 4 columns. Run as networks, the nodes were within "
-        f"{cell(gaps[runs.TRANSPORT])} m of the central filter by default, and within "
-        f"{cell(max(gaps.values()))} m in every row. MMD solver failures: "
-        f"{sum(each.solver_failures for each in summaries.values())}."
+        f"{count} runs. The default beats {beaten} of the paper's 4 best figures, its mean errors "
+        f"included. Nodes were within {cell(gap)} m of the central filter."
+        + (f" The MMD solver failed {failures:,} times." if failures else "")
         + ("" if has_stone_soup() else " Install `stonesoup` for two more rows.")
     )

@@ -1,6 +1,5 @@
 """One Monte Carlo run of one of the paper's examples, through every filter."""
 
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -47,7 +46,6 @@ class Errors:
 
     squared: Array  # (steps, 2): of position and of velocity
     nees: float | None = None  # of position, per dimension, over the steps
-    seconds: float | None = None  # of CPU per step
     solver_failures: int = 0
 
 
@@ -99,16 +97,11 @@ def measure_errors(example: Example, seed: int) -> dict[str, Errors]:
     run, errors = simulate(example.scenario, seed), {}
     for name, network in our_networks(example, run.network, seed).items():
         central = CentralFilter(network)
-        start = time.process_time()
-        estimates = list(central.run(run.scans))
-        seconds = time.process_time() - start
-        errors[name] = _errors(run, trajectory_of(estimates), seconds, central.solver_failures)
+        trajectory = trajectory_of(central.run(run.scans))
+        errors[name] = _errors(run, trajectory, central.solver_failures)
     by_step = schedule(System(run.network), run.scans)
     for name, make in _baselines(seed).items():
-        baseline = make(run.network)
-        start = time.process_time()
-        trajectory = run_baseline(baseline, by_step)
-        errors[name] = _errors(run, trajectory, time.process_time() - start)
+        errors[name] = _errors(run, run_baseline(make(run.network), by_step))
     rng = np.random.default_rng((seed, 2))
     paths = draw_paths(run.network, _BOUND_PATHS, len(by_step), rng)
     for name, states in ((PATH_BOUND, run.states), (BOUND, paths)):
@@ -134,11 +127,11 @@ def measure_traffic(example: Example, seed: int) -> dict[str, Traffic]:
     return traffic
 
 
-def _errors(run: Simulation, trajectory: Trajectory, seconds: float, failures: int = 0) -> Errors:
+def _errors(run: Simulation, trajectory: Trajectory, failures: int = 0) -> Errors:
     error = trajectory.mean[:, :4] - run.states[1:, :4]
     weighed = np.linalg.solve(trajectory.covariance[:, :2, :2], error[:, :2, None])[..., 0]
     nees = float(np.mean(error[:, :2] * weighed))
-    return Errors(_by_kind(error**2), nees, seconds / len(error), failures)
+    return Errors(_by_kind(error**2), nees, failures)
 
 
 def _by_kind(squares: Array) -> Array:

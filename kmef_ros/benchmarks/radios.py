@@ -11,8 +11,15 @@ import numpy as np
 
 from kmef_ros.analysis.several.scores import score_tracks
 from kmef_ros.arrays import Array
-from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
-from kmef_ros.benchmarks.recordings import data_folder, load_scans, load_scoring, several_folder
+from kmef_ros.benchmarks.harness import (
+    Options,
+    Table,
+    data_folder,
+    mean_with_margin,
+    monte_carlo,
+    span,
+)
+from kmef_ros.benchmarks.recordings import load_scans, load_scoring
 from kmef_ros.network.codec.messages import decode, encode
 from kmef_ros.network.local import LocalFilter
 from kmef_ros.network.message import Message
@@ -32,11 +39,10 @@ CASES = {
 _METHODS = ("gossip", "flood", "tree")
 _STEPS, _SETTLING = 120, 20
 _HOPS = (0.0, 0.5, 1.5)  # periods
-_FIELDS = ((3, 18), (10, 200))  # sensors along a side, and targets
 
 
 def run(options: Options) -> list[Table]:
-    return [_accuracy(options), _recorded(options), _bytes(), _fields(options.seed)]
+    return [_accuracy(options), _recorded(options), _bytes()]
 
 
 def errors(case: str, seed: int, methods: tuple[str, ...] = _METHODS) -> Array:
@@ -61,15 +67,17 @@ def errors(case: str, seed: int, methods: tuple[str, ...] = _METHODS) -> Array:
 def _accuracy(options: Options) -> Table:
     rows, seeds = [], options.seeds(20)
     for case in CASES:
-        central, *others = np.mean(monte_carlo(partial(errors, case), seeds, options, case), axis=0)
-        for method, (squared, anees) in zip(_METHODS, others, strict=True):
-            rows.append([case, f"`{method}`", (squared / central[0]) ** 0.5, anees])
-    note = f"{len(seeds)} runs of {_STEPS} steps at 10 Hz, over every node from step {_SETTLING}."
-    return Table("One target", ["links", "method", "RMSE ÷ central", "ANEES"], rows, note)
+        found = np.array(monte_carlo(partial(errors, case), seeds, options, case))
+        ratios = np.sqrt(found[:, 1:, 0] / found[:, :1, 0])
+        honesty = span(found[:, 1:, 1].mean(axis=0))
+        rows.append([case, *(mean_with_margin(each) for each in ratios.T.tolist()), honesty])
+    note = f"{len(seeds)} runs of {_STEPS} steps at 10 Hz, scored after step {_SETTLING}."
+    columns = ["links", *(f"`{each}`" for each in _METHODS), "ANEES"]
+    return Table("One simulated target: RMSE ÷ the central filter's", columns, rows, note)
 
 
 def on_cameras(hop: float) -> list[object]:
-    folder = several_folder() / "cmc_1"
+    folder = data_folder("several") / "cmc_1"
     network, scans = load_scans(folder)
     loss = 0.1 if hop else 0.0
     estimates = track(network, scans, loss=loss, delay=hop * network.period)
@@ -80,10 +88,10 @@ def on_cameras(hop: float) -> list[object]:
 
 def _recorded(options: Options) -> Table:
     columns = ["hop (periods)", "loss", "GOSPA (m)", "IDF1", "steps with the same ids"]
-    if not (several_folder() / "cmc_1").is_dir():
+    if not (data_folder("several") / "cmc_1").is_dir():
         return Table("Three people in `cmc_1`", columns, [], "Not measured; set KMEF_DATA.")
     rows = monte_carlo(on_cameras, _HOPS, options, "cmc_1")
-    return Table("Three people in `cmc_1`", columns, rows, "The mean over the four nodes.")
+    return Table("Three people in `cmc_1`", columns, rows)
 
 
 def _bytes() -> Table:
@@ -143,13 +151,3 @@ def on_field(side: int, targets: int, seed: int, steps: int = 16) -> list[object
     counted = steps - steps // 2
     size = sim.traffic.bytes / (counted * side * side)
     return [side * side, targets, found, size, 1e3 * timed.seconds / counted]
-
-
-def _fields(seed: int) -> Table:
-    return Table(
-        "Many sensors and many targets, on 5 ms links",
-        ["sensors", "targets", "tracks", "bytes per node and step", "CPU per node and step (ms)"],
-        [on_field(*each, seed) for each in _FIELDS],
-        "Sensors on a grid, each linked to its four nearest, scan once a second. Each target is in "
-        "view of about three.",
-    )

@@ -4,14 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from kmef_ros.benchmarks.constants import multiplied
-from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
+from kmef_ros.benchmarks.constant_meanings import OF_RAW_SENSORS
+from kmef_ros.benchmarks.constants import effect, multiplied
+from kmef_ros.benchmarks.harness import Options, Table, monte_carlo, span
 from kmef_ros.benchmarks.raw_scenes import SCENES
 from kmef_ros.benchmarks.warehouse import measure
 from kmef_ros.drivers.returns.constants import CONSTANTS as OF_RETURNS
 from kmef_ros.tracker.constants import CONSTANTS
 
-NAMES = (*vars(OF_RETURNS), "body", "door", "echo", "confusion", "size_noise", "partial")
+NAMES = tuple(OF_RAW_SENSORS)
 
 
 def run(options: Options) -> list[Table]:
@@ -21,15 +22,12 @@ def run(options: Options) -> list[Table]:
     found = monte_carlo(partial(gospa, [(NAMES[0], 1.0), *changes]), tasks, options, "scenes")
     usual, *changed = np.reshape(found, (len(SCENES), len(seeds), -1)).mean(axis=1).T
     ratios = np.reshape(np.divide(changed, usual), (len(NAMES), 2, -1))
-    rows = [
-        [name, *(f"{half:.2f} / {double:.2f}" for half, double in row.T)]
-        for name, row in zip(NAMES, ratios, strict=True)
-    ]
-    note = (
-        "Mean GOSPA with the constant halved / doubled, over that with the constant as it is, in "
-        f"{len(seeds)} runs of each scene."
-    )
-    return [Table("The constants of raw sensors", ["constant", *SCENES], rows, note)]
+    rows = []
+    for name, row in zip(NAMES, ratios, strict=True):
+        value = getattr(OF_RETURNS if hasattr(OF_RETURNS, name) else CONSTANTS, name)
+        rows.append([f"`{name}`", f"{value:.3g}", OF_RAW_SENSORS[name], *map(effect, *row)])
+    note = f"{len(seeds)} runs of each scene. GOSPA is multiplied by {span(ratios.flat)}."
+    return [Table("", ["constant", "value", "meaning", *SCENES], rows, note)]
 
 
 def gospa(changes: list[tuple[str, float]], task: tuple[str, int]) -> list[float]:

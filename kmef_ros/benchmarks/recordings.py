@@ -1,9 +1,10 @@
 """`kmef benchmark recordings`: the default filter on real data, beside extended Kalman filters."""
 
 import itertools
-import os
+import statistics
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from kmef_ros.analysis.metrics import Score, score
 from kmef_ros.analysis.several.rules import RULES_FILE, ScoringRules, read_scoring_rules
 from kmef_ros.analysis.system import Trajectory, run_baseline
 from kmef_ros.benchmarks.baselines.kalman import ExtendedKalmanFilter
-from kmef_ros.benchmarks.harness import Options, Table, cell, monte_carlo
+from kmef_ros.benchmarks.harness import Options, Table, data_folder, monte_carlo, span, which
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
 from kmef_ros.models.scan import Scan
@@ -31,6 +32,15 @@ _TIGHT_GATES = (0.9, 0.99)  # also tried in clutter
 _PUBLISHED = {"uwb_outdoor_los_a1": 1.04, "uwb_outdoor_los_b3": 0.52}
 
 
+class Scores(NamedTuple):
+    """Of one recording: ours, and the EKFs'."""
+
+    ours: Score
+    best: Score
+    gated: Score
+    ungated: Score
+
+
 def run(options: Options) -> list[Table]:
     root = data_folder()
     folders = [
@@ -40,30 +50,33 @@ def run(options: Options) -> list[Table]:
     ]
     if not folders:
         raise InputError(f"{root}: no folder in it has {', '.join(_FILES)}; set KMEF_DATA")
-    columns = ["recording", "kmef", "steps covered", "gated EKF", "ungated EKF", "best EKF"]
-    note = (
-        "Cells are horizontal RMSE in metres / the share of 95 % ellipses that hold the truth / "
-        "the ANEES. "
-        "kmef runs one node per sensor, with its defaults. The EKFs are central, and start at the "
-        "truth where the network file has no prior. The best EKF is the one of least RMSE, per "
-        "recording, with or without the gate, bias states and down-weighting of correlated errors, "
-        "and in clutter with tighter gates too. Its biases have the same prior as ours."
+    names = [each.name for each in folders]
+    found = dict(zip(names, monte_carlo(_scores, folders, options, "recordings"), strict=True))
+    columns = ["recording", "RMSE (m): kmef", "best EKF", "gated", "ungated", "published"]
+    columns += ["coverage: kmef", "best EKF", "ANEES: kmef", "best EKF"]
+    rows = [
+        [
+            name,
+            *(each.rmse for each in scores),
+            _PUBLISHED.get(name),
+            *(f"{each.coverage:.2f}" for each in scores[:2]),
+            *(each.anees for each in scores[:2]),
+        ]
+        for name, scores in found.items()
+    ]
+    return [Table("", columns, rows, _summary(found))]
+
+
+def _summary(found: dict[str, Scores]) -> str:
+    ratios = {name: each.ours.rmse / each.best.rmse for name, each in found.items()}
+    losses = which((name for name, ratio in ratios.items() if ratio > 1), len(found))
+    ours = [each.ours for each in found.values()]
+    return (
+        f"kmef's RMSE is {statistics.geometric_mean(ratios.values()):.2f} times the best EKF's in "
+        f"the geometric mean, and that EKF wins {losses}. kmef's coverage is "
+        f"{span(each.coverage or 0 for each in ours)}, and it has an estimate in "
+        f"{span((100 * (each.availability or 0) for each in ours), 1)} % of the steps."
     )
-    rows, ratios = zip(*monte_carlo(_row, folders, options, "recordings"), strict=True)
-    note += (
-        f" kmef's error is {np.exp(np.mean(np.log(ratios))):.2f} times the best EKF's in the "
-        f"geometric mean, and the larger on {sum(each > 1 for each in ratios)} of {len(rows)}."
-    )
-    return [Table("Real recordings", [*columns, "published least squares"], rows, note)]
-
-
-def data_folder() -> Path:
-    return Path(os.environ.get("KMEF_DATA", "../shared/data"))
-
-
-def several_folder() -> Path:
-    """Of the recordings of several targets, which stands beside those of one."""
-    return data_folder().parent / "several"
 
 
 def load(folder: Path) -> tuple[Network, list[Scan], Truth]:
@@ -80,7 +93,7 @@ def load_scoring(folder: Path) -> tuple[dict[str, Truth], ScoringRules]:
     return read_truths(folder / _FILES[2]), read_scoring_rules(folder / RULES_FILE)
 
 
-def _row(folder: Path) -> tuple[list[object], float]:
+def _scores(folder: Path) -> Scores:
     network, scans, truth = load(folder)
     stamps = [scan.t for scan in scans]
     ours = score(track(network, scans), truth, stamps, network.period)
@@ -95,24 +108,11 @@ def _row(folder: Path) -> tuple[list[object], float]:
         table = _table_of(run_baseline(baseline, scans), network.layout.dimensions)
         scores[gate, biases, decorrelate] = score(table, truth, stamps, network.period)
     best = min(scores.values(), key=lambda each: each.rmse)
-    rivals = (scores[_GATE, False, False], scores[1.0, False, False], best)
-    covered = f"{100 * (ours.availability or 0):.1f} %"
-    row: list[object] = [
-        folder.name,
-        _cell(ours),
-        covered,
-        *map(_cell, rivals),
-        _PUBLISHED.get(folder.name),
-    ]
-    return row, ours.rmse / best.rmse
+    return Scores(ours, best, scores[_GATE, False, False], scores[1.0, False, False])
 
 
 def _true_start(truth: Truth, t: float) -> Prior:
     return Prior(position=tuple(truth.position_at(t)), position_std=1.0, velocity_std=1.0)
-
-
-def _cell(result: Score) -> str:
-    return f"{cell(result.rmse)} / {result.coverage:.2f} / {cell(result.anees)}"
 
 
 def _table_of(path: Trajectory, d: int) -> EstimateTable:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kmef_ros.analysis.system import Baseline, steps
+from kmef_ros.analysis.wording import figure
 from kmef_ros.arrays import Array
 from kmef_ros.benchmarks.baselines.assumed_density import AssumedDensityFilter
 from kmef_ros.benchmarks.baselines.cubature import CubatureInformationFilter
@@ -35,13 +36,14 @@ GAUSSIAN: dict[str, Callable[..., Baseline]] = {
     "unscented Kalman filter": UnscentedKalmanFilter,
     "cubature information filter": CubatureInformationFilter,
 }
+_DEFAULT = "`transport` (the default)"
 _ASSUMED = "assumed density filter"
 _OURS: dict[str, dict[str, Any]] = {
     KERNEL: {"update": "kernel"},
     "`kernel`, Laplace": {"update": "kernel", "kernel": "laplace"},
     "`weights`, defaults": {"update": "weights"},
     "`weights`, as printed": {"update": "weights", "sigma": 1.0, "resampling": "multinomial"},
-    "`transport` (the default)": {},
+    _DEFAULT: {},
 }
 _RUNS, _PARTICLES = 50, 100_000
 _POINTS = 1000  # that stand for a Gaussian, or for more particles, in an MMD
@@ -52,10 +54,9 @@ _COLUMNS = (
     "MMD",
     "MMD ÷ best Gaussian filter's",
     "MMD, narrow kernel",
-    "position RMSE (m)",
-    "RMSE ÷ best Gaussian filter's",
+    "RMSE (m)",
     "ANEES",
-    "ms per step",
+    "CPU ÷ default's",
 )
 
 
@@ -80,24 +81,23 @@ def run(options: Options) -> list[Table]:
     seeds = options.seeds(_RUNS)
     results = monte_carlo(measure, seeds, options, "ring")
     scores = {name: _scores([each[name] for each in results]) for name in results[0]}
-    gaussian = [scores[name] for name in (*GAUSSIAN, _ASSUMED)]
-    best = [min((each[k] for each in gaussian), key=lambda values: values[0]) for k in (0, 1)]
+    best = min(scores[name][0][0] for name in (*GAUSSIAN, _ASSUMED))
     rows = []
     for name, (mmd, rmse, narrow) in scores.items():
-        own = [each[name] for each in results]
-        seconds = [each.seconds for each in own if each.seconds is not None]
+        costs = [(each[name].seconds, each[_DEFAULT].seconds) for each in results]
+        ratios = [own / usual for own, usual in costs if own and usual]
         rows.append(
             (
                 name,
-                *map(interval, (mmd, mmd / best[0], narrow, rmse, rmse / best[1])),
-                float(np.mean([each.nees for each in own])),
-                1e3 * float(np.median(seconds)) if seconds else None,
+                *(interval(mmd), mmd[0] / best, narrow[0], interval(rmse)),
+                float(np.mean([each[name].nees for each in results])),
+                figure(float(np.median(ratios)), 2) if ratios else None,
             )
         )
-    note = f"Runs: {len(seeds)}; ± is a 95 % interval. {_as_network(seeds[0])}" + (
+    note = f"{len(seeds)} runs. {_as_network(seeds[0])}" + (
         "" if has_stone_soup() else " Install `stonesoup` for one more row."
     )
-    return [Table("A ring: one range at a time", _COLUMNS, rows, note)]
+    return [Table("", _COLUMNS, rows, note)]
 
 
 def measure(seed: int) -> dict[str, Result]:

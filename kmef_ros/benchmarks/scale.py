@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kmef_ros.analysis.progress import progress
-from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
+from kmef_ros.benchmarks.harness import Options, Table, data_folder, monte_carlo
 from kmef_ros.benchmarks.pace import pace_table
-from kmef_ros.benchmarks.recordings import data_folder
+from kmef_ros.benchmarks.radios import on_field
 from kmef_ros.graph import hops_from
 from kmef_ros.models.scan import Scan
 from kmef_ros.network.local import LocalFilter
@@ -32,6 +32,7 @@ _METHODS = {
 }
 _RAW = "raw readings to a centre"
 _SIZES = (("tree", 10), ("tree", 100), ("tree", 1000), ("gossip", 10), ("gossip", 100))
+_FIELDS = ((3, 18), (10, 200))  # sensors along a side, and targets
 _WARM_UP = 2  # steps in which a tree forms, and which are left out of the costs
 
 
@@ -48,7 +49,8 @@ def run(options: Options) -> list[Table]:
     # One at a time, since these are timed.
     grow = partial(growth, steps=_WARM_UP + (options.runs or 10), seed=options.seed)
     sizes = [grow(*size) for size in progress(_SIZES, len(_SIZES), "network sizes")]
-    return [_traffic_table(costs), _growth_table(sizes), pace_table(data_folder() / "uwb8_fast")]
+    tables = [_traffic_table(costs), _growth_table(sizes), _fields(options.seed)]
+    return [*tables, pace_table(data_folder() / "uwb8_fast")]
 
 
 def example_costs(seed: int, steps: int = 3) -> dict[str, Cost]:
@@ -104,22 +106,10 @@ def _cost(network: Network, scans: list[Scan]) -> Cost:
 
 def _traffic_table(runs: list[dict[str, Cost]]) -> Table:
     medians = {name: Cost(*np.median([run[name] for run in runs], axis=0)) for name in runs[0]}
-    plain = next(iter(medians.values()))
-    rows = [
-        [
-            name,
-            cost.bytes,
-            plain.bytes / cost.bytes,
-            cost.messages,
-            cost.rounds or None,
-            plain.rounds / cost.rounds if cost.rounds else None,
-        ]
-        for name, cost in medians.items()
-    ]
     return Table(
-        f"Traffic per node and step on example A.1, median of {len(runs)} layouts",
-        ["method", "bytes", "times fewer", "messages", "rounds", "times fewer"],
-        rows,
+        f"Example A.1, median of {len(runs)} layouts",
+        ["method", "bytes", "messages", "rounds"],
+        [[name, each.bytes, each.messages, each.rounds or None] for name, each in medians.items()],
         "The last row relays each `Measurement` to the best-placed node, and sends nothing back.",
     )
 
@@ -164,23 +154,21 @@ def growth(method: str, count: int, steps: int, seed: int, gate: float | None = 
 
 
 def _growth_table(sizes: list[Growth]) -> Table:
-    smallest = {each.method: each for each in reversed(sizes)}
     rows = [
-        [
-            f"`{each.method}`",
-            each.sensors,
-            each.bytes,
-            each.bytes / smallest[each.method].bytes,
-            each.messages,
-            1e3 * each.seconds,
-            each.seconds / smallest[each.method].seconds,
-            f"{each.error:.4f}",
-        ]
-        for each in sizes
+        [f"`{x.method}`", x.sensors, x.bytes, x.messages, 1e3 * x.seconds, f"{x.error:.3f}"]
+        for x in sizes
     ]
-    columns = ["method", "sensors", "bytes", "÷ at 10", "messages", "CPU (ms)", "÷ at 10"]
     return Table(
-        "Cost per node and step as a network of degree 4 grows, at 5 Hz on 5 ms links",
-        [*columns, "RMSE ÷ central"],
+        "One target, four neighbours each, at 5 Hz on 5 ms links",
+        ["method", "sensors", "bytes", "messages", "CPU (ms)", "RMSE ÷ central"],
         rows,
+    )
+
+
+def _fields(seed: int) -> Table:
+    return Table(
+        "Many targets, with `gossip` at 1 Hz",
+        ["sensors", "targets", "tracks", "bytes", "CPU (ms)"],
+        [on_field(*each, seed) for each in _FIELDS],
+        "The sensors stand on a grid, and about three see each target.",
     )

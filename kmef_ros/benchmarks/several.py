@@ -1,6 +1,7 @@
 """`kmef benchmark several`: several targets in real recordings and in simulated crossings."""
 
-from collections.abc import Callable, Iterable, Sequence
+import statistics
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -12,8 +13,17 @@ from kmef_ros.analysis.several.scores import TracksScore, score_matching, score_
 from kmef_ros.analysis.wording import percent
 from kmef_ros.benchmarks.baselines.gnn import NearestNeighbourTracker
 from kmef_ros.benchmarks.baselines.tuning import Detector, Tuning, tuning_for
-from kmef_ros.benchmarks.harness import Options, Table, cell, has_stone_soup, monte_carlo
-from kmef_ros.benchmarks.recordings import data_folder, load_scans, load_scoring, several_folder
+from kmef_ros.benchmarks.harness import (
+    Options,
+    Table,
+    data_folder,
+    has_stone_soup,
+    mean_with_margin,
+    monte_carlo,
+    span,
+    which,
+)
+from kmef_ros.benchmarks.recordings import load_scans, load_scoring
 from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable
 from kmef_ros.settings.network import Network
@@ -34,7 +44,7 @@ def run(options: Options) -> list[Table]:
 
 
 def recording_folders() -> list[Path]:
-    return [each.parent for each in sorted(several_folder().glob(f"*/{RULES_FILE}"))]
+    return [each.parent for each in sorted(data_folder("several").glob(f"*/{RULES_FILE}"))]
 
 
 def on_recording(folder: Path, tracker: str) -> TracksScore | None:
@@ -100,35 +110,39 @@ def _recording_results(trackers: Sequence[str], folder: Path) -> list[TracksScor
 def _recordings(options: Options) -> Table:
     folders, trackers = recording_folders(), _TRACKERS[: 2 if options.quick else 3]
     found = monte_carlo(partial(_recording_results, trackers), folders, options, "recordings")
-    families: dict[str, list[list[TracksScore | None]]] = {}
-    rows = []
-    for folder, results in zip(folders, found, strict=True):
-        rows.append([folder.name, *(_cell([each]) for each in results)])
-        family, *_, last = folder.name.split("_")
-        families.setdefault(f"{family}_*{f'_{last}' * last.isalpha()}", []).append(results)
-    for name, members in families.items():
-        if len(members) > 1:
-            rows.append([f"mean of {name}", *map(_cell, zip(*members, strict=True))])
-    note = (
-        "Cells are GOSPA in metres / IDF1 / switches, by each recording's scoring.json. kmef runs "
-        "one node per sensor on the network file alone. The rivals are central, and are told the "
-        "detection probability, the clutter and settings that were tuned for each family. JPDA is "
-        "Stone Soup's, and takes anonymous scans of range and bearing only; it is too slow for "
-        "`solent`."
-    )
     if not folders:
-        note = (
-            f"There is no folder `several` with recordings beside {data_folder()}; set KMEF_DATA."
-        )
-    return Table("Recordings of several targets", ["recording", *_TRACKERS], rows, note)
+        return Table("", [], [], f"{data_folder('several')} has no recordings; set KMEF_DATA.")
+    results = {folder.name: each for folder, each in zip(folders, found, strict=True)}
+    rows = [
+        [
+            name,
+            *(each and each.gospa for each in scores),
+            *(each and f"{each.idf1:.2f}" for each in scores),
+            *(each and each.switches for each in scores),
+        ]
+        for name, scores in results.items()
+    ]
+    columns = ["recording"]
+    for figure in ("GOSPA (m)", "IDF1", "id switches"):
+        columns += [f"{figure}: {_TRACKERS[0]}", *_TRACKERS[1:]]
+    summaries = []
+    for index, rival in enumerate(_TRACKERS[1:], 1):
+        pairs = {k: (a, b) for k, x in results.items() if (a := x[0]) and (b := x[index])}
+        summaries += [summary(rival, pairs)] if pairs else []
+    return Table("", columns, rows, " ".join(summaries))
 
 
-def _cell(results: Sequence[TracksScore | None]) -> str | None:
-    if not all(results):
-        return None
-    figures = [(r.gospa, r.idf1, r.switches) for r in results if r]
-    gospa, idf1, switches = np.mean(figures, axis=0)
-    return f"{cell(gospa)} / {idf1:.2f} / {switches:.3g}"
+def summary(rival: str, pairs: Mapping[str, tuple[TracksScore, TracksScore]]) -> str:
+    """Ours beside a rival's, by recording. IDF1s that are shown alike count as equal."""
+    ratios = {name: ours.gospa / theirs.gospa for name, (ours, theirs) in pairs.items()}
+    gains = {name: round(a.idf1, 2) - round(b.idf1, 2) for name, (a, b) in pairs.items()}
+    return (
+        f"kmef's GOSPA is {span(ratios.values())} times the {rival}'s, "
+        f"{statistics.geometric_mean(ratios.values()):.2f} in the geometric mean, and worse on "
+        f"{which((name for name, each in ratios.items() if each > 1), len(pairs))}. Its IDF1 is "
+        f"better on {sum(each > 0 for each in gains.values())}, and worse on "
+        f"{which((name for name, each in gains.items() if each < 0), len(pairs))}."
+    )
 
 
 def _crossings(options: Options) -> Table:
@@ -138,14 +152,12 @@ def _crossings(options: Options) -> Table:
         scores, kept = zip(*runs, strict=True)
         false = 1000 * sum(each.false_tracks for each in scores) / sum(s.steps for s in scores)
         coverage = percent(float(np.mean([each.coverage or 0.0 for each in scores])))
-        gospa = np.mean([each.gospa for each in scores])
+        gospa = mean_with_margin([each.gospa for each in scores])
         rows.append([kind, tracker, percent(float(np.mean(kept))), false, coverage, gospa])
     columns = ["sensors", "tracker", "ids kept", "false tracks", "coverage", "GOSPA (m)"]
     note = (
-        f"{len(seeds)} runs of 150 steps with no prior. Ids are kept in a run if no target's id "
-        f"changes and each has a track within {_CROSSING_CUTOFF:g} m in "
-        f"{percent(_LEAST_FOLLOWED)} of the steps. False tracks are those confirmed per 1,000 "
-        "steps. The GNN tracker is told the detection probability and the clutter, which kmef "
-        "learns; it cannot start a track from ranges or bearings alone."
+        f"{len(seeds)} runs of 150 steps. Ids are kept in a run if none changes, and each target "
+        f"has a track within {_CROSSING_CUTOFF:g} m in {percent(_LEAST_FOLLOWED)} of the steps. "
+        "False tracks are per 1,000 steps."
     )
     return Table("Four targets that cross in clutter", columns, rows, note)

@@ -24,11 +24,11 @@ from kmef_ros.sim.layouts import Field
 from kmef_ros.sim.scenarios import Simulation, simulate
 from kmef_ros.tracker.central import CentralFilter
 
-_RUNS = 10
+_RUNS = 5
 _TARGETS = (10, 100, 1000)
 _WEIGHTS_STEPS = {50: 100, 200: 25, 500: 10}  # by samples: the dense filter is slow with many
 _COLD_TOLERANCE = 1e-18  # of cvxopt's duality gap, which goes as the square of a weight's error
-_OURS = "kmef_ros"
+_OURS = "kmef"
 
 # Sets a filter up for a run. Reading the iterator runs it, and gives each step's position.
 Contender = Callable[[Simulation], Iterator[Array]]
@@ -49,7 +49,7 @@ def run(options: Options) -> list[Table]:
         _beside_libraries(runs),
         _beside_dense_formulas(runs),
         _over_target_counts(options.seed),
-        *([] if options.quick else [speed_of_several.table()]),
+        *([] if options.quick else [speed_of_several.table(), speed_against.plain_table()]),
     ]
 
 
@@ -69,14 +69,13 @@ def _beside_libraries(runs: list[Simulation]) -> Table:
             contenders[f"{name} UKF, {how}"] = partial(_theirs, partial(make, stacked=stacked))
     timings = _race(contenders, runs, "libraries")
     return Table(
-        "One central step with default settings",
+        "Example A.2: one target and six radars",
         ("filter", "ms per step", "time ÷ ours", "mean error (m)"),
         [
             (name, each.milliseconds, each.milliseconds / timings[_OURS].milliseconds, each.error)
             for name, each in timings.items()
         ],
-        "Our time includes making, checking, sorting and gating each scan; theirs does not."
-        + ("" if len(libraries) == 2 else " Install `filterpy` and `stonesoup` for all the rows."),
+        "" if len(libraries) == 2 else "Install `filterpy` and `stonesoup` for all the rows.",
     )
 
 
@@ -101,7 +100,7 @@ def _beside_dense_formulas(runs: list[Simulation]) -> Table:
             ours, theirs = (each.milliseconds for each in timings.values())
             rows.append((samples, bandwidth, ours, theirs, theirs / ours, _weight_gap(own[0])))
     return Table(
-        "One central step with `update: weights`",
+        "The same with `update: weights`",
         ("samples", "bandwidth", "ms", "dense formulas, ms", "time ÷ ours", "largest weight gap"),
         rows,
         "The dense filter has an m by m matrix for each symbol, and starts cvxopt cold each step.",
@@ -127,10 +126,11 @@ def _over_target_counts(seed: int) -> Table:
         rows.append((targets, tracks, 1e3 * seconds, 1e6 * seconds / targets, peak / targets / 1e3))
     columns = "targets", "tracks", "ms", "µs per target", "peak kB per target"
     return Table(
-        "One central step, by the number of targets",
+        "By the number of targets",
         columns,
         rows,
-        "The field has a sensor for every ten targets, and at least four.",
+        "There is a sensor for every ten targets, and at least four. Each has a `field_of_view`, "
+        "without which it would set its detections against every track.",
     )
 
 

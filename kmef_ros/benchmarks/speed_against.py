@@ -1,9 +1,10 @@
-"""For `kmef benchmark speed --against`: this installation beside another, each in its own process.
+"""This installation beside another, each in its own process.
 
-The other may be an earlier release, or this one without its compiled modules.
+The other is the one of `--against`, or this one without its compiled modules.
 """
 
 import json
+import shutil
 import statistics
 import subprocess
 import sys
@@ -11,7 +12,9 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
+import kmef_ros
 from kmef_ros.analysis.progress import progress
 from kmef_ros.benchmarks import timed_nodes, timed_steps
 from kmef_ros.benchmarks.harness import Table
@@ -21,6 +24,12 @@ from kmef_ros.errors import InputError
 _TURNS = 5
 _SCENES = {"one target": (1, 0, 500), "50 targets, 20 false detections a scan": (50, 20, 100)}
 _START = 10  # steps
+_PLAIN_STEPS = 40  # at most, since plain Python is slow among many targets
+# Runs `timed_steps` from the folder in its first argument, whatever else is installed.
+_FROM_FOLDER = (
+    "import runpy, sys; sys.path.insert(0, sys.argv.pop(1)); "
+    f"runpy.run_module('{timed_steps.__name__}', run_name='__main__')"
+)
 
 
 def tables(other: Path) -> list[Table]:
@@ -41,6 +50,26 @@ def tables(other: Path) -> list[Table]:
             note,
         ),
     ]
+
+
+def plain_table() -> Table:
+    """The sources lie beside the compiled modules, so a copy without those is plain Python."""
+    package, rows = Path(kmef_ros.__file__).parent, []
+    with tempfile.TemporaryDirectory() as plain:
+        ignore = shutil.ignore_patterns("*.so", "*.pyd")
+        shutil.copytree(package, Path(plain, package.name), ignore=ignore)
+        for scene, (targets, false, steps) in _SCENES.items():
+            words = [str(each) for each in (targets, false, min(steps, _PLAIN_STEPS))]
+            commands = [
+                [sys.executable, "-c", _FROM_FOLDER, str(each), *words]
+                for each in (package.parent, plain)
+            ]
+            turns = [[json.loads(_run(each)) for each in commands] for _ in _turns(scene)]
+            ours, theirs = _milliseconds(turns, _START)
+            rows.append([scene, ours, theirs, theirs / ours])
+    columns = "six radars", "ms", "as plain Python", "ratio"
+    note = f"After the first {_START} steps, which are slower in clutter."
+    return Table("Without the compiler", columns, rows, note)
 
 
 def node_table(other: Path) -> Table:
@@ -66,11 +95,16 @@ def _step_rows(scene: str, pythons: Sequence[list[str]]) -> Iterator[Sequence[ob
     turns = [[json.loads(_run(each)) for each in commands] for _ in _turns(scene)]
     errors = " and ".join(f"{error:.2f}" for _, error in turns[0])
     for steps, first in (("all", 0), (f"after the first {_START}", _START)):
-        ours, theirs = (
-            1e3 * statistics.median(statistics.fmean(seconds[first:]) for seconds, _ in runs)
-            for runs in zip(*turns, strict=True)
-        )
+        ours, theirs = _milliseconds(turns, first)
         yield scene, steps, ours, theirs, theirs / ours, errors
+
+
+def _milliseconds(turns: Sequence[Sequence[Any]], first: int) -> list[float]:
+    """Of each installation's mean step from the `first` on: the median over the turns."""
+    return [
+        1e3 * statistics.median(statistics.fmean(seconds[first:]) for seconds, _ in runs)
+        for runs in zip(*turns, strict=True)
+    ]
 
 
 def _command_rows(pythons: Sequence[list[str]]) -> Iterator[Sequence[object]]:
@@ -112,8 +146,8 @@ def _run(command: list[str]) -> str:
         try:
             done = subprocess.run(command, cwd=scratch, capture_output=True, text=True)
         except OSError as error:
-            raise InputError(f"--against: {command[0]}: {error.strerror}") from error
+            raise InputError(f"cannot time {command[0]}: {error.strerror}") from error
     if done.returncode:
         cause = (done.stderr.strip().splitlines() or ["it failed"])[-1]
-        raise InputError(f"--against: {command[0]}: {cause}")
+        raise InputError(f"cannot time {command[0]}: {cause}")
     return done.stdout

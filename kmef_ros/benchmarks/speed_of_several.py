@@ -19,23 +19,24 @@ from kmef_ros.tracker.central import CentralFilter
 # The steps that are timed. Stone Soup would take minutes for all of the ships'.
 _STEPS = {"autoferry_2": 300, "autoferry_16": 300, "solent_sim_a": 30}
 _ROUNDS = 3
+_RIVALS = ("GNN", "Stone Soup's GNN", "Stone Soup's JPDA")
 
 _Run = Callable[[Sequence[Scan]], Iterable[EstimateRow]]
 
 
 def table() -> Table:
     folders = [each for each in recording_folders() if each.name in _STEPS]
-    rows = [row for each in progress(folders, len(folders), "recordings") for row in _rows(each)]
+    rows = [_row(each) for each in progress(folders, len(folders), "recordings")]
     note = f"The median of {_ROUNDS} turns, from the start of each recording."
     return Table(
-        "One central step of several targets",
-        ("recording", "steps", "tracker", "ms per step", "time ÷ ours"),
+        "Several targets: the rivals' time ÷ ours",
+        ("recording", "steps", "our ms", *_RIVALS),
         rows,
         note if rows else "Not measured; set KMEF_DATA.",
     )
 
 
-def _rows(folder: Path) -> list[Sequence[object]]:
+def _row(folder: Path) -> list[object]:
     tuning = tuning_for(folder.name)
     assert tuning is not None
     network, scans = load_scans(folder)
@@ -48,13 +49,14 @@ def _rows(folder: Path) -> list[Sequence[object]]:
             list(run(scans))
             seconds.setdefault(name, []).append(time.process_time() - start)
     taken = {name: 1e3 * statistics.median(each) / steps for name, each in seconds.items()}
-    return [(folder.name, steps, name, ms, ms / taken["kmef_ros"]) for name, ms in taken.items()]
+    ratios = (taken[name] / taken["kmef"] if name in taken else None for name in _RIVALS)
+    return [folder.name, steps, taken["kmef"], *ratios]
 
 
 def _trackers(network: Network, tuning: Tuning) -> dict[str, _Run]:
     central = CentralFilter(network)
     trackers: dict[str, _Run] = {
-        "kmef_ros": lambda scans: map(EstimateRow.of, central.run(scans)),
+        "kmef": lambda scans: map(EstimateRow.of, central.run(scans)),
         "GNN": NearestNeighbourTracker(network, tuning).run,
     }
     if has_stone_soup():

@@ -28,8 +28,8 @@ from kmef_ros.settings.network import Network
 from kmef_ros.settings.sections import FieldOfView, Motion, Sensor, TrackSettings
 from kmef_ros.sim.saving import RecordingPaths, save_simulation
 
-_HOUR, _LIVE = 3600, 600  # s
-_PARTS = 5
+_HOUR, _LIVE = 3600, 240  # s
+_PARTS = 2
 _COLUMNS, _ROWS, _PITCH = 18, 12, 14.0  # of the targets' grid, the last in metres
 _CYCLE, _AWAY = 120.0, 8.0  # s in which a target comes and goes, and for which it is gone
 _SETTLING = 20.0  # s before the first part, in which the trails fill
@@ -73,8 +73,7 @@ def recording_table(folder: Path, seconds: float, seed: int) -> Table:
         f"{len(simulation.truths)} boats, with the truth",
         ("tracked by", "first step (s)", "all tracked (s)", "seek (ms)", "server (MB)"),
         rows,
-        "The times count from the command's start, and the page plays meanwhile. A seek lasts "
-        f"until the page has drawn the step; it is the median of {_SEEKS}.",
+        f"Times count from the command's start. A seek is the median of {_SEEKS} moves.",
     )
 
 
@@ -135,9 +134,8 @@ def live_table(folder: Path, seconds: float, seed: int) -> Table:
             *("page (MB)", "server (MB)", "browser (% CPU)", "server (% CPU)", "load average"),
         ),
         rows,
-        "The steps are those that reached the server, and `drawn` is the share of them that the "
-        "page drew. A draw is the script's part, and the browser's CPU has all the rest, with no "
-        "GPU. The heap is the script's after a collection, and the page is its whole process.",
+        "Drawn is the share of the steps that reached the server. A draw and the heap are the "
+        "script's, and the page is its whole process.",
     )
 
 

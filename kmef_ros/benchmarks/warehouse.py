@@ -16,6 +16,7 @@ from kmef_ros.sim.scenarios.warehouse import FORKLIFT
 from kmef_ros.tracker.central import CentralFilter
 
 _CUTOFF = 1.0  # m
+_CONTROLS = 3  # runs that are also tracked with no background, which is slow
 
 
 class Result(NamedTuple):
@@ -26,21 +27,18 @@ class Result(NamedTuple):
 
 def run(options: Options) -> list[Table]:
     seeds = options.seeds(20)
-    learnt, control = zip(*monte_carlo(_both_ways, seeds, options, "warehouses"), strict=True)
-    columns = ["", "goal", "mean", "worst", "mean, no `background`", "worst, no `background`"]
-    goals = {"MOTA": "0.9", "IDF1": "0.9", "right class (%)": "95"}
-    goals |= {"forklift's length / true": "0.75 to 1.25", "false tracks": "", "switches": ""}
+    both = monte_carlo(_both_ways, seeds[:_CONTROLS], options, "with controls")
+    learnt, control = map(list, zip(*both, strict=True))
+    learnt += monte_carlo(_with_background, seeds[_CONTROLS:], options, "warehouses")
+    names = "MOTA", "IDF1", "right class (%)", "forklift's length ÷ true", "false tracks"
     rows = [
-        [*goal, *ours, *theirs]
-        for goal, ours, theirs in zip(goals.items(), _cells(learnt), _cells(control), strict=True)
+        [name, *ours, theirs]
+        for name, ours, (theirs, _) in zip(
+            (*names, "id switches"), _cells(learnt), _cells(control), strict=True
+        )
     ]
-    note = (
-        f"{len(seeds)} runs of 60 s, from seed {seeds[0]}. Every target counts from the first "
-        f"step, hidden or not, and a track matches within {_CUTOFF:g} m. The class is that of the "
-        "matched rows, and the length is the median of the forklift's. Both sets of columns are "
-        "of the same messages."
-    )
-    return [Table("Simulated warehouses", columns, rows, note)]
+    columns = ["", "mean", "worst run", "mean with no `background`"]
+    return [Table("", columns, rows, f"{len(seeds)} runs, and {len(control)} for the last column.")]
 
 
 def measure(simulation: Simulation, scans: Sequence[Scan] | None = None) -> Result:
@@ -60,6 +58,10 @@ def measure(simulation: Simulation, scans: Sequence[Scan] | None = None) -> Resu
                 ratios.append((estimate.length or 0.0) / truth.length)
     share, ratio = np.mean(right or [False]), np.median(ratios or [0.0])
     return Result(score_matching(matching), float(share), float(ratio))
+
+
+def _with_background(seed: int) -> Result:
+    return measure(simulate("warehouse", seed))
 
 
 def _both_ways(seed: int) -> tuple[Result, Result]:

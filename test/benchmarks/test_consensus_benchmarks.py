@@ -28,7 +28,7 @@ def test_a_field_of_sensors_finds_its_targets():
 
 
 def test_memory_stays_flat():
-    _, (_, halfway, _), (_, end, _) = faults.memory_use(1200, nodes=2)
+    _, (_, halfway), (_, end) = faults.memory_use(1200, nodes=2)
     assert end - halfway < 200  # Keeping one object a step would add 600.
 
 

@@ -2,7 +2,16 @@ import math
 
 import pytest
 
-from kmef_ros.benchmarks.harness import Options, Table, cell, monte_carlo, plus_minus
+from kmef_ros.benchmarks.harness import (
+    Options,
+    Table,
+    cell,
+    mean_with_margin,
+    monte_carlo,
+    plus_minus,
+    span,
+    which,
+)
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -28,15 +37,22 @@ def test_numbers_are_shown_to_three_figures():
     assert plus_minus(3.271, 0.0849) == "3.27 ± 0.08"
 
 
-def test_a_table_is_aligned_markdown():
+def test_a_table_is_markdown_with_no_padding():
     table = Table("Title", ("name", "x"), [("a|b", 1.5), ("longer", None)], "A note.")
     assert table.markdown().splitlines() == [
-        "### Title",
+        "**Title**",
         "",
-        "| name   | x    |",
-        "| ------ | ---- |",
-        "| a\\|b   | 1.50 |",
-        "| longer | –    |",
+        "| name | x |",
+        "| --- | --- |",
+        "| a\\|b | 1.50 |",
+        "| longer | – |",
         "",
         "A note.",
     ]
+    assert Table("", ("x",), [], "A note.").markdown() == "A note."
+
+
+def test_a_summary_has_its_range_its_margin_and_its_losses():
+    assert (span([0.991, 0.73, 0.8]), span([1.001, 0.999])) == ("0.73 to 0.99", "1.00")
+    assert (mean_with_margin([1.0, 3.0]), mean_with_margin([2.0])) == ("2.00 ± 1.96", "2.00")
+    assert (which("ab", 5), which([], 5)) == ("2 of 5 (`a`, `b`)", "none of 5")

@@ -13,11 +13,11 @@ from kmef_ros.cli.main import main
 
 
 def test_rmse_is_over_runs_and_then_averaged_over_steps():
-    first = paper_runs.Errors(np.array([[1.0, 0], [0, 0]]), nees=1, seconds=0.001)
-    second = paper_runs.Errors(np.array([[49.0, 8], [0, 8]]), nees=2, seconds=0.003)
+    first = paper_runs.Errors(np.array([[1.0, 0], [0, 0]]), nees=1)
+    second = paper_runs.Errors(np.array([[49.0, 8], [0, 8]]), nees=2)
     summary = paper.Summary.of([first, second])
     assert_allclose(summary.scores[0], [2.5, 2, 2, np.sqrt(2)])
-    assert (summary.anees, summary.milliseconds) == (1.5, 2)
+    assert summary.anees == 1.5
 
 
 def test_the_interval_of_a_mean_is_the_textbook_one():
@@ -83,7 +83,7 @@ def test_the_command_writes_a_table_and_a_figure_for_an_example(tmp_path, monkey
     assert text == capsys.readouterr().out
     cells = [[cell.strip() for cell in line.split("|")] for line in text.splitlines()]
     rows = {row[1]: row[2:] for row in cells if len(row) > 1}
-    assert rows["printed in the paper: DKF"][:4] == ["6.80", "8.25", "4.03", "5.45"]
-    assert float(rows[paper_runs.TRANSPORT][4].split()[0]) == pytest.approx(1, abs=0.15)
+    assert rows["the paper's best"][:3] == ["4.26", "–", "5.34"]
+    assert float(rows[paper_runs.TRANSPORT][1].split()[0]) == pytest.approx(1, abs=0.15)
     assert {paper_runs.AS_PRINTED, paper_runs.CUBATURE, paper_runs.BOUND} < rows.keys()
     assert (tmp_path / "a" / "paper_a2.png").read_bytes().startswith(b"\x89PNG")

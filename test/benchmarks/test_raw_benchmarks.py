@@ -5,9 +5,10 @@ import pytest
 
 pytest.importorskip("rosbags")
 
-from kmef_ros.benchmarks import raw_constants, raw_scenes
+from kmef_ros.benchmarks import raw, raw_constants, raw_scenes
 from kmef_ros.benchmarks.detection import Scene, memory
 from kmef_ros.benchmarks.warehouse import measure
+from kmef_ros.models.scan import Scan
 from kmef_ros.sim.raw.lidar_3d import Lidar3D
 from kmef_ros.sim.scenarios.warehouse import warehouse, workers
 
@@ -42,3 +43,10 @@ def test_a_change_to_a_constant_of_raw_sensors_takes_effect_and_is_undone():
     usual, blind, again = raw_constants.gospa(changes, ("radar", 0))
     assert blind > 1.2 * usual
     assert again == usual
+
+
+def test_a_threshold_drops_whole_detections_and_keeps_those_with_no_score():
+    scan = Scan.of(0, "s", range=[1, 2, 3]).classified("a", "b", "c")
+    kept = raw.above(scan.with_features(score=[0.1, 0.5, np.nan]), 0.5)
+    assert (kept.values.tolist(), kept.classes) == ([[2], [3]], ("b", "c"))
+    assert kept.features["score"][0] == 0.5

@@ -36,9 +36,11 @@ def test_the_benchmark_has_a_row_for_each_recording_it_finds(data_dir, tmp_path,
         recordings.run(Options(jobs=1))
     (tmp_path / "plaza").symlink_to(data_dir / "plaza_2")
     (table,) = recordings.run(Options(jobs=1))
-    ((name, ours, _, _, ungated, _, _),) = table.rows
+    ((name, ours, best, _, ungated, *_),) = table.rows
     assert name == "plaza"
-    assert float(ours.split()[0]) < 1 < float(ungated.split()[0])
+    assert ours < 1 < ungated
+    assert f"{ours / best:.2f} times the best EKF's" in table.note
+    assert ("wins 1 of 1 (`plaza`)" in table.note) == (best < ours)
 
 
 def test_the_field_benchmark_finds_the_samples_nearer_the_exact_posterior_than_a_ukf():

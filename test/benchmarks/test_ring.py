@@ -24,7 +24,7 @@ def test_the_kernel_update_is_twice_as_near_the_posterior_as_any_gaussian_filter
     monkeypatch.setattr(ring, "_EVERY", 4)
     (table,) = ring.run(Options(runs=2, jobs=1))
     column = table.columns.index("MMD ÷ best Gaussian filter's")
-    ratios = {row[0]: float(row[column].split()[0]) for row in table.rows}
+    ratios = {row[0]: row[column] for row in table.rows}
     assert ratios[ring.KERNEL] < 0.5
     assert ratios["`kernel`, Laplace"] < 1  # Its half shows only against the full reference.
     assert min(ratios[name] for name in ring.GAUSSIAN) >= 1

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 
 from kmef_ros.benchmarks import several
@@ -30,3 +32,15 @@ def test_with_no_recordings_the_crossings_still_run(tmp_path, monkeypatch):
     recordings, crossings = several.run(Options(runs=1, jobs=1, quick=True))
     assert "set KMEF_DATA" in recordings.note
     assert [row[0] for row in crossings.rows] == ["radars", "ranges", "bearings", "radars"]
+
+
+def test_the_summary_names_each_loss():
+    figures = {"won": (1, 4, 0.9, 0.5), "lost": (2, 1, 0.4, 0.5), "tied": (1, 1, 0.971, 0.974)}
+    pairs = {
+        name: (SimpleNamespace(gospa=a, idf1=c), SimpleNamespace(gospa=b, idf1=d))
+        for name, (a, b, c, d) in figures.items()
+    }
+    assert several.summary("GNN", pairs) == (
+        "kmef's GOSPA is 0.25 to 2.00 times the GNN's, 0.79 in the geometric mean, and worse on "
+        "1 of 3 (`lost`). Its IDF1 is better on 1, and worse on 1 of 3 (`lost`)."
+    )

@@ -8,6 +8,7 @@ from kmef_ros.api import InputError
 from kmef_ros.benchmarks import speed, speed_against, speed_of_several
 from kmef_ros.benchmarks.harness import Options
 from kmef_ros.benchmarks.several import recording_folders
+from kmef_ros.gaussian.storage import COMPILED
 
 
 def test_speeds_are_compared_at_equal_error(monkeypatch):
@@ -23,9 +24,23 @@ def test_speeds_are_compared_at_equal_error(monkeypatch):
 @pytest.mark.skipif(not recording_folders(), reason="KMEF_DATA names no recordings")
 def test_each_tracker_of_several_targets_is_timed_on_the_same_steps(monkeypatch):
     monkeypatch.setattr(speed_of_several, "_STEPS", {"autoferry_2": 12})
-    rows = speed_of_several.table().rows
-    assert [row[2] for row in rows[:2]] == ["kmef_ros", "GNN"]
-    assert {row[:2] for row in rows} == {("autoferry_2", 12)} and rows[0][-1] == 1
+    ((name, steps, ours, gnn, *_),) = speed_of_several.table().rows
+    assert (name, steps) == ("autoferry_2", 12) and ours > 0 < gnn
+
+
+def test_the_copy_that_is_timed_as_plain_python_has_no_compiled_module(monkeypatch):
+    found, usual = [], speed_against._run
+    probe = "import kmef_ros.gaussian.storage as x; print(x.COMPILED)"
+
+    def run(command):
+        found.append(usual([*command[:2], f"{command[2]}; {probe}", *command[3:]]).splitlines())
+        return found[-1][0]
+
+    monkeypatch.setattr(speed_against, "_run", run)
+    monkeypatch.setattr(speed_against, "_TURNS", 1)
+    monkeypatch.setattr(speed_against, "_SCENES", {"few": (1, 0, 12)})
+    assert len(speed_against.plain_table().rows) == 1
+    assert [compiled for _, compiled in found] == [str(COMPILED), "False"]
 
 
 def test_another_installation_is_timed_on_the_same_scene(monkeypatch, tmp_path):
@@ -40,5 +55,5 @@ def test_another_installation_is_timed_on_the_same_scene(monkeypatch, tmp_path):
     steps, _ = speed.run(Options(against=python))
     ours, theirs = map(float, steps.rows[0][-1].split(" and "))
     assert len(steps.rows) == 2 and ours == theirs < 0.5
-    with pytest.raises(InputError, match="--against"):
+    with pytest.raises(InputError, match="cannot time"):
         speed.run(Options(against=tmp_path / "none"))

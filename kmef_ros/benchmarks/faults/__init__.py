@@ -77,30 +77,21 @@ def _try_schedule(seed: int) -> tuple[Counter[str], str]:
 
 
 def _schedule_table(seeds: range, trials: list[tuple[Counter[str], str]]) -> Table:
-    rows, checks = [], ("faults", "tables", "deadlines", "records", "agreements", "ids")
+    rows, checks = [], ("tables", "deadlines", "records", "agreements", "ids")
     for method in METHODS:
         own = [t for seed, t in zip(seeds, trials, strict=True) if _BY_SEED[seed % 10] == method]
         total = sum((counts for counts, _ in own), Counter[str]())
         broken = sum(bool(complaint) for _, complaint in own)
         fused = f"{100 * total['fused'] / max(total['fusable'], 1):.0f} %"
         moved = f"{100 * total['moved'] / max(total['on a target'], 1):.2f} %"
-        counts = [total[name] for name in checks]
-        rows.append([f"`{method}`", len(own), *counts, broken, fused, moved])
-    complaints = [complaint for _, complaint in trials if complaint][:10]
-    return Table(
-        "Random fault schedules",
-        [
-            "method",
-            "schedules",
-            "faults",
-            *(f"{name} checked" for name in checks[1:]),
-            "broken",
-            "evidence fused",
-            "ids that changed target",
-        ],
-        rows,
-        " ".join([*complaints, "`--seed N --runs 1` repeats one."]) if complaints else "",
-    )
+        made = sum(total[name] for name in checks)
+        rows.append([f"`{method}`", len(own), total["faults"], made, broken, fused, moved])
+    complaints = [complaint for _, complaint in trials if complaint]
+    note = f"{len(complaints) or 'None'} of {len(seeds):,} schedules broke a promise."
+    if complaints:
+        note = " ".join([note, *complaints[:10], "`--seed N --runs 1` repeats one."])
+    columns = ["method", "schedules", "faults", "checks", "broken", "fused", "ids moved"]
+    return Table("", columns, rows, note)
 
 
 def example_errors(seed: int, cases: Iterable[str] = tuple(_CASES)) -> dict[str, Array]:
@@ -160,21 +151,19 @@ def accuracy_table(runs: list[dict[str, Array]]) -> Table:
         _, fault, beside = _CASES[case]
         anees = mean[_SPLIT_AT - 1 : _HEAL_AT - 1, 1] if fault == "partition" else mean[:, 1]
         ratio = f"{rmse[case] / rmse[beside]:.3f}" if beside else None
-        rows.append([case, rmse[case], ratio, beside or None, anees.mean(), anees.max()])
+        rows.append([case, rmse[case], ratio, anees.mean(), anees.max()])
     return Table(
         f"Example A.1 under faults, {len(runs)} runs",
-        ["case", "position RMSE (m)", "ratio", "to", "ANEES", "ANEES, worst step"],
+        ["case", "RMSE (m)", "÷ central", "ANEES", "at worst"],
         rows,
-        f"Nodes are killed at step {_KILL_AT} of 50. The partition cuts five nodes off from the "
-        f"other five in steps {_SPLIT_AT} to {_HEAL_AT - 1}, and its ANEES is over those steps.",
+        f"Nodes are killed at step {_KILL_AT} of 50, and their ratio is to the survivors' central "
+        f"filter. The partition halves the network in steps {_SPLIT_AT} to {_HEAL_AT - 1}, and its "
+        "ANEES is over those.",
     )
 
 
-def memory_use(steps: int, nodes: int = 1) -> list[tuple[int, int, int]]:
-    """The step, Python's allocated blocks and the peak resident kB, at a tenth, half and all of
-    the way through a run."""
-    import resource  # Not on Windows, where the rest of this module works.
-
+def memory_use(steps: int, nodes: int = 1) -> list[tuple[int, int]]:
+    """The step and Python's allocated blocks, at a tenth, half and all of the way through a run."""
     network = circle_network(nodes)
     sim, marks = SimulatedNetwork(network, loss=0.1), []
     sim.start_all(sim.opening(0))
@@ -185,11 +174,14 @@ def memory_use(steps: int, nodes: int = 1) -> list[tuple[int, int, int]]:
         sim.finish(step)
         if step in (steps // 10, steps // 2, steps):
             gc.collect()
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-            marks.append((step, sys.getallocatedblocks(), peak))
+            marks.append((step, sys.getallocatedblocks()))
     return marks
 
 
-def _memory_table(marks: list[tuple[int, int, int]]) -> Table:
-    columns = ["after steps", "Python's allocated blocks", "peak resident memory (kB)"]
-    return Table("Memory of one node", columns, marks)
+def _memory_table(marks: list[tuple[int, int]]) -> Table:
+    (first, before), *_, (last, after) = marks
+    note = (
+        f"From step {first:,} to step {last:,}, a lone node's memory changes by "
+        f"{after - before:+,} of Python's {before:,} blocks."
+    )
+    return Table("", [], [], note)

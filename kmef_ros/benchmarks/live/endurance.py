@@ -1,4 +1,4 @@
-"""`kmef benchmark endurance`: real nodes for half an hour, while boats come and go.
+"""`kmef benchmark endurance`: real nodes for some minutes, while boats come and go.
 
 `--runs` is the length in seconds.
 """
@@ -18,8 +18,8 @@ from kmef_ros.sim.scenarios import Simulation, simulate
 from kmef_ros.sim.scenarios.scene import Target, sense_targets
 from kmef_ros.sim.scenarios.simulation import steered_path
 
-_SECONDS = 1800
-_PARTS = 6
+_SECONDS = 300
+_PARTS = 3
 _HEADWAY = 8.0  # s between boats, on average
 _RADIUS = 100.0  # m from the middle of the harbour, where a boat appears
 
@@ -60,9 +60,7 @@ def run(options: Options) -> list[Table]:
             f"{nodes} live nodes at {1 / network.period:g} Hz, and {len(simulation.truths)} boats",
             ("seconds", "ids", "on time (%)", "same ids (%)", "memory (MB)", "load average"),
             [*map(row, map(range, edges, edges[1:])), row(range(start, count))],
-            "Steps count from the first track on. One is on time if every node's tracks arrive "
-            "before the next step closes. Memory is a node's at the end of the span. Each took "
-            f"{100 * observed.cpu:.0f} % of a core.",
+            f"Each node took {100 * observed.cpu:.0f} % of a core.",
         )
     ]
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _PERIODS = {"a2": 0.08, "a1": 0.1}
 _CROWD_PERIODS = (0.1, 0.2)
-_SECONDS = 60
+_SECONDS = 30
 
 Rows = list[list[object]]
 
@@ -42,6 +42,7 @@ def run(options: Options) -> list[Table]:
 
         return [node_table(options.against)]
     seconds = options.runs or _SECONDS
+    networks: list[str] = []
     latency: Rows = []
     load: Rows = []
     footprint: Rows = []
@@ -49,9 +50,10 @@ def run(options: Options) -> list[Table]:
         for name in progress(_PERIODS, len(_PERIODS), "networks"):
             simulation = _lengthened(name, seconds, options.seed)
             network = simulation.network
-            label = (
-                f"{name}: {len(network.sensors)} nodes, {diameter(network.neighbours)} hops, "
-                f"{1 / network.period:g} Hz"
+            label = f"A.{name[1]}"
+            networks.append(
+                f"{label} has {len(network.sensors)} nodes over {diameter(network.neighbours)} "
+                f"hops at {1 / network.period:g} Hz."
             )
             tables = zip((latency, load, footprint), _measure(simulation), strict=True)
             for table, rows in tables:
@@ -59,14 +61,13 @@ def run(options: Options) -> list[Table]:
         load += [_under_a_crowd(seconds, each, options.seed) for each in _CROWD_PERIODS]
     return [
         Table(
-            "Live latency",
-            ("network", "nodes", "p50 (ms)", "p99 (ms)", "p50 over one message's"),
+            "Latency",
+            ("network", "nodes", "median (ms)", "99 % (ms)", "median ÷ one message's"),
             latency,
-            "From the close of a step, once its `latency` for readings is over, until a subscriber "
-            "has the pose of every node.",
+            "From a step's opening until a subscriber has every node's pose. " + " ".join(networks),
         ),
         Table(
-            f"Live load for {seconds} s",
+            f"Load for {seconds} s",
             (
                 "network",
                 "steps",
@@ -76,13 +77,11 @@ def run(options: Options) -> list[Table]:
                 "CPU (cores)",
             ),
             load,
-            "A step is on time if every node's track arrives before the next step closes.",
         ),
         Table(
             "A node's footprint",
-            ("network", "node", "memory (MB)", "over a bare node's", "CPU (% of a core)"),
+            ("network", "node", "memory (MB)", "CPU (% of a core)"),
             footprint,
-            "An idle node has no readings and no track, and exchanges a heartbeat each second.",
         ),
     ]
 
@@ -104,8 +103,8 @@ def _measure(simulation: Simulation) -> tuple[Rows, Rows, Rows]:
     edge = max(graph, key=lambda name: max(hops_from(graph, name).values()))
     by_tree = dataclasses.replace(network, consensus=ConsensusSettings(method="tree"))
     timed = {
-        "bare, relaying one message from end to end": observe_relays(network, [edge], few),
-        "bare, relaying one from every node": observe_relays(network, graph, few),
+        "bare, one message end to end": observe_relays(network, [edge], few),
+        "bare, one from every node": observe_relays(network, graph, few),
         "kmef, `gossip`": observe_trackers(network, scans, few, "pose"),
         "kmef, `tree`": observe_trackers(by_tree, scans, few, "pose"),
     }
@@ -119,7 +118,7 @@ def _measure(simulation: Simulation) -> tuple[Rows, Rows, Rows]:
     bare = observe_relays(network, [], few)
     idle = observe_trackers(network, (), few, "pose")
     footprint: Rows = [
-        [name, each.memory, each.memory / bare.memory, 100 * each.cpu]
+        [name, each.memory, 100 * each.cpu]
         for name, each in (("bare, idle", bare), ("kmef, idle", idle), ("kmef, tracking", busy))
     ]
     return latency, load, footprint
