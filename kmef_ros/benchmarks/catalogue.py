@@ -56,8 +56,8 @@ close calls, so a small change in the input can move it far.
 
 | family | what it is | credit |
 | --- | --- | --- |
-| `autoferry` | boats in clutter, from a ferry's radar, lidar and cameras | Helgesen et al., Ocean Engineering 2022 |
-| `cmc` | three or ten people who hide each other from four cameras | Ong, Vo, Vo, Kim and Nordholm, IEEE TPAMI 2022 |
+| `autoferry` | boats in clutter, from a ferry's radar, lidar and cameras | Helgesen et al., *Heterogeneous multi-sensor tracking for an autonomous surface vehicle in a littoral environment*, Ocean Engineering 2022 |
+| `cmc` | three or ten people who hide each other from four cameras | Ong, Vo, Vo, Kim and Nordholm, *A Bayesian Filter for Multi-View 3D Multi-Object Tracking With Occlusion Handling*, IEEE TPAMI 2022 |
 | `mrclam6` | moving sensors, and robots that turn while long out of view | Leung, Halpern, Barfoot and Liu, UTIAS MRCLAM, IJRR 2011 |
 | `murp` | two UWB tags, ranged from a small array | MIT Aerospace Controls Laboratory, MURP, IEEE RA-L |
 | `solent` | 16 real ship paths through **simulated** radars | AIS reports published with Dstl's Stone Soup |
@@ -75,13 +75,13 @@ the GNN is told. The GNN cannot start a track from ranges or bearings alone.
 kmef runs a node for each sensor, with its defaults. The EKFs are central, and start at the truth
 where the network file has no prior. The best EKF is picked for each recording by its RMSE: with or
 without a gate, bias states with our priors, and less weight for correlated errors, and in clutter
-with tighter gates too. `autoferry` and `mrclam6` are credited above.
+with tighter gates too. `autoferry` and `mrclam6` are [credited above](#several-targets).
 
 | family | what it is | credit |
 | --- | --- | --- |
 | `ble_aoa` | bearings with large, lasting errors | Girolami, Furfari, Barsocchi and Mavilia, DOI 10.5281/zenodo.7759557 |
 | `plaza` | one biased range at a time | Djugash, Hamner and Roth, *Navigating with Ranging Radios*, 2009 |
-| `uwb8` | eight biased UWB anchors | Jiang et al., ICRA 2023 |
+| `uwb8` | eight biased UWB anchors | Jiang et al., *Efficient Planar Pose Estimation via UWB Measurements*, ICRA 2023 |
 | `uwb_outdoor` | four close anchors, a far target, and outliers | ADIP laboratory, Hanyang University, DOI 10.5281/zenodo.15226105; the published least squares are theirs, over part of each run |
 """,  # noqa: E501
     ),
@@ -91,17 +91,17 @@ with tighter gates too. `autoferry` and `mrclam6` are credited above.
         summary="real lidar and radar returns, and detectors' output",
         recordings=("raw",),
         method="""
-Each sensor has a node, and each recording its own network file. None of the scoring is the data
-set's own. A truth that is *derived* from the same readings shows false tracks and ids, and says
-nothing of accuracy.
+Each sensor has a node, and each recording its own network file. *Targets* are those that appear,
+and *ids* those that kmef confirms. None of the scoring is the data set's own. A truth that is
+*derived* from the same readings shows false tracks and ids, and says nothing of accuracy.
 
 | family | what it is | truth | credit |
 | --- | --- | --- | --- |
 | `dense` | an imaging radar | derived | dawnlh, *mmWave_radar_tracking* |
 | `hallway` | a fixed 2D lidar | derived | course data of Texas A&M CSCE 452 |
-| `kitti` | a lidar detector's boxes, of every score | KITTI's labels | Geiger, Lenz and Urtasun, CVPR 2012; detections by Weng, Wang, Held and Kitani, IROS 2020 |
-| `legs` | a 2D lidar that moves, with wheel odometry | its authors' marks | Leigh, Pineau, Olmedo and Zhang, ICRA 2015 |
-| `mmgait` | two radars, with echoes | derived | Meng et al., AAAI 2020 |
+| `kitti` | a lidar detector's boxes, of every score | KITTI's labels | Geiger, Lenz and Urtasun, CVPR 2012; detections by Weng, Wang, Held and Kitani, *AB3DMOT*, IROS 2020 |
+| `legs` | a 2D lidar that moves, with wheel odometry | its authors' marks | Leigh, Pineau, Olmedo and Zhang, *Person Tracking and Following with 2D Laser Scanners*, ICRA 2015 |
+| `mmgait` | two radars, with echoes | derived | Meng et al., *Gait Recognition for Co-Existing Multiple People Using Millimeter Wave Sensing*, AAAI 2020 |
 | `wildtrack` | a crowd in seven cameras | its labels, whose boxes are also the input | Chavdarova et al., CVPR 2018 |
 """,  # noqa: E501
     ),
@@ -155,8 +155,9 @@ scans and prior. `-o DIR` also draws the errors over time.
 Three buoys take turns to range a diver, as in `kmef demo ring`. All filters get the same scans and
 prior, and ours have 50 samples. The MMD is to a second run of the reference, so the reference's row
 is the least that can be measured. The narrow kernel is a quarter as wide, and sees more of the
-shape. The assumed density filter keeps only the mean and covariance of 20,000 particles. All errors
-are large, because the mean of a ring is far from every point on it.
+shape. The assumed density filter keeps only the mean and covariance of 20,000 particles, and counts
+as Gaussian with the three rows above it. The last row is no filter: it shows the MMD that shape
+alone causes. All errors are large, because a ring's mean is far from every point on it.
 """,
     ),
     "radios": Benchmark(

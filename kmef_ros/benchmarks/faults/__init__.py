@@ -90,6 +90,8 @@ def _schedule_table(seeds: range, trials: list[tuple[Counter[str], str]]) -> Tab
     note = f"{len(complaints) or 'None'} of {len(seeds):,} schedules broke a promise."
     if complaints:
         note = " ".join([note, *complaints[:10], "`--seed N --runs 1` repeats one."])
+    elif len(seeds) > 30:  # The rule of three.
+        note += " So fewer than three in that many do, with 95 % confidence."
     columns = ["method", "schedules", "faults", "checks", "broken", "fused", "ids moved"]
     return Table("", columns, rows, note)
 
