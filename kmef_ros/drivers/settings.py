@@ -39,8 +39,9 @@ LIMITED = (*QUANTITIES, "amplitude", "score", "speed", "height", "extent", "poin
 LEARN = "learn"
 
 _STAMPS = ("header", "arrival")
-_TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
-_TYPE = re.compile(r"([a-z][a-z0-9_]*)/(?:msg/)?([A-Z][A-Za-z0-9]*)")
+# As ROS 1 allows them, for its bags: /uwb/5772/ranges, and site_msgs/beacon_distance.
+_TOPIC = re.compile(r"(/\w|[A-Za-z_])\w*(/\w+)*", re.ASCII)
+_TYPE = re.compile(r"([A-Za-z]\w*)/(?:msg/)?([A-Za-z]\w*)", re.ASCII)
 
 
 def _check_topic(key: str, topic: str | None) -> None:

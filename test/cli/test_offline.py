@@ -292,13 +292,14 @@ def test_init_finds_a_csvs_sensors_and_only_positions_are_left_to_fill_in(kmef):
     assert json.loads(kmef("evaluate e.csv truth.csv --json"))["rmse"] < 5
 
 
-def test_init_makes_a_sensor_of_each_range_topic_in_a_real_bag(kmef, data_dir):
+def test_init_makes_a_sensor_of_each_device_at_rest_in_a_real_bag(kmef, data_dir):
     pytest.importorskip("rosbags")
     kmef(f"init {shlex.quote(str(data_dir / 'tiers_uwb_rosbag2' / 'bag'))}")
     file = load_network_file("network.yaml")
     assert {each.type for own in file.inputs.values() for each in own} == {"sensor_msgs/msg/Range"}
     assert set(file.inputs) == set(file.network.sensors)
-    assert file.inputs["n_1_n_2"][0].topic == "/uwb/tof/n_1/n_2/distance"
+    read = [(each.topic, each.label) for each in file.inputs["n_5"]]
+    assert read == [("/uwb/tof/n_3/n_5/distance", "n_3"), ("/uwb/tof/n_7/n_5/distance", "n_7")]
 
 
 def test_init_pairs_a_bags_topics_with_their_pose_and_calibration(kmef):

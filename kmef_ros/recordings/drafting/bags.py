@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from kmef_ros.models.measurement import POLAR
 from kmef_ros.outputs.tracks import STANDARD_TOPICS
 from kmef_ros.recordings.bags.bag import Bag, open_bag
 from kmef_ros.recordings.bags.node_input import BACKGROUND, NODE_INPUT
+from kmef_ros.recordings.drafting.devices import Device, devices_in
+from kmef_ros.recordings.drafting.own_types import RANGE
 from kmef_ros.recordings.drafting.placement import Place, Placer, sibling
 from kmef_ros.recordings.drafting.returns import (
     PERSON,
@@ -27,20 +30,21 @@ from kmef_ros.recordings.drafting.returns import (
     returns_of,
     rounded,
 )
-from kmef_ros.recordings.drafting.sampling import Sample, points_of, sample_of
+from kmef_ros.recordings.drafting.sampling import Sample, adapted_sample, points_of
 from kmef_ros.recordings.drafting.scenery import unsteadiness
-from kmef_ros.recordings.drafting.survey import FoundSensor, Survey, distinct_names
+from kmef_ros.recordings.drafting.survey import Description, FoundSensor, Survey, distinct_names
+from kmef_ros.recordings.drafting.topics import list_fields, read_topics
+from kmef_ros.recordings.drafting.transforms import Forest
 from kmef_ros.settings.sections import Origin
 
-_RANGE = "sensor_msgs/msg/Range"
 _SINGLE = (
     MEASUREMENT,
-    _RANGE,
     "geometry_msgs/msg/PointStamped",
     "geometry_msgs/msg/Vector3Stamped",
 )
 # A node's topics whose types are those of drivers.
 _OUTPUTS = {**STANDARD_TOPICS, BACKGROUND: CLOUD, "poses": "geometry_msgs/msg/PoseArray"}
+_FIX_A_PLACE = 3  # sensors of only ranges or only bearings
 _LOOKED_AT = 500  # fixes at the start of a topic
 _RESTLESS = 0.25  # the share of a dense scan that changes in a second, over which the sensor moves
 
@@ -48,42 +52,44 @@ _RESTLESS = 0.25  # the share of a dense scan that changes in a second, over whi
 @dataclasses.dataclass
 class _Found:
     name: str
-    sample: Sample
+    device: Device
     returns: Returns
     place: Place
-    input: dict[str, Any]
+
+    @property
+    def sample(self) -> Sample:
+        return self.device.sample
 
 
 def survey_bags(paths: Sequence[Path], survey: Survey) -> None:
-    """Add a sensor for each topic that has an adapter, and the topics left over."""
+    """Add the sensors whose readings the topics seem to hold, and the topics left over."""
     with open_bag(paths) as bag:
         types = {topic.name: topic.type for topic in bag.topics if topic.count}
         types = {topic: types[topic] for topic in types if not _is_our_output(topic, types)}
-        readable = [topic for topic in sorted(types) if types[topic] in ADAPTERS]
-        if NODE_INPUT in types.values() and not readable:
+        if NODE_INPUT in types.values() and not ADAPTERS.keys() & types.values():
             raise InputError(f"{bag.path}: is a recorded run; use the network file of that run")
-        if not readable:
-            raise InputError(
-                f"{bag.path}: no topic has a type with an adapter; it has "
-                f"{listed(set(types.values()))}. Run `kmef init` with no input, and give each "
-                "sensor's `input` its `fields`"
-            )
-        samples = {topic: sample_of(bag, topic, types[topic]) for topic in readable}
-        returns = {topic: returns_of(sample) for topic, sample in samples.items()}
-        placer = Placer(bag, samples, returns)
-        found = list(_sensors(samples, returns, placer, types))
+        forest, topics = Forest(bag), read_topics(bag, types, survey)
+        devices = list(_adapted(bag, types))
+        devices += devices_in(topics.proposals, topics.of_anchors, forest, survey)
+        if not (devices or topics.unread):
+            causes = survey.cautions or [f"it has only {listed(sorted(set(types.values())))}"]
+            raise InputError(f"{bag.path}: no topic can be read as a sensor's: {causes[0]}")
+        samples = [each.sample for each in devices]
+        returns = [returns_of(each) for each in samples]
+        placer = Placer(bag, forest, samples, returns)
+        places = map(placer.place, samples)
+        found = list(map(_Found, _names_of(devices), devices, returns, places))
         for each in found:
             if types.get(each.place.pose_topic) == FIX:
                 survey.origin = survey.origin or _first_fix(bag, each.place.pose_topic)
                 each.place = each.place if survey.origin else Place()
-    used = {*readable, *(each.place.pose_topic for each in found)}
+    used = {x["topic"] for each in devices for x in each.inputs}
+    used |= {each.place.pose_topic for each in found}
     survey.spare_topics |= {topic: kind for topic, kind in types.items() if topic not in used}
+    list_fields(topics, {x.stated.topic for x in samples if x.stated}, survey)
     survey.frame_id = placer.world
-    for topic in readable:
-        if "fields" in returns[topic].input.settings:
-            survey.several_because = survey.several_because or f"{topic} names several tags"
-        if types[topic] not in _SINGLE:
-            survey.several_because = survey.several_because or f"{topic} is a {types[topic]}"
+    for device in devices:
+        survey.several_because = survey.several_because or device.several_because
     active = _choose(found, survey)
     _guess_targets(active, survey)
     for each in found:
@@ -105,39 +111,38 @@ def _is_our_output(topic: str, types: Mapping[str, str]) -> bool:
     return is_alike and any(kind.startswith("kmef_ros/") for kind in beside)
 
 
-def _sensors(
-    samples: Mapping[str, Sample],
-    returns: Mapping[str, Returns],
-    placer: Placer,
-    types: Mapping[str, str],
-) -> Iterator[_Found]:
-    topics = list(samples)
-    names = distinct_names([topic.strip("/").split("/") for topic in topics])
-    for (topic, sample), name in zip(samples.items(), names, strict=True):
+def _adapted(bag: Bag, types: Mapping[str, str]) -> Iterator[Device]:
+    """A sensor for each topic that has an adapter. A `Range` may be one of many, and waits."""
+    topics = [each for each in sorted(types) if types[each] in ADAPTERS]
+    for topic in (each for each in topics if types[each] != RANGE):
+        sample = adapted_sample(bag, topic, types[topic])
         settings: dict[str, Any] = {"topic": topic, "type": sample.type}
         if sample.type == CAMERA:
             infos = [each for each in types if types[each] == "sensor_msgs/msg/CameraInfo"]
             beside = f"{topic.rpartition('/')[0]}/camera_info"
             settings["camera_info"] = sibling(topic, infos, topics) or beside
-        own = {name: (sample.frame, settings)}
-        # There are more anchors than tags as a rule, so the frames may be either.
-        alike = sum({*each.frames} == {*sample.frames} for each in samples.values())
-        if sample.type == _RANGE and 1 < len(sample.frames) < alike:
-            why = "the same frames are on more topics, so they seem to be tags"
-            returns[topic].input.guess("fields", {"id": "header.frame_id"}, why)
-            own = {name: ("", settings)}
-        elif sample.type == _RANGE and sample.frames[1:]:  # Anchors often share a topic.
-            own = {
-                f"{name}_" * bool(topics[1:]) + topic_name(frame): (
-                    frame,
-                    settings | {"where": {"header.frame_id": frame}},
-                )
-                for frame in sorted(sample.frames)
-            }
-        for each, (frame, settings) in own.items():
-            yield _Found(
-                each, sample, returns[topic], placer.place(sample, frame.lstrip("/")), settings
-            )
+        # Range and bearing serve in 2D, and few sensors of these types measure more.
+        names = [q for q in ADAPTERS[sample.type].quantities if q in ("range", "bearing")]
+        if sample.type == MEASUREMENT:
+            names = [q for q in POLAR if sample.has(q)] or names
+        why = "" if sample.type in _SINGLE else f"{topic} is a {sample.type}"
+        yield Device(sample, [settings], dict.fromkeys(names), several_because=why)
+
+
+def _names_of(devices: Sequence[Device]) -> list[str]:
+    """An id as the driver gives it, so that a table of positions can use the same."""
+    parts = [each.sample.topic.strip("/").split("/") for each in devices]
+    unnamed = [own for own, each in zip(parts, devices, strict=True) if not each.name]
+    of_topics = iter(distinct_names(unnamed) if unnamed else ())
+    names = [each.name or next(of_topics) for each in devices]
+    names = [x if x.isascii() and x.isalnum() and len(x) < 64 else topic_name(x) for x in names]
+    counts, taken = Counter(map(topic_name, names)), Counter[str]()
+    for at, name in enumerate(names):
+        if counts[topic_name(name)] > 1:
+            name = topic_name("_".join([*parts[at], name]))
+            taken[name] += 1
+            names[at] = name if taken[name] == 1 else f"{name}_{taken[name]}"
+    return names
 
 
 def _choose(found: Sequence[_Found], survey: Survey) -> list[_Found]:
@@ -150,7 +155,7 @@ def _choose(found: Sequence[_Found], survey: Survey) -> list[_Found]:
             why = "nothing in the bag places it"
             first.place = Place({"position": [0, 0, 0]}, why, is_known=True, fixed=IDENTITY)
     rest = listed(each.name for each in found if not each.place.is_known)
-    if able and placed:
+    if (able and placed) or len(placed) >= _FIX_A_PLACE:
         if rest:
             survey.cautions.append(
                 f"The bag does not place {rest} in {quoted(survey.frame_id)}. Such a sensor is "
@@ -184,21 +189,26 @@ def _is_restless(sensor: _Found) -> bool:
 
 
 def _drafted(sensor: _Found, is_active: bool) -> FoundSensor:
-    sample, returns = sensor.sample, sensor.returns
-    # Range and bearing serve in 2D, and few sensors of these types measure more.
-    names = [q for q in ADAPTERS[sample.type].quantities if q in ("range", "bearing")]
-    if sample.type == MEASUREMENT:
-        names = [q for q in POLAR if sample.has(q)] or names
+    device, returns, guessed = sensor.device, sensor.returns, sensor.returns.input
+    if sensor.place.settings.get("pose", {}).get("tf") and sensor.sample.has_other_frame:
+        guessed.guess("frame_id", sensor.sample.frame, "tf has the sensor under that name")
+    inputs: Any = [each | guessed.settings for each in device.inputs]
+    if inputs[1:]:
+        guessed = Description()
+    else:
+        inputs = dict(device.inputs[0])
+        for key in [each for each in device.reasons if each in inputs]:
+            guessed.guess(key, inputs.pop(key), device.reasons[key])
     return FoundSensor(
         sensor.name,
-        dict.fromkeys((*names, *returns.noise)),
+        device.scatter | dict.fromkeys(returns.noise),
         sensor.place.is_known or bool(sensor.place.settings),
-        sample.interval,
-        sensor.input,
+        sensor.sample.interval,
+        inputs,
         returns.extent,
         noise=returns.noise,
         is_raw=returns.is_raw,
-        guessed_input=returns.input,
+        guessed_input=guessed,
         place=sensor.place.settings,
         placed_because=sensor.place.reason,
         is_active=is_active,

@@ -4,23 +4,20 @@ import contextlib
 import functools
 import itertools
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from kmef_ros.drivers.drops import Dropped
-from kmef_ros.drivers.frames import tf_namespaces
 from kmef_ros.drivers.header import frame_of, stamp_of
-from kmef_ros.drivers.message_frames import is_foreign
 from kmef_ros.drivers.poses import IDENTITY, PoseHistory, SensorPose, pack
 from kmef_ros.drivers.settings import (
     CAMERA,
     FIX,
     POINT_TYPES,
     POSE_TYPES,
-    InputSettings,
     PoseSettings,
 )
 from kmef_ros.io.names import quoted
@@ -28,14 +25,11 @@ from kmef_ros.recordings.bags.bag import Bag
 from kmef_ros.recordings.drafting.returns import Returns
 from kmef_ros.recordings.drafting.sampling import Sample, points_of
 from kmef_ros.recordings.drafting.scenery import unsteadiness
-from kmef_ros.recordings.drafting.transforms import Transforms
-
-MAP = "map"
+from kmef_ros.recordings.drafting.transforms import MAP, Forest, Transforms, is_ground
 
 _STEADIER = 0.75  # a pose fits if it leaves at most this share of the scene's motion
 _MOST_POSES = 20_000
 _TF = PoseSettings(tf=True)
-_ANY = InputSettings(topic="topic")
 
 
 @dataclass
@@ -56,22 +50,26 @@ class Placer:
     """`world` is `map` if anything is placed in it, and else the frame that most sensors are in."""
 
     def __init__(
-        self, bag: Bag, samples: Mapping[str, Sample], returns: Mapping[str, Returns]
+        self, bag: Bag, forest: Forest, samples: Sequence[Sample], returns: Sequence[Returns]
     ) -> None:
-        self._bag, self._samples, self._returns = bag, samples, returns
+        self._bag, self._forest, self._samples = bag, forest, samples
+        self._returns = dict(zip(samples, returns, strict=True))
         self._types = {topic.name: topic.type for topic in bag.topics if topic.count}
-        self._tree_in = functools.cache(functools.partial(Transforms, bag))
         self._first_pose = functools.cache(self._read_first_pose)
-        self._pose_topics = {topic: self._pose_topic(each) for topic, each in samples.items()}
-        frames = Counter(filter(None, map(self._frame_of, samples.values())))
+        self._pose_topics = {each: self._pose_topic(each) for each in samples}
+        frames = Counter(filter(None, map(self._frame_of, samples)))
         self.world = MAP if MAP in frames else max(frames, key=frames.__getitem__, default=MAP)
 
-    def place(self, sample: Sample, frame: str) -> Place:
-        """Of the sensor whose messages on that topic are in that frame."""
-        tree, world = self._tree(sample), self.world
+    def place(self, sample: Sample) -> Place:
+        tree, world, frame = self._tree(sample), self.world, sample.frame
+        if stated := sample.stated:
+            is_known = stated.frame == world or not is_ground(stated.frame)
+            pose = SensorPose(np.array([*stated.position, 0.0][:3]), IDENTITY.rotation)
+            reason = f"{stated.topic} says so, from {stated.path} on"
+            return Place({"position": stated.position}, reason, is_known, pose)
         if any(each.pose is not None for each in sample.scans):
             return Place(is_known=True)
-        if topic := self._pose_topics[sample.topic]:
+        if topic := self._pose_topics[sample]:
             return self._on_topic(sample, frame, *topic)
         if self._is_in_ground_frame(sample):
             reason = f"its points are in {quoted(frame)}, which does not say where the sensor is"
@@ -80,7 +78,7 @@ class Placer:
         if not tree.connects(frame, world):
             return Place()
         fixed = tree.fixed_pose(frame, world)
-        if fixed is None or sample.type == CAMERA:
+        if fixed is None or tree.may_move(frame, world) or sample.type == CAMERA:
             return Place({"pose": {"tf": True}}, f"tf places {quoted(frame)}", True)
         fixed = _in_own_axes(fixed, sample)
         return Place(_written(fixed, "position"), f"tf holds {quoted(frame)} there", True, fixed)
@@ -95,7 +93,9 @@ class Placer:
 
     def _frame_of(self, sample: Sample) -> str:
         """The frame in which the sensor can be placed, if any."""
-        if topic := self._pose_topics[sample.topic]:
+        if sample.stated:
+            return sample.stated.frame * is_ground(sample.stated.frame)
+        if topic := self._pose_topics[sample]:
             return "" if self._types[topic[0]] == FIX else frame_of(self._first_pose(topic[0]))
         tree = self._tree(sample)
         if tree.connects(sample.frame, MAP):
@@ -108,17 +108,18 @@ class Placer:
         """The topic that the sensor moves with, and why. None is needed if tf moves it."""
         tree = self._tree(sample)
         root = (tree.ancestors(sample.frame) or [sample.frame])[-1]
-        if tree.connects(sample.frame, MAP) or (root != sample.frame and _is_ground(root)):
+        if tree.connects(sample.frame, MAP) or (root != sample.frame and is_ground(root)):
             return None
         poses = [each for each, kind in self._types.items() if kind in POSE_TYPES]
         whole = [each for each in poses if self._types[each] != FIX]
-        rivals = list(self._samples)
-        if topic := sibling(sample.topic, whole, rivals) or sibling(sample.topic, poses, rivals):
+        others = [each for each in self._samples if each is not sample]
+        name, rivals = sample.called, [x for each in others for x in (each.topic, each.called)]
+        if topic := sibling(name, whole, rivals) or sibling(name, poses, rivals):
             return topic, "its name matches"
         carriers = [each for each in whole if self._mount(sample, sample.frame, each)]
         if len(carriers) == 1:
             return carriers[0], "it moves the sensor's frame"
-        if self._returns[sample.topic].shows_scenery and whole:
+        if self._returns[sample].shows_scenery and whole:
             # A bag's only pose may as well be the target's, so the scene must bear it out.
             left, topic = min((self._motion_left(sample, each), each) for each in whole)
             if left < _STEADIER:
@@ -142,7 +143,7 @@ class Placer:
                 times.append(t)
                 own.append(points_of(scan))
                 placed.append(own[-1] @ pose.rotation.T + pose.position)
-        radius = self._returns[sample.topic].size / 4
+        radius = self._returns[sample].size / 4
         fixed = unsteadiness(times, own, radius)
         return unsteadiness(times, placed, radius) / fixed if fixed else np.inf
 
@@ -159,15 +160,10 @@ class Placer:
         return next((each for each in messages if not isinstance(each, Dropped)), None)
 
     def _tree(self, sample: Sample) -> Transforms:
-        held = {
-            each.rpartition("/")[0] for each in self._types if each.endswith(("/tf", "/tf_static"))
-        }
-        return self._tree_in(
-            tuple(each for each in tf_namespaces([sample.topic], _TF) if each in held)
-        )
+        return self._forest.around(sample.topic)
 
     def _is_in_ground_frame(self, sample: Sample) -> bool:
-        return sample.type in POINT_TYPES and _is_ground(sample.frame)
+        return (sample.type in POINT_TYPES or sample.has("x")) and is_ground(sample.frame)
 
 
 def sibling(topic: str, candidates: Sequence[str], rivals: Sequence[str]) -> str | None:
@@ -176,10 +172,6 @@ def sibling(topic: str, candidates: Sequence[str], rivals: Sequence[str]) -> str
     own = set(topic.split("/")) - others - {""}
     matching = [each for each in candidates if own & set(each.split("/"))]
     return matching[0] if len(matching) == 1 else None
-
-
-def _is_ground(frame: str) -> bool:
-    return is_foreign(frame, MAP, _ANY)
 
 
 def _in_own_axes(pose: SensorPose, sample: Sample) -> SensorPose:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kmef_ros.arrays import Array
+from kmef_ros.drivers.adapters import ADAPTERS
 from kmef_ros.drivers.detections import BEAM, angles, xyz
 from kmef_ros.drivers.returns.doppler import DopplerCheck
 from kmef_ros.drivers.settings import CLOUD, LEARN
@@ -52,7 +53,7 @@ def returns_of(sample: Sample) -> Returns:
     moving = np.concatenate(scans)
     if any(BEAM in each.columns or each.spacing for each in sample.scans):
         moving = _guess_for_beams(found, sample, scans)
-    elif sample.type in (CLOUD, _RADAR_SCAN):
+    elif sample.type in (CLOUD, _RADAR_SCAN) or _is_own_radar(sample):
         moving = _guess_for_points(found, sample, scans)
     elif ((widths := sample.column("target_width")) > 0).any():
         found.size = float(np.median(widths[widths > 0]))
@@ -76,6 +77,12 @@ def allow_for_motion(found: Returns) -> None:
 
 def rounded(value: float) -> float:
     return float(f"{value:.2g}")
+
+
+def _is_own_radar(sample: Sample) -> bool:
+    """Or a lidar. Other drivers' own lists are of objects or tags, one entry for each."""
+    is_dense = np.median([len(each) for each in sample.scans]) >= _DENSE
+    return sample.type not in ADAPTERS and (sample.has("range_rate") or bool(is_dense))
 
 
 def _guess_for_beams(found: Returns, sample: Sample, scans: list[Array]) -> Array:

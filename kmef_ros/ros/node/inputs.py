@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
@@ -112,7 +113,11 @@ class SensorInputs:
         qos = _LATCHED_QOS if channel.latched else QoSProfile(depth=depth, reliability=effort)
         kind = message_class(channel.type)
         callback = functools.partial(self._receive, channel)
-        return self._node.create_subscription(kind, channel.topic, callback, qos).topic_name
+        try:
+            return self._node.create_subscription(kind, channel.topic, callback, qos).topic_name
+        except InvalidTopicNameException as error:
+            problem = f"ROS 2 does not allow the topic name {channel.topic}; remap the driver's"
+            raise InputError(problem) from error
 
     def _receive(self, channel: Channel, message: Any) -> None:
         self._feed.receive(channel, message, self._now())
