@@ -25,7 +25,7 @@ def run(options: Options) -> list[Table]:
     rows = monte_carlo(row, folders, options, "raw")
     tuned = monte_carlo(with_best_threshold, folders, options, "thresholds")
     notes = (
-        f"On `{folder.name}`, a threshold on the score that is picked with the truth gives a MOTA "
+        f"On `{folder.name}`, the best of 19 thresholds on the detector's score gives kmef a MOTA "
         f"of {cell(mota)}."
         for folder, mota in zip(folders, tuned, strict=True)
         if mota is not None
@@ -46,8 +46,8 @@ def row(folder: Path) -> list[object]:
 
 
 def with_best_threshold(folder: Path) -> float | None:
-    """The best MOTA if detections below some decile of the scores are dropped. None if the
-    recording has no scores, or no truth."""
+    """The best MOTA if the detections of the lowest scores are dropped, in steps of 5 % of them.
+    None if the recording has no scores, or no truth."""
     network, scans = load_scans(folder)
     scores = [x.features["score"] for x in scans if x.features and "score" in x.features]
     if not scores or not (folder / "truth.csv").is_file():
@@ -55,7 +55,7 @@ def with_best_threshold(folder: Path) -> float | None:
     scoring = load_scoring(folder)
     return max(
         score_tracks(CentralFilter(network).run([above(x, least) for x in scans]), *scoring).mota
-        for least in np.nanquantile(np.concatenate(scores), np.arange(1, 10) / 10).tolist()
+        for least in np.nanquantile(np.concatenate(scores), np.arange(1, 20) / 20).tolist()
     )
 
 
