@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rosbags")
@@ -94,7 +95,29 @@ def test_of_devices_that_all_range_to_each_other_those_at_rest_are_anchors(kmef,
 
 def test_only_the_start_of_a_long_bag_is_read_and_its_tf_is_then_followed(kmef, monkeypatch):
     monkeypatch.setattr(sampling, "LONGEST", 2.0)
-    rows = ranges("/uwb/tag{k}/a{a}") + site.fixed_frames("anchor_{}", "/tf", site.T)
+    rows = ranges("/uwb/a{a}", "tag{k}") + site.fixed_frames("anchor_{}", "/tf", site.T)
     said, file = site.drafted(kmef, rows)
     assert "Only the first 2 s" in said and all(file.poses[f"a{at}"].tf for at in range(4))
+    assert max(site.errors_by_label(kmef, ["tag0", "tag1"])) < 0.1
+
+
+def test_directions_to_tags_are_labelled_too_and_an_imus_vectors_are_none(kmef):
+    def make(a, k, t, _):
+        x, y, _ = np.subtract(site.tag_at(k, t), site.ANCHORS[a])
+        message = m.stamped("geometry_msgs/Vector3Stamped", t, f"a{a}", vector=m.vector(x, y))
+        return f"/locator{a}/tag{k}", message
+
+    rows = site.each_pair(make) + site.fixed_frames("a{}")
+    rows += [(100, topic, rows[0][2]) for topic in ("/imu/mag", "/filter/free_acceleration")]
+    _, file = site.drafted(kmef, rows)
+    assert list(file.network.sensors) == [f"locator{at}" for at in range(4)]
+    assert max(site.errors_by_label(kmef, ["tag0", "tag1"])) < 0.15
+
+
+def test_anchors_that_each_count_time_from_their_own_start_are_stamped_on_arrival(kmef):
+    def make(a, k, t, distance):
+        return f"/anchor{a}", m.single_range(t + 500 * a, distance, f"tag{k}")
+
+    _, file = site.drafted(kmef, site.each_pair(make))
+    assert [own[0].stamp for own in file.inputs.values()] == ["header"] + ["arrival"] * 3
     assert max(site.errors_by_label(kmef, ["tag0", "tag1"])) < 0.1

@@ -21,7 +21,7 @@ from kmef_ros.outputs.tracks import STANDARD_TOPICS
 from kmef_ros.recordings.bags.bag import Bag, open_bag
 from kmef_ros.recordings.bags.node_input import BACKGROUND, NODE_INPUT
 from kmef_ros.recordings.drafting.devices import Device, devices_in
-from kmef_ros.recordings.drafting.own_types import RANGE
+from kmef_ros.recordings.drafting.own_types import SINGLE, may_be_reading
 from kmef_ros.recordings.drafting.placement import Place, Placer, sibling
 from kmef_ros.recordings.drafting.returns import (
     PERSON,
@@ -37,14 +37,10 @@ from kmef_ros.recordings.drafting.topics import list_fields, read_topics
 from kmef_ros.recordings.drafting.transforms import Forest
 from kmef_ros.settings.sections import Origin
 
-_SINGLE = (
-    MEASUREMENT,
-    "geometry_msgs/msg/PointStamped",
-    "geometry_msgs/msg/Vector3Stamped",
-)
 # A node's topics whose types are those of drivers.
 _OUTPUTS = {**STANDARD_TOPICS, BACKGROUND: CLOUD, "poses": "geometry_msgs/msg/PoseArray"}
 _FIX_A_PLACE = 3  # sensors of only ranges or only bearings
+_OTHER_CLOCK = 60.0  # s between two sensors' delays, which the reader of bags refuses
 _LOOKED_AT = 500  # fixes at the start of a topic
 _RESTLESS = 0.25  # the share of a dense scan that changes in a second, over which the sensor moves
 
@@ -71,6 +67,7 @@ def survey_bags(paths: Sequence[Path], survey: Survey) -> None:
         forest, topics = Forest(bag), read_topics(bag, types, survey)
         devices = list(_adapted(bag, types))
         devices += devices_in(topics.proposals, topics.of_anchors, forest, survey)
+        devices.sort(key=lambda each: "" if each.name else each.sample.topic)
         if not (devices or topics.unread):
             causes = survey.cautions or [f"it has only {listed(sorted(set(types.values())))}"]
             raise InputError(f"{bag.path}: no topic can be read as a sensor's: {causes[0]}")
@@ -92,6 +89,7 @@ def survey_bags(paths: Sequence[Path], survey: Survey) -> None:
         survey.several_because = survey.several_because or device.several_because
     active = _choose(found, survey)
     _guess_targets(active, survey)
+    _guess_clocks(found)
     for each in found:
         if "pose" in each.place.settings:
             allow_for_motion(each.returns)
@@ -112,9 +110,9 @@ def _is_our_output(topic: str, types: Mapping[str, str]) -> bool:
 
 
 def _adapted(bag: Bag, types: Mapping[str, str]) -> Iterator[Device]:
-    """A sensor for each topic that has an adapter. A `Range` may be one of many, and waits."""
+    """A sensor for each topic that has an adapter. Single readings may be of pairs, and wait."""
     topics = [each for each in sorted(types) if types[each] in ADAPTERS]
-    for topic in (each for each in topics if types[each] != RANGE):
+    for topic in (x for x in topics if types[x] not in SINGLE and may_be_reading(x, types[x])):
         sample = adapted_sample(bag, topic, types[topic])
         settings: dict[str, Any] = {"topic": topic, "type": sample.type}
         if sample.type == CAMERA:
@@ -123,9 +121,10 @@ def _adapted(bag: Bag, types: Mapping[str, str]) -> Iterator[Device]:
             settings["camera_info"] = sibling(topic, infos, topics) or beside
         # Range and bearing serve in 2D, and few sensors of these types measure more.
         names = [q for q in ADAPTERS[sample.type].quantities if q in ("range", "bearing")]
+        why = f"{topic} is a {sample.type}"
         if sample.type == MEASUREMENT:
             names = [q for q in POLAR if sample.has(q)] or names
-        why = "" if sample.type in _SINGLE else f"{topic} is a {sample.type}"
+            why = f"{topic} names several targets" * (len(sample.labels) > 1)
         yield Device(sample, [settings], dict.fromkeys(names), several_because=why)
 
 
@@ -181,6 +180,18 @@ def _guess_targets(active: Sequence[_Found], survey: Survey) -> None:
         if (pose := each.place.fixed) and each.returns.middle is not None
     ]
     survey.height = round(float(np.median(heights)), 2) + 0.0 if heights else 0.0
+
+
+def _guess_clocks(found: Sequence[_Found]) -> None:
+    """Stamps may be far from the bag's clock, but only all together."""
+    if not found or np.ptp([each.sample.lag for each in found]) <= _OTHER_CLOCK:
+        return
+    for each in found:
+        if abs(lag := each.sample.lag) > _OTHER_CLOCK / 2:
+            why = f"its stamps are {abs(lag):,.0f} s off the bag's clock, unlike another sensor's"
+            each.returns.input.guess("stamp", "arrival", why)
+            if "pose" in each.place.settings:
+                each.place.settings["pose"]["stamp"] = "arrival"
 
 
 def _is_restless(sensor: _Found) -> bool:

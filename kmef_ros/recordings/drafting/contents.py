@@ -62,9 +62,11 @@ class Contents:
         for path, is_list in self.paths.items():
             if path != "header.seq" and (values := self.all_of(path)):
                 yield path, "a list; " * is_list + _shown(values)
+            elif is_list and not any(each.startswith(f"{path}.") for each in self.paths):
+                yield path, "a list that was always empty"
 
 
-def contents_of(bag: Bag, topic: str, kind: str, most: int | None = None) -> Contents:
+def contents_of(bag: Bag, topic: str, kind: str, most: int) -> Contents:
     """Raises `InputError` if the type's definition is not known."""
     contents, count = Contents(topic, kind), 0
     for message, arrival in itertools.islice(start_of(bag, topic, kind), most):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kmef_ros.arrays import Array
+from kmef_ros.config.settings_writer import to_yaml
 from kmef_ros.drivers.settings import FieldSettings, InputSettings
 from kmef_ros.io.names import listed
 from kmef_ros.limits import MAX_LABEL
@@ -15,6 +16,7 @@ from kmef_ros.recordings.drafting.contents import FRAME, Contents, words_of
 from kmef_ros.recordings.drafting.lengths import UNITS, Scales, scales_of
 from kmef_ros.recordings.drafting.own_types import (
     RANGE,
+    SINGLE,
     Proposal,
     name_of,
     points_in,
@@ -127,8 +129,18 @@ class _Family:
             device = Device(sample, inputs, self._scatter(own), name, self._reasons(inputs[0]))
             if tags[1:]:
                 device.several_because = f"the readings name {listed(tags, 4)}"
-            elif self._first.is_directed and self._first.contents.paths[self._first.path]:
+            elif self._first.is_directed and self._first.contents.paths.get(self._first.path):
                 device.several_because = f"{sample.topic} has a list of detections"
+            elif self._first.is_directed and _is_piecemeal(own):
+                device.several_because = f"{sample.topic} has several messages for each stamp"
+                survey.cautions.append(
+                    f"{device.several_because}, so it seems to send a scan's points one by one. "
+                    "Only the first of each is used. A topic with whole scans is much better."
+                )
+            if inputs[1:] and self._first.contents.type not in SINGLE:
+                fields = to_yaml(inputs[0]["fields"], inline=True)
+                remark = f"Guessed fields such as {fields} ({device.reasons['fields']})."
+                survey.cautions += [remark] * (key == min(self._sensors, key=str))
             yield device
 
     def _stated_positions(
@@ -201,7 +213,7 @@ class _Family:
         return sorted(inputs.values(), key=lambda each: (each["topic"], each.get("label", "")))
 
     def _fields(self, reading: Reading) -> dict[str, Any]:
-        if reading.proposal.contents.type == RANGE:
+        if reading.proposal.contents.type in SINGLE:
             return {}
         fields = {name: dict(each) for name, each in reading.proposal.fields.items()}
         if "range" in fields:
@@ -216,7 +228,7 @@ class _Family:
 
     def _reasons(self, settings: Mapping[str, Any]) -> dict[str, str]:
         why = "by their names"
-        if self._first.contents.type == RANGE:
+        if self._first.contents.type in SINGLE:
             why = "it names the tag"
         elif "range" in settings["fields"] and self._scales.reason:
             why += f"; {self._scales.reason}"
@@ -230,7 +242,7 @@ class _Family:
         if self._first.is_directed:
             fields = {
                 name: FieldSettings(**each) if isinstance(each, dict) else each
-                for name, each in settings["fields"].items()
+                for name, each in settings.get("fields", {}).items()
             }
             where = settings.get("where", {})
             reading = InputSettings(topic="topic", type=contents.type, fields=fields, where=where)
@@ -256,6 +268,10 @@ class _Family:
 
 def _is_field(path: str, part: int | None) -> bool:
     return path not in (TOPIC, SLOT) and part is None
+
+
+def _is_piecemeal(own: _Own) -> bool:
+    return any(len(np.unique(t)) < 0.8 * len(t) for t, _ in own.series().values())
 
 
 def _is_tags_id(path: str) -> bool:

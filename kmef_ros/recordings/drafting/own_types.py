@@ -6,9 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from kmef_ros.drivers.adapters import ADAPTERS
 from kmef_ros.recordings.drafting.contents import Contents, words_of
 
 RANGE = "sensor_msgs/msg/Range"
+# Types with an adapter whose message is one reading, and a field that stands for it.
+SINGLE = {
+    RANGE: {"range": "range"},
+    "geometry_msgs/msg/PointStamped": {"x": "point.x"},
+    "geometry_msgs/msg/Vector3Stamped": {"bearing": "vector.x"},
+}
 ANCHOR_WORDS = {"anchor", "anchors", "anc", "station", "stations", "receiver", "sensor", "base"}
 TAG_WORDS = {"tag", "tags", "hedge", "mobile", "badge", "target", "targets"}
 LENGTHS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
@@ -24,6 +31,11 @@ _STANDARD = (
 _OTHER_DEVICES = (
     "imu gyro battery bms log rosout odom odometry odometer wheel encoder motor gps gnss cmd "
     "command goal feedback waypoint waypoints path plan config altimeter"
+)
+# What the general types of geometry_msgs carry more often than a detection.
+_OTHER_VECTORS = (
+    "mag magnetic magnetometer rpy euler attitude accel acceleration angular velocity vel twist "
+    "force torque wind gravity bias clicked particles particle particlecloud trajectory"
 )
 _NAMES = {
     "range": "range ranges rng distance distances dist dists dis",
@@ -65,20 +77,22 @@ class Proposal:
 
 
 def may_be_reading(topic: str, kind: str) -> bool:
-    """For a type with no adapter. An IMU's `range`, or an odometer's `distance`, is none."""
+    """An IMU's `range` is none, nor an odometer's `distance` or a magnetometer's vector."""
     package, name = kind.partition("/")[0], kind.rpartition("/")[2]
-    if package == "std_msgs" and not name.startswith(("Float", "Int", "UInt")):
-        return False
-    words = {*words_of(name), *words_of(topic.rpartition("/")[2])}
-    if package == "std_msgs":  # Only the topic says what such a number is.
+    others = _OTHER_DEVICES.split()
+    if kind in ADAPTERS:
         words = set(words_of(topic))
-    return package not in _STANDARD.split() and words.isdisjoint(_OTHER_DEVICES.split())
+        return package != "geometry_msgs" or words.isdisjoint(others + _OTHER_VECTORS.split())
+    if package == "std_msgs":  # Only the topic says what such a number is.
+        return name.startswith(("Float", "Int", "UInt")) and {*words_of(topic)}.isdisjoint(others)
+    words = {*words_of(name), *words_of(topic.rpartition("/")[2])}
+    return package not in _STANDARD.split() and words.isdisjoint(others)
 
 
 def proposal_for(contents: Contents) -> Proposal | None:
     """None if no field seems to say where a target is."""
-    if contents.type == RANGE:
-        return Proposal(contents, {"range": {"path": "range"}})
+    if single := SINGLE.get(contents.type):
+        return Proposal(contents, {name: {"path": path} for name, path in single.items()})
     proposal, ranges = Proposal(contents), _named(contents, "range")
     if ranges:
         proposal.fields["range"] = {"path": ranges[0]}
@@ -95,7 +109,9 @@ def proposal_for(contents: Contents) -> Proposal | None:
             break
         proposal.fields[quantity] = _angle(proposal, paths[0])
     if "bearing" not in proposal.fields and (point := _point_of_things(contents)):
-        return Proposal(contents, point)
+        doubt = f"{contents.topic}: {point['x']['path']} is taken to be in metres. Check that."
+        is_odd = "scale" not in point["x"] and not (contents.numbers(point["x"]["path"]) % 1).any()
+        return Proposal(contents, point, doubts=[doubt] * is_odd)
     if not proposal.fields or _is_sweep(proposal):
         return None
     if proposal.is_directed:

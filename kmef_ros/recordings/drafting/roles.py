@@ -79,7 +79,8 @@ def roles_in(readings: Sequence[Reading], tree: Transforms) -> Roles:
     if first is last:
         if first.leaning < 0:
             return alike([], first, f"{first} are taken for tags, all read by one sensor.")
-        return alike(groups, None)
+        is_by_order = first.sources[0][0] == SLOT
+        return alike(groups, None, f"{first} are each taken for one anchor." * is_by_order)
     reason = next(
         (why for why, a, b in zip(_REASONS, first.evidence, last.evidence, strict=True) if a != b),
         "",

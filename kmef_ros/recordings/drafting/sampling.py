@@ -15,7 +15,7 @@ from kmef_ros.drivers.detections import Detections, angles
 from kmef_ros.drivers.drops import Dropped
 from kmef_ros.drivers.header import frame_of, stamp_of
 from kmef_ros.drivers.selection import selected
-from kmef_ros.drivers.settings import CAMERA, InputSettings
+from kmef_ros.drivers.settings import CAMERA, MEASUREMENT, InputSettings
 from kmef_ros.errors import InputError
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.recordings.bags.bag import Bag
@@ -47,6 +47,8 @@ class Sample:
     has_other_frame: bool = False  # its messages are not in its own
     stated: Stated | None = None
     interval: float | None = None  # s between messages
+    lag: float = 0.0  # s from its stamps to their arrival
+    labels: set[str] = field(default_factory=set)
     lacks_stamps: bool = False
     t: list[float] = field(default_factory=list)  # of each scan
     scans: list[Detections] = field(default_factory=list)
@@ -91,13 +93,16 @@ def adapted_sample(bag: Bag, topic: str, kind: str) -> Sample:
 
 def sample_of(topic: str, settings: InputSettings, messages: Iterable[tuple[Any, float]]) -> Sample:
     sample = Sample(topic, settings.type, topic)
-    stamps, frames, due = [], dict[str, None](), -math.inf
+    stamps, lags, frames, due = [], [], dict[str, None](), -math.inf
     for message, arrival in messages:
         try:
             stamps.append(stamp_of(message, arrival, settings))
         except Dropped:
             sample.lacks_stamps = True
             stamps.append(arrival)
+        lags.append(arrival - stamps[-1])
+        if settings.type == MEASUREMENT and (label := getattr(message, "track_id", None)):
+            sample.labels.add(str(label))
         with contextlib.suppress(Dropped, InputError), np.errstate(all="ignore"):
             if arrival >= due:
                 found = adapters.decode(message, settings)
@@ -109,7 +114,7 @@ def sample_of(topic: str, settings: InputSettings, messages: Iterable[tuple[Any,
         if len(sample.scans) == _MOST_SCANS:
             break
     steps = np.diff(np.unique(stamps))
-    sample.frames = list(frames)
+    sample.frames, sample.lag = list(frames), float(np.median(lags or [0.0]))
     sample.interval = float(np.median(steps)) if len(steps) else None
     return sample
 

@@ -1,6 +1,6 @@
 """Reads the start of the topics that need a closer look than their type, and lists their fields."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
@@ -9,10 +9,12 @@ from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed
 from kmef_ros.recordings.bags.bag import Bag
 from kmef_ros.recordings.drafting.contents import Contents, contents_of, words_of
-from kmef_ros.recordings.drafting.own_types import RANGE, Proposal, may_be_reading, proposal_for
+from kmef_ros.recordings.drafting.own_types import SINGLE, Proposal, may_be_reading, proposal_for
+from kmef_ros.recordings.drafting.readings import is_id
 from kmef_ros.recordings.drafting.survey import Survey
 
 _GLANCE = 100  # messages that show whether a topic is worth reading on
+_OF_A_TYPE = 20_000  # messages that are read, of all its topics together
 _MOST_FIELDS = 40  # that are listed of a topic
 _OF_ANCHORS = {"anchor", "anchors", "beacon", "beacons", "stations"}
 _MARKERS = ("visualization_msgs/msg/Marker", "visualization_msgs/msg/MarkerArray")
@@ -26,18 +28,18 @@ class Topics:
 
 
 def read_topics(bag: Bag, types: Mapping[str, str], survey: Survey) -> Topics:
-    """Those of `Range`, and those of a type with no adapter that may be a sensor's."""
+    """Those of single readings, and those of a type with no adapter that may be a sensor's."""
     topics, refusals, cut = Topics(), defaultdict(list), []
-    counts = {each.name: each.count for each in bag.topics}
+    counts, alike = {each.name: each.count for each in bag.topics}, Counter(types.values())
     for topic, kind in sorted(types.items()):
         is_of_anchors = not _OF_ANCHORS.isdisjoint(words_of(f"{topic} {kind}"))
-        is_own = kind not in ADAPTERS and may_be_reading(topic, kind)
-        if not (is_own or kind == RANGE or (is_of_anchors and kind in _MARKERS)):
+        is_wanted = (kind in SINGLE or kind not in ADAPTERS) and may_be_reading(topic, kind)
+        if not (is_wanted or (is_of_anchors and kind in _MARKERS)):
             continue
         try:
             contents = contents_of(bag, topic, kind, _GLANCE)
         except InputError as error:
-            if kind == RANGE:
+            if kind in SINGLE:
                 raise
             refusals[str(error).removeprefix(f"{bag.path}: ")].append(topic)
             continue
@@ -45,10 +47,11 @@ def read_topics(bag: Bag, types: Mapping[str, str], survey: Survey) -> Topics:
             topics.of_anchors.append(contents)
             continue
         if counts[topic] > _GLANCE and (contents.has_unseen_fields or proposal_for(contents)):
-            contents = contents_of(bag, topic, kind)
+            contents = contents_of(bag, topic, kind, max(_GLANCE, _OF_A_TYPE // alike[kind]))
         if proposal := proposal_for(contents):
             topics.proposals.append(proposal)
-            cut += [contents] * (len(contents.messages) < counts[topic])
+            if len(contents.messages) < counts[topic] and _has_ids(contents):
+                cut.append(contents)
         else:
             topics.unread.append(contents)
             topics.of_anchors += [contents] * is_of_anchors
@@ -57,14 +60,14 @@ def read_topics(bag: Bag, types: Mapping[str, str], survey: Survey) -> Topics:
     if spans := [each.messages[-1][1] - each.messages[0][1] for each in cut if each.messages]:
         survey.cautions.append(
             f"Only the first {min(spans):.0f} s of {listed((x.topic for x in cut), 3)} were read. "
-            "Add any anchor that is first heard after that."
+            "If other anchors are first heard later, add them; if other tags, use `targets: many`."
         )
     return topics
 
 
 def list_fields(topics: Topics, used: Container[str], survey: Survey) -> None:
     """Under each topic of a driver's own type, for a user who has no ROS to look with."""
-    read = [each.contents for each in topics.proposals if each.contents.type != RANGE]
+    read = [each.contents for each in topics.proposals if each.contents.type not in SINGLE]
     first_of_type: dict[str, Contents] = {}
     for contents in (*read, *topics.unread):
         first_of_type.setdefault(contents.type, contents)
@@ -84,3 +87,8 @@ def list_fields(topics: Topics, used: Container[str], survey: Survey) -> None:
             "such as "
             f"{{topic: {first.topic}, type: {first.type}, fields: {{range: FIELD}}}}."
         )
+
+
+def _has_ids(contents: Contents) -> bool:
+    """Whether its messages tell one device from another."""
+    return any(len(set(contents.all_of(path))) > 1 for path in filter(is_id, contents.paths))
