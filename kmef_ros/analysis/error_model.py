@@ -18,10 +18,19 @@ MEDIAN_SIZE = 0.6745  # of a standard normal number
 _OUTLIER = 4.0  # standard deviations; cutting a Gaussian there narrows it by under 0.1 %
 _SIGNIFICANT = 3.0  # standard errors
 _WORTHWHILE = 0.3  # of the noise; a smaller bias adds under 5 % to the error
+_EXPLAINED = 0.5  # of the noise's variance: the least that a pose or clock must account for
 _LEAST_NOISE = 1e-9
 _WRONG_YAW = math.radians(10)  # A larger bias is a slip in the file rather than in the mounting.
 # Larger errors come from a mistake in the set-up, and are no sensor's noise or bias.
 _MOST_ANGLE, _MOST_OF_RANGE = 0.5, 0.2
+
+
+@dataclass(frozen=True)
+class Misplacement:
+    """A change to the sensor's clock or position that removes most of what seems to be noise."""
+
+    stamp_offset: float | None  # s to add to its stamps; None if its position must change
+    noise_std: float  # that is then left
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,7 @@ class ErrorModel:
     correlation_time: float  # s
     outliers: float  # the share left out of the fit
     is_plausible: bool  # a sensor that is set up rightly could err like this
+    misplacement: Misplacement | None = None
 
     @property
     def suggests_wrong_yaw(self) -> bool:
@@ -98,7 +108,27 @@ def _error_model(errors: Errors) -> ErrorModel:
         correlation_time=tau,
         outliers=float(1 - kept.mean()),
         is_plausible=max(noise, abs(bias)) <= most and abs(scale) <= _MOST_OF_RANGE,
+        misplacement=_misplacement(errors, kept, noise),
     )
+
+
+def _misplacement(errors: Errors, kept: Array, noise: float) -> Misplacement | None:
+    """Fits the clock alone, and then with the position, beside the bias and a range's scale."""
+    if errors.slopes is None:
+        return None
+    error, slopes = errors.error[kept], errors.slopes[kept]
+    usual = np.column_stack((np.ones(len(error)), errors.true[kept] * (errors.quantity == "range")))
+    found, before = None, noise**2
+    for count in (1, slopes.shape[1]):
+        design = np.column_stack((slopes[:, :count], usual))
+        change = np.linalg.lstsq(design, error, rcond=None)[0]
+        rest = error - design @ change
+        after, spare = max(rest.var(), _LEAST_NOISE**2), len(rest) / _redundancy(rest) - count
+        is_significant = (before - after) * spare > _SIGNIFICANT**2 * count * after
+        if is_significant and after <= (1 - _EXPLAINED) * before:
+            found = Misplacement(float(change[0]) if count == 1 else None, math.sqrt(after))
+            before = after
+    return found
 
 
 def _scale_of(errors: Errors) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kmef_ros.analysis.corrections import Corrections
 from kmef_ros.analysis.readings import Readings
 from kmef_ros.arrays import Array
 from kmef_ros.models.scan import Scan
@@ -13,6 +14,7 @@ from kmef_ros.settings.network import Network
 
 # In clutter, a scan whose best detection is this many standard deviations off has missed.
 _MISSED = 5.0
+_NUDGE = 1e-4  # m and s, for derivatives
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Errors:
     t: Array
     true: Array
     error: Array  # read less true
+    slopes: Array | None = None  # (n, 1 + dimensions): of `true`, by the stamp and sensor's place
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +68,26 @@ def sensor_errors(
     for sensor in np.unique(readings.sensor[pairs.row]):
         own = readings.sensor[pairs.row] == sensor
         is_kept[own] |= several[own].mean() <= 0.05
-    return errors_by_sensor(readings, pairs[is_kept])
+    pairs = pairs[is_kept]
+    return errors_by_sensor(readings, pairs, _slopes(readings, pairs, list(truths.values())))
 
 
-def errors_by_sensor(readings: Readings, pairs: Pairs) -> list[Errors]:
+def _slopes(readings: Readings, pairs: Pairs, paths: list[Truth]) -> Array:
+    """(pairs, quantities, 1 + dimensions), as in `Errors`."""
+    own, none = readings[pairs.row], Corrections.none(readings.columns)
+    position, velocity = np.zeros((2, len(own), 3, 1))
+    for target, path in enumerate(paths):
+        t = own.t[rows := pairs.target == target]
+        position[rows, :, 0], velocity[rows, :, 0] = path.position_at(t), velocity_of(path, t)
+    nudged = [own.expected(position + _NUDGE * np.nan_to_num(velocity), velocity)]
+    for axis in range(readings.columns.network.motion.dimensions):
+        moved = none + _NUDGE * np.eye(none.table.shape[1])[axis]
+        nudged.append(moved.placed(own, references=none).expected(position, velocity))
+    changes = own.wrapped(np.concatenate(nudged, axis=-1) - pairs.true[..., None])
+    return np.nan_to_num(changes / _NUDGE)
+
+
+def errors_by_sensor(readings: Readings, pairs: Pairs, slopes: Array | None = None) -> list[Errors]:
     columns, t, found = readings.columns, readings.t[pairs.row], []
     for index in np.unique(readings.sensor[pairs.row]).tolist():
         own = readings.sensor[pairs.row] == index
@@ -76,7 +95,8 @@ def errors_by_sensor(readings: Readings, pairs: Pairs) -> list[Errors]:
             column = columns.quantities.index(quantity)
             if (has := own & ~np.isnan(pairs.error[:, column])).any():
                 series = t[has], pairs.true[has, column], pairs.error[has, column]
-                found.append(Errors(columns.names[index], quantity, *series))
+                own_slopes = None if slopes is None else slopes[has, column]
+                found.append(Errors(columns.names[index], quantity, *series, own_slopes))
     return found
 
 

@@ -56,7 +56,10 @@ def on_mistake(seed: int) -> Outcome:
     found = diagnose(simulation.network, simulation.scans)
     verdict = _VERDICTS[1]
     if found and found[0].cause != "contradiction":
-        is_right = found[0].cause == cause and set(found[0].sensors) == set(at_fault)
+        is_right = (found[0].cause, set(found[0].sensors)) == (
+            MISTAKES[cause].cause or cause,
+            set(at_fault),
+        )
         verdict = "right" if is_right else "wrong"
     return Outcome(cause, kind, verdict, time.process_time() - start, found)
 

@@ -13,7 +13,13 @@ import numpy as np
 
 from kmef_ros.analysis import metrics
 from kmef_ros.analysis.diagnosis import Finding, diagnose, lines_of
-from kmef_ros.analysis.error_model import LEAST_READINGS, ErrorModel, error_models, tuned
+from kmef_ros.analysis.error_model import (
+    LEAST_READINGS,
+    ErrorModel,
+    Misplacement,
+    error_models,
+    tuned,
+)
 from kmef_ros.analysis.pictures.animation import write_animation
 from kmef_ros.analysis.pictures.report import write_report
 from kmef_ros.analysis.pictures.tracks_report import write_tracks_report
@@ -250,7 +256,7 @@ def _sensor_lines(
     if found:
         yield from _error_table(found)
     # Pasting the measured settings mends these causes, and would only hide any other.
-    if findings and not findings[0].is_error_model:
+    if findings and (findings[0].cause == "layout" or not findings[0].is_error_model):
         yield from lines_of(findings, file.path)
         yield "Mend that first, and measure again."
     elif found:
@@ -279,6 +285,19 @@ def _error_table(found: Sequence[ErrorModel]) -> Iterator[str]:
         yield "A bias in brackets is too small to matter, or may be chance."
 
 
+def _misplaced(model: ErrorModel, change: Misplacement) -> str:
+    how, cure = "with another position", "Check its pose and its clock"
+    if change.stamp_offset is not None:
+        how = f"if {figure(change.stamp_offset, 2)} s is added to its stamps"
+        cure = "Check its clock and the truth's"
+    sizes = f"from {figure(model.noise_std, 2)} to {figure(change.noise_std, 2)}"
+    size = f"{sizes} {QUANTITY_UNITS.get(model.quantity, '')}".rstrip()
+    return (
+        f"The {model.quantity} errors of {quoted(model.sensor)} fall {size} {how}, so its "
+        f"settings are left as they are. {cure}, and raise its `noise_std` only if both are right."
+    )
+
+
 def _advice(file: NetworkFile, found: Sequence[ErrorModel]) -> Iterator[str]:
     sensors = dict(file.network.sensors)
     for each in found:
@@ -292,9 +311,19 @@ def _advice(file: NetworkFile, found: Sequence[ErrorModel]) -> Iterator[str]:
             f"The errors of {listed(map(quoted, wild))} are too large to be noise or bias. Check "
             "poses, ids, units and clocks, and the truth's frame; then measure again."
         )
-    for name in {each.sensor for each in found} - wild.keys():
-        sensors[name] = tuned(sensors[name], [each for each in found if each.sensor == name])
+    noisier = []
+    for name in dict.fromkeys(each.sensor for each in found if each.sensor not in wild):
+        own, before = [each for each in found if each.sensor == name], sensors[name].noise_std
+        sensor = tuned(sensors[name], own)
+        raised = [each for each in own if sensor.noise_std[each.quantity] > before[each.quantity]]
+        if lines := [_misplaced(each, each.misplacement) for each in raised if each.misplacement]:
+            yield lines[0]
+        else:
+            sensors[name] = sensor
+            noisier += [quoted(name)] * bool(raised)
     if sensors == file.network.sensors:
         return
+    if noisier:
+        yield f"No other pose or clock that was tried explains the noise of {listed(noisier)}."
     yield f"\n# These can replace the sensors in {file.path.name}:"
     yield dump_sensors(sensors, file).rstrip()

@@ -19,6 +19,9 @@ _OFTEN = 0.05  # the share of steps in which a reference is far out; by chance i
 _SELDOM = 0.1
 _MANY, _LONG = 4, 30  # tracks that stand still, and the steps for which each has been seen
 _RECENT = 100  # steps
+# By these words the warnings are known that a mistake anywhere in the set-up can bring about.
+_ERRS, _MISSES, _DETECTS = "errs in", "keeps missing", "detects"
+_REFERENCE, _MOTION = "the range differences against", "the targets move as"
 
 
 class Health(NamedTuple):
@@ -64,8 +67,8 @@ def sensor_warnings(sensor: LocalSensor, ever: bool = False) -> Iterator[str]:
         yield from (f"{name} {line}" for line in _noise_lines(channel))
     if sensor.disagreeing > 0.5:
         yield (
-            f"{name} keeps missing the followed track with its only detection, and is outvoted; "
-            "check its pose, or give it a `field_of_view`"
+            f"{name} {_MISSES} the followed track with its only detection, and is outvoted; "
+            "check its pose and clock, or give it a `field_of_view`"
         )
     if sensor.twice and (ever or sensor.offered - sensor.twice_step < _RECENT):
         yield (
@@ -75,7 +78,7 @@ def sensor_warnings(sensor: LocalSensor, ever: bool = False) -> Iterator[str]:
     for other in sensor.network.sensors if sensor.late else ():
         if (share := sensor.late.get(node_id(other))) and share.value > _OFTEN:
             yield (
-                f'the range differences against "{other}" are often all far out by the same '
+                f'{_REFERENCE} "{other}" are often all far out by the same '
                 "amount; check its clock and its line of sight, or choose another `reference`"
             )
 
@@ -90,9 +93,19 @@ def motion_warnings(table: Table, network: Network, parameters: Parameters) -> I
         if motion.acceleration_std is not None:
             key, value = "acceleration_std", motion.acceleration_std
             learnt = math.sqrt(factor) * value
-        yield f"the targets move as with `motion.{key}` {learnt:.2g}, and the file has {value:g}"
+        yield f"{_MOTION} with `motion.{key}` {learnt:.2g}, and the file has {value:g}"
     else:
-        yield f"the targets move as with {factor:.0f} times the variance of the model's noise"
+        yield f"{_MOTION} with {factor:.0f} times the variance of the model's noise"
+
+
+def is_symptom(warning: str) -> bool:
+    """Whether a wrong pose, clock, sign, unit or `noise_std` would explain it."""
+    said = warning.partition('" ')[2] if warning.startswith("sensor ") else warning
+    return said.startswith((_ERRS, _MISSES, _DETECTS, _REFERENCE, _MOTION))
+
+
+def is_about_reference(warning: str) -> bool:
+    return warning.startswith(_REFERENCE)
 
 
 def _still_tracks(table: Table, parameters: Parameters) -> Iterator[str]:
@@ -111,17 +124,18 @@ def _noise_lines(channel: Channel) -> Iterator[str]:
         if variance.factor > _FAULTY:
             declared = channel.sensor.noise_std[name]
             yield (
-                f"errs in {name} by {declared * math.sqrt(variance.factor):.2g}, and its "
-                f"`noise_std` is {declared:.2g}, so it counts for less; check its pose and noise"
+                f"{_ERRS} {name} by {declared * math.sqrt(variance.factor):.2g}, and its "
+                f"`noise_std` is {declared:.2g}, so it counts for less; check its pose and "
+                "clock before you raise that"
             )
     if channel.detection.has_view and (share := channel.detection.confirming.value) < _SELDOM:
         yield (
-            f"detects {100 * share:.0f} % of the targets that others detect in its "
+            f"{_DETECTS} {100 * share:.0f} % of the targets that others detect in its "
             "`field_of_view`; check that, and its pose"
         )
     declared, learnt = channel.detection.declared, channel.detection.clear.value
     if learnt < declared / 2:
         yield (
-            f"detects a target in view with probability {learnt:.2f}, and its "
+            f"{_DETECTS} a target in view with probability {learnt:.2f}, and its "
             f"`detection_probability` is {declared:g}"
         )

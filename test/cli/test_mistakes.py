@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from kmef_ros.sim.saving import save_simulation
-from kmef_ros.sim.scenarios.mistakes import MISTAKES, misread
+from kmef_ros.sim.scenarios.mistakes import MISTAKES, misread, restamped, with_sensor
 from kmef_ros.sim.scenarios.sites import site
 
 TRACK = "track network.yaml measurements.csv -o e.csv"
@@ -37,6 +38,32 @@ def test_when_no_track_starts_the_checked_cause_is_the_reason(kmef):
     simulation = anchors()
     save(misread(simulation, list(simulation.network.sensors), "range", 1000))
     assert "all ranges fit the layout only if they are in mm" in kmef(TRACK, status=None)
+
+
+def test_reversed_range_differences_are_named_and_no_noise_is_offered(kmef):
+    save(MISTAKES["difference_sign"].plant(anchors(), np.random.default_rng(0)).simulation)
+    advice = kmef(MEASURE)
+    assert "all range differences have the wrong sign" in advice
+    assert "exchange `sensor` and `reference`" in advice
+    assert "noise_std" not in advice
+
+
+@pytest.mark.parametrize("mistake", ["clock", "position", "noise"])
+def test_a_little_more_noise_is_offered_only_if_no_clock_or_position_explains_it(kmef, mistake):
+    simulation = site(np.random.default_rng(1000), "radars")
+    x, y, z = simulation.network.sensors["s2"].position
+    planted, said = {
+        "clock": (restamped(simulation, ["s2"], 1.0, 0.15), "if -0.15 s is added to its stamps"),
+        "position": (with_sensor(simulation, "s2", position=(x - y / 30, y + x / 30, z)), "pose"),
+        "noise": (
+            with_sensor(simulation, "s2", noise_std={"range": 0.3, "bearing": 0.015}),
+            "No other pose or clock that was tried",
+        ),
+    }[mistake]
+    save(planted)
+    advice = kmef(MEASURE)
+    assert any(said in line and '"s2"' in line for line in advice.splitlines())
+    assert ("left as they are" in advice) == (mistake != "noise")
 
 
 def test_errors_as_large_as_the_room_are_not_offered_as_noise(kmef):

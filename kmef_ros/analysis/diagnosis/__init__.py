@@ -11,7 +11,9 @@ from itertools import islice
 import numpy as np
 
 from kmef_ros.analysis.diagnosis.causes import Causes
-from kmef_ros.analysis.diagnosis.finding import Finding, lines_of
+from kmef_ros.analysis.diagnosis.clocks import shared_clocks
+from kmef_ros.analysis.diagnosis.crowd import Crowd
+from kmef_ros.analysis.diagnosis.finding import Finding, advice, lines_of
 from kmef_ros.analysis.diagnosis.jitter import jitter_factors
 from kmef_ros.analysis.diagnosis.repeats import without_repeats
 from kmef_ros.analysis.diagnosis.scatter import jitter_finding, scatter_finding
@@ -25,7 +27,7 @@ from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.settings.network import Network
 
-__all__ = ["Finding", "check_time_unit", "diagnose", "lines_of"]
+__all__ = ["Finding", "advice", "check_time_unit", "diagnose", "lines_of"]
 
 _SHARE = 0.25  # of the windows: the least that must disagree, and the least to be mended
 _SUSPECTS = 3  # sensors whose own settings are tried
@@ -49,9 +51,11 @@ def diagnose(
             return [finding]
         trials = Trials(sampler)
         disagrees, lonely = _is_disagreeing(trials.base, sampler.is_crowded), _lonely(trials.base)
-        suspects = [*lonely[:1], *(_suspects(trials) if disagrees else ())][:_SUSPECTS]
         is_general = disagrees or len(lonely) == len(np.unique(readings.sensor))
-        if suspects and (found := _causes(trials, list(dict.fromkeys(suspects)), is_general)):
+        crowd = Crowd(trials) if sampler.is_crowded else None
+        odd = crowd.suspects(lonely) if crowd else lonely[:1].tolist()
+        suspects = list(dict.fromkeys([*odd, *(_suspects(trials) if disagrees else ())]))
+        if suspects and (found := _causes(trials, crowd, suspects[:_SUSPECTS], is_general)):
             return found
         if sampler.is_crowded:  # The sensors may simply see different things.
             return []
@@ -126,19 +130,21 @@ def _suspects(trials: Trials) -> list[int]:
     return sorted(worst, key=lambda index: trials.without(index).cost)
 
 
-def _causes(trials: Trials, suspects: list[int], is_general: bool) -> list[Finding]:
+def _causes(
+    trials: Trials, crowd: Crowd | None, suspects: list[int], is_general: bool
+) -> list[Finding]:
     causes, ranked = Causes(trials), []
     suspicions = [each for index in suspects for each in causes.of_sensor(index)]
     if is_general:
         suspicions += [*causes.swaps(suspects), *causes.of_network()]
+        suspicions += map(causes.clock, shared_clocks(trials))
     scans = len(np.unique(trials.base.windows.scans.scan[trials.base.misfit.measured.any(axis=-1)]))
     for suspicion in suspicions:
-        try:
-            fitted = trials.fit(suspicion)
-        except np.linalg.LinAlgError:
-            continue
+        fitted = trials.fit(suspicion)
         if fitted and _mends(trials, fitted[1], suspicion):
             theta, verdict = fitted
+            if crowd and not crowd.confirms(suspicion, theta):
+                continue
             cost = scans * verdict.cost + _PER_PARAMETER * len(theta)
             ranked.append((cost, suspicion.describe(theta)))
     ranked.sort(key=lambda each: each[0])
@@ -150,14 +156,13 @@ def _causes(trials: Trials, suspects: list[int], is_general: bool) -> list[Findi
 
 
 def _mends(trials: Trials, after: Verdict, suspicion: Suspicion) -> bool:
-    before, own = trials.base, suspicion.sensor
-    if own is not None and trials.sampler.is_crowded:
+    before, own = trials.base, list(suspicion.sensors)
+    if own and trials.sampler.is_crowded:
         # Among many detections a sensor can be turned onto some that the others see too.
         taken = before.count(before.windows.present)[own]
-        if (after.count(after.agrees) - before.count(before.agrees))[own] < _SHARE * taken:
+        if ((after.count(after.agrees) - before.count(before.agrees))[own] < _SHARE * taken).any():
             return False
-    changed = np.flatnonzero(suspicion.table(np.ones(len(suspicion.directions))).any(axis=1))
-    windows = np.isin(after.windows.sensor, changed).any(axis=1)
+    windows = np.isin(after.windows.sensor, suspicion.changed).any(axis=1)
     gain = after.support.sum() - before.support.sum()
     is_enough = gain >= max(_SHARE * windows.sum(), LEAST_WINDOWS / 2)
     return bool(is_enough and 2 * after.disagrees[windows].sum() <= gain and _is_informative(after))

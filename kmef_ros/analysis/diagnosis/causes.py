@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,8 +14,8 @@ from kmef_ros.analysis.diagnosis.locating import layout_size, scene_size
 from kmef_ros.analysis.diagnosis.trial import Suspicion, Trials
 from kmef_ros.analysis.wording import figure
 from kmef_ros.arrays import Array
-from kmef_ros.io.names import quoted
-from kmef_ros.models.measurement import wrap
+from kmef_ros.io.names import listed, quoted
+from kmef_ros.models.measurement import DIFFERENCE, wrap
 
 _LENGTHS = {"mm": 1e-3, "cm": 1e-2, "in": 0.0254, "ft": 0.3048, "km": 1e3}
 _DEGREE = math.pi / 180
@@ -40,10 +41,10 @@ class Causes:
         """Mistakes in one sensor alone."""
         own, sensor = np.array([index]), self._columns.sensors[index]
         name, say = self._columns.names[index], partial(self._finding, own)
-        suspect = partial(Suspicion, sensor=index)
+        suspect = partial(Suspicion, sensors=(index,))
         nothing = self._table()
         yield from self._misread(own, suspect)
-        yield suspect(nothing, self._clock(own), self._ways(own, CLOCK), self._delays(index))
+        yield self.clock((index,))
         if index in self._fixed:
             axes = (X, Y, Z)[: self._columns.network.motion.dimensions]
             yield suspect(
@@ -58,6 +59,12 @@ class Causes:
             cure = "they must be positive when the target recedes: see `doppler_sign`"
             table = self._table(own, self._none.scale("range_rate"), -2)
             yield suspect(table, lambda _: say("sign", problem, cure, "input"))
+
+    def clock(self, group: tuple[int, ...]) -> Suspicion:
+        """One offset in the stamps of all those sensors."""
+        own = np.array(group)
+        ways = self._ways(own, CLOCK)
+        return Suspicion(self._table(), self._clock(own), ways, self._delays(own), group)
 
     def swaps(self, suspects: Sequence[int]) -> Iterator[Suspicion]:
         """Of a suspect's pose, or its position alone, with another sensor's."""
@@ -117,6 +124,9 @@ class Causes:
             found = say("angle_unit", problem, "take `deg` off their column or their `fields`")
             yield suspect(self._table(own, angles, _DEGREE - 1), _always(found))
             yield suspect(self._table(own, none.scale("bearing"), -2), self._reversed(own))
+        if len(own := np.intersect1d(sensors, self._having(DIFFERENCE))) > (len(sensors) > 1):
+            table = self._table(own, none.scale(DIFFERENCE), -2)
+            yield suspect(table, _always(self._exchanged(own)))
 
     def _layout_units(self) -> Iterator[Suspicion]:
         fixed, places = self._fixed, self._places[self._fixed]
@@ -207,13 +217,30 @@ class Causes:
 
         return describe
 
+    def _exchanged(self, own: Array) -> Finding:
+        problem = f"{self._whose('range differences', own)} have the wrong sign"
+        cure = "each must be the distance to the sensor less that to its reference, so "
+        if self._columns.sensors[own[0]].reference is None and len(own) > 1:
+            cure += (
+                "for a table exchange `sensor` and `reference` in `measurements: {columns: ...}`"
+            )
+        else:  # The table may have no column of references, or the other rows are right.
+            cure += "in a table reverse their sign"
+        cure += f", or for a topic set `sign: -1` for `{DIFFERENCE}` in its `fields`"
+        finding = self._finding(own, "sign", problem, cure)
+        return replace(finding, keys=("measurements", "columns")) if len(own) > 1 else finding
+
     def _clock(self, own: Array) -> _Describe:
         def describe(delay: Array) -> Finding:
             seconds = f"{delay[0]:.3f}" if abs(delay[0]) >= 100 else figure(delay[0])
             way = "behind" if delay[0] > 0 else "ahead of"
             other = "the truth's" if self._has_truth else "the others'"
-            problem = f"{self._whose('stamps', own)} are {seconds.lstrip('-')} s {way} {other}"
-            cure = f"synchronise the clocks, or add {seconds} to `stamp_offset` in `input`"
+            whose = self._whose("stamps", own)
+            if 1 < len(own) < len(self._active):
+                whose = f"the stamps of {listed(quoted(self._columns.names[i]) for i in own)}"
+            problem = f"{whose} are {seconds.lstrip('-')} s {way} {other}"
+            cure = f"synchronise the clocks, or add {seconds} to `stamp_offset` in `input`, or to "
+            cure += "those times in a table"
             return self._finding(own, "clock", problem, cure, "input", "stamp_offset")
 
         return describe
@@ -247,9 +274,9 @@ class Causes:
         cure = f"set `height: {new}` under `motion`, or `dimensions: 3`"
         return Finding("height", (), problem, cure, ("motion", "height"))
 
-    def _delays(self, index: int) -> Array:
+    def _delays(self, own: Array) -> Array:
         """From a fraction of a scan to half the recording, and near where the starts align."""
-        is_own = np.arange(len(self._places)) == index
+        is_own = np.isin(np.arange(len(self._places)), own)
         (first, last), (start, _) = self._sampler.span(is_own), self._sampler.span(~is_own)
         least = self._sampler.interval / 2
         sizes = np.geomspace(least, max((last - first) / 2, 2 * least), 24)

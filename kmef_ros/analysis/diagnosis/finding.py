@@ -6,6 +6,7 @@ from pathlib import Path
 
 from kmef_ros.config.yaml_tree import read_yaml
 from kmef_ros.errors import InputError
+from kmef_ros.tracker.warnings import is_about_reference, is_symptom
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,8 @@ class Finding:
     """A likely mistake in the set-up, which the readings have borne out.
 
     `cause` is one of swapped, position, yaw, sign, clock, range_offset, height, length_unit,
-    angle_unit, time_unit, noise and contradiction. The last names no cause.
+    angle_unit, time_unit, layout (several small mistakes), noise and contradiction. The last names
+    no cause.
     """
 
     cause: str
@@ -29,8 +31,8 @@ class Finding:
 
     @property
     def is_error_model(self) -> bool:
-        """Whether measuring the sensors' noise and biases may mend it."""
-        return self.is_bias or self.cause in ("noise", "contradiction")
+        """Whether fitting a model to the sensors' errors may mend it."""
+        return self.is_bias or self.cause in ("layout", "noise", "contradiction")
 
     def line(self, network_file: str | Path | None = None) -> str:
         """For people. With the file, it begins with the line that would mend it."""
@@ -41,6 +43,18 @@ class Finding:
 def lines_of(findings: Sequence[Finding], network_file: str | Path | None = None) -> list[str]:
     """All but the first are causes that fit as well."""
     return [f"{'or else ' * (n > 0)}{each.line(network_file)}" for n, each in enumerate(findings)]
+
+
+def advice(
+    findings: Sequence[Finding], warnings: Sequence[str], network_file: str | Path | None = None
+) -> list[str]:
+    """The findings, and then those of a tracker's warnings that do not lead away from them."""
+    cause = findings[0].cause if findings else None
+    if cause == "noise" and any(map(is_about_reference, warnings)):
+        findings = []  # A reference's unsteady clock looks like noise in all the others.
+    elif cause not in (None, "contradiction"):
+        warnings = [each for each in warnings if not is_symptom(each)]
+    return [*lines_of(findings, network_file), *warnings]
 
 
 def _place(path: Path, keys: tuple[str, ...]) -> str:

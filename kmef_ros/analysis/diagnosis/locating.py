@@ -44,6 +44,7 @@ def moved(windows: Windows, state: Array, step: Array) -> Array:
 class Locator:
     drift: float  # see `Windows.misfit`
     is_crowded: bool
+    is_anchored: bool = False  # every draw goes through a detection of a window's first sensor
 
     def locate(self, windows: Windows, guess: Array | None = None) -> Array:
         """The state that most scans fit. With a truth, it is one of the true states."""
@@ -85,6 +86,7 @@ class Locator:
         draws, d = _CROWDED_DRAWS if self.is_crowded else _DRAWS, columns.network.motion.dimensions
         window = np.repeat(np.arange(len(windows.t)), draws)[:, None, None]
         luck = rng.random((len(window), windows.present.shape[1])) + windows.present[window.ravel()]
+        luck[:, 0] += self.is_anchored
         few = windows[
             window, np.argsort(-luck, axis=1)[:, :d, None], np.zeros((1, 1, 1), dtype=int)
         ]

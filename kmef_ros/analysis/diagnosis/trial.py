@@ -32,10 +32,16 @@ class Suspicion:
     describe: Callable[[Array], Finding]  # given θ
     directions: Array = field(default_factory=lambda: np.zeros((0, 1, 1)))  # (P, ...)
     starts: Array = field(default_factory=lambda: np.zeros((1, 0)))  # (n, P)
-    sensor: int | None = None  # the only one that it changes
+    sensors: tuple[int, ...] = ()  # if it changes only these, so that the others can judge them
+    prior_std: Array | None = None  # (P,): needed if some θ, as a shift of all, changes no reading
 
     def table(self, theta: Array) -> Array:
         return self.fixed + np.tensordot(theta, self.directions, 1)
+
+    @property
+    def changed(self) -> Array:
+        """The sensors that it corrects."""
+        return np.flatnonzero(self.table(np.ones(len(self.directions))).any(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +73,12 @@ class Trials:
         self.locator = Locator(sampler.drift, sampler.is_crowded)
         self.none = Corrections.none(sampler.columns)
         self.base = self.judge(sampler.windows(self.none))
-        self._without: dict[int, Verdict] = {}
+        self._without: dict[tuple[int, ...], Verdict] = {}
 
     def judge(self, windows: Windows, guess: Array | None = None) -> Verdict:
-        state = self.locator.locate(windows, guess)
+        return self.verdict(windows, self.locator.locate(windows, guess))
+
+    def verdict(self, windows: Windows, state: Array) -> Verdict:
         misfit = windows.misfit(state, self.sampler.drift)
         distance = misfit.distance
         agrees = _agrees(distance)
@@ -86,44 +94,51 @@ class Trials:
         cost = robust_cost(np.minimum(distance, 4 * AGREES)).sum() / max(scans, 1)
         return Verdict(windows, state, misfit, agrees, disagrees, support, float(cost))
 
-    def without(self, sensor: int) -> Verdict:
+    def without(self, *sensors: int) -> Verdict:
         """Where the other sensors put the target."""
-        if sensor not in self._without:
+        if sensors not in self._without:
             windows = self.base.windows
-            self._without[sensor] = self.judge(
-                windows.only(windows.sensor != sensor), self.base.state
+            self._without[sensors] = self.judge(
+                windows.only(~np.isin(windows.sensor, sensors)), self.base.state
             )
-        return self._without[sensor]
+        return self._without[sensors]
 
     def fit(self, suspicion: Suspicion) -> tuple[Array, Verdict] | None:
         """The best θ, and the verdict with it. None if it is not worth a verdict."""
+        try:
+            return self._fit(suspicion)
+        except np.linalg.LinAlgError:
+            return None
+
+    def _fit(self, suspicion: Suspicion) -> tuple[Array, Verdict] | None:
         theta, state = suspicion.starts[0], self.base.state
-        if suspicion.sensor is not None:
-            others = self.without(suspicion.sensor)
+        if suspicion.sensors:
+            others = self.without(*suspicion.sensors)
             state, theta = others.state, self._best_start(suspicion, others)
             theta, _ = self._refine(suspicion, theta, state, others)
             if self._is_hopeless(suspicion, theta, others):
                 return None
         elif len(theta) and theta.any():
-            state = self.locator.locate(self._windows(suspicion, theta))
+            state = self.locator.locate(self.windows(suspicion, theta))
         theta, state = self._refine(suspicion, theta, state)
-        return theta, self.judge(self._windows(suspicion, theta), state)
+        return theta, self.judge(self.windows(suspicion, theta), state)
 
     def _is_hopeless(self, suspicion: Suspicion, theta: Array, others: Verdict) -> bool:
         """Whether the mended sensor still agrees nowhere, though the others often bear each other
         out."""
-        own = self._own(self._windows(suspicion, theta), suspicion.sensor, others)
+        own = self._own(self.windows(suspicion, theta), suspicion.sensors, others)
         if np.count_nonzero(own.present[:, 0] & (others.support > 0)) < LEAST_WINDOWS:
             return False
         return not _agrees(own.misfit(others.state, self.sampler.drift).distance).any()
 
-    def _windows(self, suspicion: Suspicion, theta: Array) -> Windows:
+    def windows(self, suspicion: Suspicion, theta: Array) -> Windows:
         return self.sampler.windows(self.none + suspicion.table(theta))
 
-    def _own(self, windows: Windows, sensor: int | None, others: Verdict) -> Windows:
-        """The sensor's scans alone, in the windows that the others have a say in."""
-        is_own = (windows.sensor == sensor) & others.agrees.any(axis=1, keepdims=True)
-        rows = np.arange(len(is_own))[:, None], is_own.argmax(axis=1)[:, None]
+    def _own(self, windows: Windows, sensors: tuple[int, ...], others: Verdict) -> Windows:
+        """Those sensors' scans alone, in the windows that the others have a say in."""
+        is_own = np.isin(windows.sensor, sensors) & others.agrees.any(axis=1, keepdims=True)
+        places = np.argsort(~is_own, axis=1, kind="stable")[:, : len(sensors)]
+        rows = np.arange(len(is_own))[:, None], places
         return windows[rows].only(is_own[rows])
 
     def _best_start(self, suspicion: Suspicion, others: Verdict) -> Array:
@@ -133,7 +148,7 @@ class Trials:
         for theta in suspicion.starts:
             corrections = self.none + suspicion.table(theta)
             if (gathered := self.sampler.uncorrected(corrections)) is not whole or own is None:
-                whole, own = gathered, self._own(gathered, suspicion.sensor, others)
+                whole, own = gathered, self._own(gathered, suspicion.sensors, others)
             distance = own.corrected(corrections).misfit(others.state, self.sampler.drift).distance
             counts.append(np.sum(~np.isnan(distance)))
             costs.append(robust_cost(distance).sum() / max(counts[-1], 1))
@@ -148,7 +163,7 @@ class Trials:
         for _ in range(_STEPS if len(theta) else 0):
             corrections = self.none + suspicion.table(theta)
             raw = self.sampler.uncorrected(corrections)
-            raw = self._own(raw, suspicion.sensor, others) if others else raw
+            raw = self._own(raw, suspicion.sensors, others) if others else raw
             misfit = (windows := raw.corrected(corrections)).misfit(state, drift)
             if not misfit.measured.any():
                 break
@@ -170,6 +185,9 @@ class Trials:
                 coupling = weighted @ both.reshape(len(state), -1, len(theta) + 1)
                 response = np.linalg.solve(information, coupling)
                 system -= np.einsum("mip,miq->pq", coupling, response)
+            if suspicion.prior_std is not None:  # It weighs as if the errors were all noise.
+                information = max(usual, 1.0) / suspicion.prior_std**2
+                system[:-1] += np.column_stack((np.diag(information), -information * theta))
             step = np.linalg.lstsq(system[:-1, :-1], system[:-1, -1], rcond=1e-9)[0]
             theta = theta + step
             if is_free:

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kmef_ros.models.measurement import DIFFERENCE
+from kmef_ros.models.scan import Scan
 from kmef_ros.sim.scenarios.simulation import Simulation
 from kmef_ros.sim.scenarios.sites import SITES
 
@@ -19,6 +21,7 @@ class Planted(NamedTuple):
 class Mistake(NamedTuple):
     sites: tuple[str, ...]  # the kinds that it can be made on
     plant: Callable[[Simulation, np.random.Generator], Planted]
+    cause: str = ""  # as the diagnosis gives it, if that is not the mistake's own name
 
 
 def with_sensor(simulation: Simulation, name: str, **settings: Any) -> Simulation:
@@ -47,6 +50,20 @@ def restamped(
         for each in simulation.scans
     ]
     return replace(simulation, scans=sorted(scans, key=lambda scan: scan.t))
+
+
+def as_differences(simulation: Simulation, rng: np.random.Generator) -> Simulation:
+    """A site's ranges as differences: all against its first sensor, or each against the next."""
+    names, is_ring = list(simulation.network.sensors), rng.random() < 0.5
+    ranges, scans = {(each.t, each.sensor): each.values for each in simulation.scans}, []
+    for (t, name), values in ranges.items():
+        other = names[(names.index(name) + 1) % len(names) if is_ring else 0]
+        if other != name and (t, other) in ranges:
+            scans.append(Scan(t, name, (DIFFERENCE,), values - ranges[t, other], reference=other))
+    for name, each in simulation.network.sensors.items():
+        noise = {DIFFERENCE: math.sqrt(2) * each.noise_std["range"]}
+        simulation = with_sensor(simulation, name, noise_std=noise)
+    return replace(simulation, scans=scans)
 
 
 def _having(simulation: Simulation, quantity: str = "") -> list[str]:
@@ -100,6 +117,23 @@ def _clock(simulation: Simulation, rng: np.random.Generator) -> Planted:
     return Planted(restamped(simulation, names, 1.0, _between(rng, 0.7, 5.0)), names)
 
 
+def _shared_clock(simulation: Simulation, rng: np.random.Generator) -> Planted:
+    """Up to half of the sensors. Of two halves either may be called wrong, so the first sensor is
+    right. The recording is cut to the common span, so that its ends give nothing away."""
+    everyone, offset = _having(simulation), _between(rng, 0.7, 5.0)
+    count = rng.integers(2, len(everyone) // 2 + 1)
+    names = rng.choice(everyone[1:], count, replace=False).tolist()
+    first, last = simulation.scans[0].t + max(offset, 0), simulation.scans[-1].t + min(offset, 0)
+    scans = restamped(simulation, names, 1.0, offset).scans
+    return Planted(replace(simulation, scans=[s for s in scans if first <= s.t <= last]), names)
+
+
+def _difference_sign(simulation: Simulation, rng: np.random.Generator) -> Planted:
+    simulation = as_differences(simulation, rng)
+    names = sorted({each.sensor for each in simulation.scans})
+    return Planted(misread(simulation, names, DIFFERENCE, -1.0), names)
+
+
 def _range_offset(simulation: Simulation, rng: np.random.Generator) -> Planted:
     names = _having(simulation, "range")
     noise = max(simulation.network.sensors[name].noise_std["range"] for name in names)
@@ -135,7 +169,6 @@ def _noise(simulation: Simulation, rng: np.random.Generator) -> Planted:
 
 
 _ANGLES, _RANGES = ("cameras", "radars", "mixed", "crowd"), ("anchors", "radars", "mixed", "crowd")
-# By the name of the cause, as the diagnosis gives it.
 MISTAKES = {
     "swapped": Mistake(tuple(SITES), _swapped),
     "position": Mistake(tuple(SITES), _position),
@@ -148,4 +181,6 @@ MISTAKES = {
     "angle_unit": Mistake(_ANGLES, _angle_unit),
     "time_unit": Mistake(tuple(SITES), _time_unit),
     "noise": Mistake(tuple(SITES), _noise),
+    "difference_sign": Mistake(("anchors",), _difference_sign, "sign"),
+    "shared_clock": Mistake(("anchors", "cameras", "mixed"), _shared_clock, "clock"),
 }

@@ -4,10 +4,18 @@ from itertools import count
 import numpy as np
 import pytest
 
-from kmef_ros.analysis.diagnosis import Finding, check_time_unit, diagnose
+from kmef_ros.analysis.diagnosis import Finding, advice, check_time_unit, diagnose
 from kmef_ros.models.scan import Scan
-from kmef_ros.sim.scenarios.mistakes import MISTAKES, misread, restamped, with_sensor
+from kmef_ros.sim.scenarios.mistakes import (
+    MISTAKES,
+    as_differences,
+    misread,
+    restamped,
+    with_sensor,
+)
 from kmef_ros.sim.scenarios.sites import SITES, site
+from kmef_ros.sim.scenarios.square import square
+from kmef_ros.tracker.central import CentralFilter
 
 
 def sound(kind, seed=1000):
@@ -23,12 +31,63 @@ def test_a_planted_mistake_is_named_first(cause):
     mistake = MISTAKES[cause]
     simulation, at_fault = mistake.plant(sound(mistake.sites[0]), np.random.default_rng(1))
     first = findings_of(simulation)[0]
-    assert (first.cause, set(first.sensors)) == (cause, set(at_fault))
+    assert (first.cause, set(first.sensors)) == (mistake.cause or cause, set(at_fault))
 
 
 @pytest.mark.parametrize("kind", SITES)
 def test_a_sound_site_is_not_accused(kind):
     assert findings_of(sound(kind)) == []
+
+
+def test_sound_range_differences_are_not_accused():
+    assert findings_of(as_differences(sound("anchors"), np.random.default_rng(0))) == []
+
+
+def test_a_camera_that_watches_the_edge_of_a_dense_crowd_is_not_accused():
+    assert findings_of(square(np.random.default_rng(0))) == []
+
+
+def test_a_camera_that_is_turned_is_named_in_a_dense_crowd():
+    rng = np.random.default_rng(12)
+    simulation, at_fault = MISTAKES["yaw"].plant(square(rng), rng)
+    first = findings_of(simulation)[0]
+    assert (first.cause, [*first.sensors]) == ("yaw", at_fault)
+
+
+def test_with_a_truth_most_of_the_sensors_may_share_the_wrong_clock():
+    simulation = sound("radars")
+    late = tuple(simulation.network.sensors)[:-1]
+    scans = restamped(simulation, late, 1.0, -2.5).scans
+    first = diagnose(simulation.network, scans, simulation.truth)[0]
+    assert (first.cause, first.sensors) == ("clock", late)
+    assert float(first.cure.partition("add ")[2].split()[0]) == pytest.approx(2.5, abs=0.05)
+
+
+def test_many_small_mistakes_in_the_poses_are_not_taken_for_noise():
+    simulation, rng = sound("anchors"), np.random.default_rng(0)
+    for name, each in simulation.network.sensors.items():
+        position = np.add(each.position, (*rng.normal(0, 1, 2), 0)).tolist()
+        simulation = with_sensor(simulation, name, position=tuple(position))
+    (finding,) = findings_of(simulation)
+    assert finding.cause == "layout"
+    assert "noise_std" not in finding.line()
+
+
+def test_warnings_that_a_finding_explains_are_left_out():
+    simulation = site(np.random.default_rng(1000), "anchors")
+    tracker = CentralFilter(simulation.network)
+    list(tracker.run(misread(simulation, ["s2"], "range", 1.0, 0.7).scans))
+    symptoms, stuck = tracker.warnings, 'sensor "s1" is stuck: it gave the same reading'
+    assert any("check its pose and clock before" in each for each in symptoms)
+
+    def said(cause, *warnings):
+        return advice([Finding(cause, ("s2",), "problem", "cure", ())], warnings)
+
+    assert said("clock", *symptoms, stuck) == ["problem; cure", stuck]
+    assert said("contradiction", *symptoms) == ["problem; cure", *symptoms]
+    assert advice([], symptoms) == [*symptoms]
+    unsteady = 'the range differences against "s1" are often all far out'
+    assert said("noise", unsteady) == [unsteady]
 
 
 def test_the_advised_position_is_the_true_one():
