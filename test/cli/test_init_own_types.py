@@ -109,6 +109,17 @@ def test_positions_on_a_topic_of_their_own_place_the_anchors_and_fix_the_unit(km
     assert "No reading was recognised" not in said and "does not state" not in said
 
 
+def test_anchors_that_change_topics_are_known_by_their_ids(kmef):
+    def make(a, k, t, distance):
+        place = dict(zip("xyz", ANCHORS[a], strict=True))
+        message = own("Nearest", id=f"D{a}", distanceFromTag=distance, **place)
+        return f"/uwb/anchor{(a + int(t)) % 4}", message
+
+    _, file = site.drafted(kmef, site.each_pair(make, tags=1))
+    assert list(file.network.sensors) == ["D0", "D1", "D2", "D3"]
+    assert max(site.errors_by_label(kmef, [""])) < 0.1
+
+
 def test_a_sensor_of_range_and_angle_is_one_and_the_ids_that_it_hears_are_labels(kmef):
     rows = []
     for t in T:

@@ -67,6 +67,17 @@ def test_standard_messages_come_from_reliable_and_best_effort_publishers(live, t
     assert [*heard[0][0].position, *heard[0][0].noise_std] == pytest.approx([1, 3, 0, 0.5])
 
 
+def test_topics_for_each_tag_give_one_sensor_its_labels(live, tmp_path):
+    publish(live, tmp_path, {"/t1": m.single_range(100, 4.5), "/t2": m.single_range(100, 2.5)})
+    start = "position: [0, 0]\nnoise_std: {range: 0.1}\ninput: "
+    inputs = [f"{{topic: /{x}, type: sensor_msgs/Range, label: {x}}}" for x in ("t1", "t2")]
+    _, scans = listen(live, tmp_path, f"{start}[{', '.join(inputs)}]")
+    live.wait_for(lambda: len({each.labels for each in scans}) == 2)
+    assert {(*x.labels, x.values.item()) for x in scans} == {("t1", 4.5), ("t2", 2.5)}
+    with pytest.raises(InputError, match="ROS 2 does not allow the topic name /uwb/77"):
+        listen(live, tmp_path, start + "{topic: /uwb/77, type: sensor_msgs/Range}")
+
+
 def test_a_fix_and_an_imu_place_a_sensor(live, tmp_path):
     messages = {
         "/range": m.single_range(100, 4.5),

@@ -28,6 +28,7 @@ _TYPES = {
     "Exchange": "uint8 requester_id; uint8 responder_id; float32 coarse_range; float32 distance; "
     "geometry_msgs/Point requester_location; geometry_msgs/Point responder_location",
     "Site": "uint8 address; float64 x_m; float64 y_m; float64 z_m",
+    "Nearest": "string id; float64 x; float64 y; float64 z; float64 distanceFromTag",
     "Ping": "uint8 src_id; bool includes_range; uint16 range_cm; int16 usbl_azimuth; int16 yaw",
     "Track": "uint32 id; geometry_msgs/Point position",
     "Tracks": "std_msgs/Header header; Track[] objects",

@@ -52,6 +52,7 @@ _BESIDE = {*_FILLERS.split(), *ANCHOR_WORDS, *TAG_WORDS, *LENGTHS}
 _DIRECTIONS = {"aoa", "doa", "bearing", "bearings", "usbl"}
 _SPEEDS = {"speed", "velocity", "vel", "mps"}
 _THINGS = "objects detections targets tracks people persons humans obstacles points returns"
+_NO_PLACES = "offset orientation rotation quaternion velocity vel acceleration size scale error std"
 _FLAGS = {"valid", "includes", "has", "ok", "success"}
 _MOST_SLOTS = 32  # a longer list of ranges with no ids or angles is a sweep
 
@@ -129,12 +130,12 @@ def proposal_for(contents: Contents) -> Proposal | None:
 
 
 def points_in(contents: Contents) -> list[list[str]]:
-    """The paths of each x, y and perhaps z."""
+    """The paths of each x, y and perhaps z that may be a place."""
     found = []
     for path in contents.paths:
         start, _, leaf = path.rpartition(".")
         words, axes = words_of(leaf), ("0", "1", "2") if leaf == "0" else ("x", "y", "z")
-        if axes[0] in words:
+        if axes[0] in words and set(_NO_PLACES.split()).isdisjoint(words_of(path)):
             beside = {words_of(x.rpartition(".")[2]): x for x in contents.paths if _in(x, start)}
             keys = [tuple(axis if w == axes[0] else w for w in words) for axis in axes]
             if keys[1] in beside and all(len(contents.numbers(beside[key])) for key in keys[:2]):

@@ -87,6 +87,8 @@ def roles_in(readings: Sequence[Reading], tree: Transforms) -> Roles:
     )
     if not reason and _are_peers(first, last):
         return _of_peers(readings, first, last)
+    if last.leaning > 0 and first.positions and not last.positions:
+        return alike([first], None)  # Such as a driver whose topic anchor0 is of the nearest one.
     if last.leaning > 0 or (last.leaning == 0 and not _is_grid(first, last)):
         return alike(groups, None)
     # Another id, such as an antenna's, changes nothing. Another topic is another sensor.
