@@ -10,7 +10,7 @@ from kmef_ros.models.measurement import MeasurementModel
 from kmef_ros.models.motion import MotionModel
 from kmef_ros.models.scan import Scan
 from kmef_ros.paper.posterior import Posterior
-from kmef_ros.recordings.recording import read_recording
+from kmef_ros.recordings.recording import Recording, open_recording, read_recording
 from kmef_ros.recordings.tables.truth_csv import read_truth, read_truths, write_truths
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.settings.consensus import ConsensusSettings
@@ -48,6 +48,7 @@ __all__ = [
     "PolynomialKernel",
     "Posterior",
     "Prior",
+    "Recording",
     "Scan",
     "Score",
     "ScoringRules",
@@ -62,6 +63,7 @@ __all__ = [
     "Zone",
     "ZoneState",
     "load_network_file",
+    "open_recording",
     "read_recording",
     "read_scoring_rules",
     "read_truth",

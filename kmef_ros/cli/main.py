@@ -43,6 +43,11 @@ examples:
 
 `kmef COMMAND --help` describes a command."""
 
+_OUT_OF_MEMORY = (
+    "out of memory; use a shorter part of the recording, or more memory. Only `kmef track` without "
+    "--smooth, --plot and --animate needs no more for a longer one"
+)
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -75,6 +80,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"kmef: {one_line(str(error))}", file=sys.stderr)
         return 2
+    except MemoryError:
+        pass  # It is told below, when the traceback no longer holds what filled the memory.
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:  # As with `| head`. Python would complain again as it exits.
@@ -82,6 +89,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     finally:
         log.removeHandler(warnings)
+    print(f"kmef: {_OUT_OF_MEMORY}", file=sys.stderr)
+    return 1
 
 
 @contextmanager

@@ -2,12 +2,14 @@
 
 import argparse
 import gc
+import itertools
 import logging
 import sys
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
-from kmef_ros.analysis.diagnosis import diagnose, lines_of
+from kmef_ros.analysis.diagnosis import check_time_unit, diagnose, lines_of
 from kmef_ros.analysis.progress import progress
 from kmef_ros.cli import options
 from kmef_ros.cli.background import in_background
@@ -18,11 +20,12 @@ from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
 from kmef_ros.graph import components
 from kmef_ros.io.names import quoted, suggestion
-from kmef_ros.recordings.recording import read_recording, warn_of_operations
-from kmef_ros.recordings.tables.estimates import EstimateRow, EstimateTable, write_estimates
+from kmef_ros.recordings.recording import open_recording, warn_of_operations
+from kmef_ros.recordings.tables.estimates import EstimateLog, EstimateRow, write_estimates
 from kmef_ros.settings.network import Network
 from kmef_ros.sim.network import SimulatedNetwork
 from kmef_ros.tracker.central import CENTRAL_NODE, CentralFilter
+from kmef_ros.tracker.estimate import Estimate
 from kmef_ros.tracker.smoothing import Smoother
 
 _EXAMPLES = """\
@@ -33,8 +36,6 @@ examples:
   kmef track network.yaml my_bag -o estimates.csv --bag result_bag
   kmef track network.yaml measurements.csv -o estimates.csv --all-nodes --loss 0.3 --delay 0.03
   kmef track network.yaml measurements.csv -o estimates.csv --bandwidth 9600 --clock east=-60"""
-
-_SPARSE = 10  # steps for each scan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -112,17 +113,18 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(outputs, *background_maps(file))
     network, node = file.network, _chosen_node(args, file.network)
     clocks = {_known("--clock", name, network): seconds for name, seconds in args.clock}
-    scans = read_recording([args.input, *args.more], file, skip_unknown=args.skip_unknown_sensors)
+    scans = open_recording([args.input, *args.more], file, skip_unknown=args.skip_unknown_sensors)
     if args.bag:
-        for scan in (scans[0], scans[-1]):
-            bag_writer.check_bag_time(args.input, network.step_of(scan.t) * network.period)
-    gc.freeze()  # The scans live to the end, so the collector need not keep searching them.
-    diagnosis = in_background(partial(diagnose, network, scans))
-    # With stamps in a wrong unit, tracking would take a thousand times as long. So that goes first.
-    is_sparse = scans[-1].t - scans[0].t > _SPARSE * len(scans) * network.period
-    findings = diagnosis() if is_sparse else []
-    for line in lines_of(findings, args.network):
+        for t in (scans.start, scans.end):
+            bag_writer.check_bag_time(args.input, network.step_of(t) * network.period)
+    gc.freeze()  # The scans that are held live to the end, so the collector need not search them.
+    # With stamps in a wrong unit, tracking takes a thousand times as long. So that is told first.
+    wrong_unit = check_time_unit(network, scans)
+    for line in lines_of(wrong_unit, args.network):
         logging.getLogger(__name__).warning("%s", line)
+    diagnosis = (
+        list if wrong_unit else in_background(partial(diagnose, network, scans.first_part()))
+    )
     tracker: CentralFilter | SimulatedNetwork
     if args.centralized:
         warn_of_operations(args.input, scans)
@@ -133,40 +135,43 @@ def run(args: argparse.Namespace) -> int:
 
     extras = Extras(args, network, scans, node, clocks)
     tracker.on_step = extras.note
-    rows, for_bag = [], []
-    estimates = tracker.smoothed if isinstance(tracker, Smoother) else tracker.run
-    for estimate in estimates(progress(scans, len(scans), "tracking")):
-        if args.all_nodes or estimate.node == node:
-            rows.append(EstimateRow.of(estimate))
-            if args.bag:
-                for_bag.append(estimate)
-    findings = findings if is_sparse else diagnosis()
-    notes = [*drop_lines(tracker.dropped, scans)]
+    log = EstimateLog()
+    track = tracker.smoothed if isinstance(tracker, Smoother) else tracker.run
+    estimates = track(progress(scans, len(scans), "tracking"))
+    chosen = _logged((each for each in estimates if args.all_nodes or each.node == node), log)
+    if args.bag and (first := next(chosen, None)):
+        bag_writer.write_bag(args.bag, network, itertools.chain([first], chosen), scans)
+    for _ in chosen:
+        pass
+    findings = diagnosis()
+    notes = [*drop_lines(tracker.dropped, scans.sensors)]
     if not args.centralized and (parts := len(components(network.neighbours))) > 1:
         notes.append(f"The links leave {parts} groups that track apart; see `kmef check`.")
     if isinstance(tracker, SimulatedNetwork):
         notes += network_lines(tracker, node)
-    table = EstimateTable.of(rows)
-    rows.clear()  # A long run's pictures can use their memory.
-    if not len(table):
+    if not log:
         why = tracker.missing or f"node {quoted(node)} has none, though another has; see --node"
-        if findings:  # These were checked against the readings, and the tracker's reason was not.
-            why = "; ".join(lines_of(findings, args.network))
-        notes += extras.write(table)
+        if found := wrong_unit or findings:  # Unlike that reason, these fit the readings.
+            why = "; ".join(lines_of(found, args.network))
+        notes += extras.write(log)
         print(f"kmef: {args.input}: no track started: {why}", *notes, sep="\n", file=sys.stderr)
         return 1
 
-    write_estimates(args.output, table, network.origin)
-    if args.bag:
-        bag_writer.write_bag(args.bag, network, for_bag, scans)
-    lines = [*track_lines(table, scans, args.output), *extras.lines(), *notes]
-    lines += extras.write(table)
+    write_estimates(args.output, log, network.origin)
+    lines = [*track_lines(log, scans.start, args.output), *extras.lines(), *notes]
+    lines += extras.write(log)
     # When a table goes down a pipe, the summary must not join it.
     is_piped = not all(each.is_file() for each in (args.output, args.events) if each)
     print(*lines, sep="\n", file=sys.stderr if is_piped else sys.stdout, flush=True)
-    for line in (*lines_of([] if is_sparse else findings, args.network), *tracker.warnings):
+    for line in (*lines_of(findings, args.network), *tracker.warnings):
         logging.getLogger(__name__).warning("%s", line)
     return 0
+
+
+def _logged(estimates: Iterable[Estimate], log: EstimateLog) -> Iterator[Estimate]:
+    for estimate in estimates:
+        log.append(EstimateRow.of(estimate))
+        yield estimate
 
 
 def _chosen_node(args: argparse.Namespace, network: Network) -> str:

@@ -1,16 +1,16 @@
 """What `kmef track` tells besides the estimates: the events, the picture and the animation."""
 
 import argparse
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from kmef_ros.analysis.history import History
 from kmef_ros.io.names import quoted
-from kmef_ros.models.scan import Scan
+from kmef_ros.recordings.recording import Recording
 from kmef_ros.recordings.tables.estimates import EstimateTable
-from kmef_ros.recordings.tables.events import write_events
+from kmef_ros.recordings.tables.events import EventLog
 from kmef_ros.settings.network import Network
 from kmef_ros.tracker.estimate import TrackSet
 
@@ -22,34 +22,39 @@ class Extras:
         self,
         args: argparse.Namespace,
         network: Network,
-        scans: Sequence[Scan],
+        recording: Recording,
         node: str,
         clocks: Mapping[str, float],
     ) -> None:
-        self._args, self._network, self._scans = args, network, scans
+        self._args, self._network, self._recording = args, network, recording
         self._node, self._clocks = node, clocks
         is_of_all = args.all_nodes and args.events and not args.centralized
         nodes = network.sensors if is_of_all else [node]
-        self._histories = {each: History(network.period, each == node) for each in nodes}
+        is_drawn = bool(args.plot or args.animate)
+        self._histories = {
+            each: History(network.period, each == node, is_drawn and each == node) for each in nodes
+        }
+        self._events = EventLog(list(nodes))
 
     def note(self, step: TrackSet) -> None:
         # On poor links the nodes start before the recording, and that is no blind spell.
-        start = self._scans[0].t + self._clocks.get(step.node, 0.0)
+        start = self._recording.start + self._clocks.get(step.node, 0.0)
         if step.t >= start - 1e-6 and (history := self._histories.get(step.node)):
-            history.note(step)
+            events = history.note(step)
+            if events and self._args.events:
+                self._events.add(step.node, events)
 
     def lines(self) -> Iterator[str]:
         whose = f" on {quoted(self._node)}" * self._args.all_nodes
         return self._histories[self._node].lines(whose + " before smoothing" * self._args.smooth)
 
-    def write(self, table: EstimateTable) -> list[str]:
+    def write(self, tables: Iterable[EstimateTable]) -> list[str]:
         """The files that were asked for, even if no track started. Gives a line for each."""
         args = self._args
         if args.events:
-            events = {node: each.events for node, each in self._histories.items()}
-            write_events(args.events, events, args.all_nodes)
+            self._events.write(args.events, args.all_nodes)
         if args.plot or args.animate:
-            self._draw(table)
+            self._draw(EstimateTable.joined(each[each.node == self._node] for each in tables))
         written = {"Events": args.events, "Picture": args.plot, "Animation": args.animate}
         return [f"{kind}: {path}" for kind, path in written.items() if path]
 
@@ -59,9 +64,8 @@ class Extras:
         from kmef_ros.analysis.pictures.style import literal
 
         args, network, history = self._args, self._network, self._histories[self._node]
-        scans, rows = self._scans, np.flatnonzero(table.node == self._node)
-        if len(rows) < len(table) or (np.diff(table.t) < 0).any():
-            table = table[rows[np.argsort(table.t[rows], kind="stable")]]
+        scans = self._recording.thinned()
+        table = table[np.argsort(table.t, kind="stable")]
         if ahead := self._clocks.get(self._node):  # The node's rows are by its own clock.
             scans = [replace(each, t=each.t + ahead) for each in scans]
         source = args.input.absolute()

@@ -2,23 +2,25 @@
 
 import dataclasses
 import logging
+import math
 import os
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.config.table_settings import TruthSettings
 from kmef_ros.errors import InputError
+from kmef_ros.io import spill
 from kmef_ros.io.names import listed, quoted
 from kmef_ros.models.arrival import Arrival
 from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.files import is_bag, tables_in
-from kmef_ros.recordings.span import check_span
-from kmef_ros.recordings.spellings import warn_of_spellings, with_one_spelling
+from kmef_ros.recordings.sorting import SortedScans, batched, weight_of
+from kmef_ros.recordings.span import ScanStamps
+from kmef_ros.recordings.spellings import one_spelling, respelled, warn_of_spellings
 from kmef_ros.recordings.tables.measurements import table_reader
 from kmef_ros.recordings.tables.titles import MissingColumn
 from kmef_ros.recordings.tables.truth_csv import read_truths
@@ -27,49 +29,102 @@ from kmef_ros.settings.network import Network
 
 _log = logging.getLogger(__name__)
 
+_Paths = str | Path | Sequence[str | Path]
+_OnBackground = Callable[[float, str, Array], None]
 
-def read_recording(
-    path: str | Path | Sequence[str | Path],
+
+class Recording:
+    """The scans of a recording in time order, to go through as often as wanted.
+
+    Those of a long one wait in a temporary file. `start` and `end` are the times of the first and
+    the last, `sensors` has the number of each sensor's scans, and `labels` those that they bear.
+    """
+
+    def __init__(self, *, held: bool = False) -> None:
+        self.start, self.end = math.inf, -math.inf
+        self.sensors: Counter[str] = Counter()
+        self._scans, self._weight = SortedScans(held=held), 0.0
+        self._uses: set[tuple[str, str]] = set()  # of a label by a sensor
+        self._arrival: Arrival | None = None  # of any scan of a recorded run
+
+    @property
+    def labels(self) -> list[str]:
+        return sorted({label for _, label in self._uses} - {""})
+
+    def __len__(self) -> int:
+        return self.sensors.total()
+
+    def __iter__(self) -> Iterator[Scan]:
+        if (recorded := self._arrival) is None:
+            return iter(self._scans)
+        # Beside those of a recorded run, other scans count as having come on time.
+        return (
+            x if x.arrival else dataclasses.replace(x, arrival=Arrival(x.t, None, recorded.acts))
+            for x in self._scans
+        )
+
+    def first_part(self) -> list[Scan]:
+        """All of an ordinary recording, and as much of the start of a long one."""
+        scans, weight = list[Scan](), 0.0
+        for batch in batched(self):
+            scans += batch
+            if (weight := weight + weight_of(batch)) > spill.RUN_ITEMS:
+                break
+        return scans
+
+    def thinned(self) -> list[Scan]:
+        """All of an ordinary recording, and as many of a long one's scans, from start to end."""
+        every = math.ceil(self._weight / spill.RUN_ITEMS)
+        scans, counts = [], Counter[str]()
+        for scan in self:
+            counts[scan.sensor] += 1
+            if (counts[scan.sensor] - 1) % every == 0 or scan.t == self.end:
+                scans.append(scan)
+        return scans
+
+    def _add(self, scans: list[Scan]) -> None:
+        times = [scan.t for scan in scans]
+        self.start, self.end = min([self.start, *times]), max([self.end, *times])
+        self.sensors.update([scan.sensor for scan in scans])
+        self._uses |= {(scan.sensor, x) for scan in scans if scan.labels for x in scan.labels}
+        self._arrival = self._arrival or next((x.arrival for x in scans if x.arrival), None)
+        self._weight += weight_of(scans)
+        self._scans.extend(scans)
+
+
+def open_recording(
+    path: _Paths,
     network_file: NetworkFile,
     *,
     skip_unknown: bool = False,
-    on_background: Callable[[float, str, Array], None] | None = None,
+    on_background: _OnBackground | None = None,
+) -> Recording:
+    """As `read_recording`, but in memory that does not grow with the recording's length.
+
+    All of it is read and checked here, so going through it raises no `InputError`.
+    """
+    return _read(path, network_file, skip_unknown, on_background, held=False)
+
+
+def read_recording(
+    path: _Paths,
+    network_file: NetworkFile,
+    *,
+    skip_unknown: bool = False,
+    on_background: _OnBackground | None = None,
 ) -> list[Scan]:
     """The scans of a table, a folder of tables, a bag, or several of those, in time order.
 
     Rows of a sensor that the network lacks are an error, unless `skip_unknown` is set.
     `on_background` gets a time, a sensor and its background (n, 3), every few seconds of a bag.
     """
-    paths = [Path(each) for each in ([path] if isinstance(path, str | os.PathLike) else path)]
-    if not paths:
-        raise InputError("name at least one recording")
-    name, scans = listed(map(str, paths), 3) if paths[1:] else str(paths[0]), []
-    bags = [each for each in paths if is_bag(each)]
-    read, skipped = table_reader(network_file, skip_unknown), set(bags)
-    for each in dict.fromkeys(paths):
-        if each not in skipped:
-            scans += _read_folder(each, read) if os.path.isdir(each) else read(each, False)
-    scans = with_one_spelling(name, scans, network_file.network.track.label)
-    if bags:
-        from kmef_ros.recordings.bags.reader import read_bag  # Only a bag needs rosbags.
-
-        if network_file.measurements and not scans:
-            _log.warning("%s: `measurements` describes tables; for a bag, use `input`", name)
-        scans += read_bag(bags, network_file, on_background, skip_unknown)
-        scans = _all_with_an_arrival(scans)
-        warn_of_spellings(name, scans)
-    scans.sort(key=lambda scan: scan.t)
-    stamps = np.array([scan.t for scan in scans])
-    check_span(
-        stamps, network_file.network.period, lambda at: f"{name}: sensor {quoted(scans[at].sensor)}"
-    )
-    _warn_of_labels(name, scans, network_file.network)
-    return scans
+    return list(_read(path, network_file, skip_unknown, on_background, held=True))
 
 
-def warn_of_operations(path: Path, scans: Sequence[Scan]) -> None:
+def warn_of_operations(path: Path, scans: Iterable[Scan]) -> None:
     """For whoever takes the scans of a recorded run by their stamps alone."""
-    if scans and scans[0].arrival and (asked := scans[0].arrival.operations):
+    first = next(iter(scans), None)
+    if first and first.arrival and (asked := first.arrival.operations):
         kinds = listed(dict.fromkeys(each.kind for each in asked))
         _log.warning("%s: only `kmef track` with nodes performs its operations: %s", path, kinds)
 
@@ -96,34 +151,62 @@ def read_true_paths(
     return read_bag_truths(path, settings, height, file.network if file else None)
 
 
-def _all_with_an_arrival(scans: list[Scan]) -> list[Scan]:
-    """Beside those of a recorded run, other scans count as having come on time."""
-    recorded = next((scan.arrival for scan in scans if scan.arrival), None)
-    if recorded is None:
-        return scans
-    return [
-        x if x.arrival else dataclasses.replace(x, arrival=Arrival(x.t, None, recorded.acts))
-        for x in scans
-    ]
+def _read(
+    path: _Paths,
+    file: NetworkFile,
+    skip_unknown: bool,
+    on_background: _OnBackground | None,
+    held: bool,
+) -> Recording:
+    paths = [Path(each) for each in ([path] if isinstance(path, str | os.PathLike) else path)]
+    if not paths:
+        raise InputError("name at least one recording")
+    name, network = listed(map(str, paths), 3) if paths[1:] else str(paths[0]), file.network
+    bags = [each for each in paths if is_bag(each)]
+    read, skipped = table_reader(file, skip_unknown), set(bags)
+    recording, stamps = Recording(held=held), ScanStamps(name, network.sensors)
+
+    def add(batches: Iterable[list[Scan]]) -> None:
+        for scans in batches:
+            recording._add(scans)
+            stamps.add_scans(scans)
+
+    for each in dict.fromkeys(paths):
+        if each not in skipped:
+            add(_read_folder(each, read) if os.path.isdir(each) else read(each, False))
+    if chosen := one_spelling(name, recording._uses, network.track.label):
+        written, recording = recording, Recording(held=held)
+        for scans in batched(respelled(scan, chosen) for scan in written):
+            recording._add(scans)
+    if bags:
+        from kmef_ros.recordings.bags.reader import scans_in_bag  # Only a bag needs rosbags.
+
+        if file.measurements and not recording:
+            _log.warning("%s: `measurements` describes tables; for a bag, use `input`", name)
+        add(batched(scans_in_bag(bags, file, on_background, skip_unknown, held)))
+        warn_of_spellings(name, recording._uses)
+    stamps.check_span(network.period)
+    _warn_of_labels(name, recording.labels, network)
+    return recording
 
 
-def _read_folder(folder: Path, read: Callable[[Path, bool], list[Scan]]) -> list[Scan]:
+def _read_folder(
+    folder: Path, read: Callable[[Path, bool], Iterator[list[Scan]]]
+) -> Iterator[list[Scan]]:
     """A folder may hold the truth and other tables too."""
-    scans, refusals = [], {}
-    for path in tables_in(folder):
+    paths, refusals = tables_in(folder), []
+    for path in paths:
         try:
-            scans += read(path, True)
+            yield from read(path, True)
         except MissingColumn as error:
-            refusals[path] = error
-    if not scans:
-        raise next(iter(refusals.values()))
-    for refusal in refusals.values():
+            refusals.append(error.with_traceback(None))  # which would keep its file open
+    if len(refusals) == len(paths):
+        raise refusals[0]
+    for refusal in refusals:
         _log.warning("left out %s", refusal)
-    return scans
 
 
-def _warn_of_labels(name: str, scans: Sequence[Scan], network: Network) -> None:
-    labels = sorted({label for scan in scans if scan.labels for label in scan.labels} - {""})
+def _warn_of_labels(name: str, labels: Sequence[str], network: Network) -> None:
     wanted = network.track.label
     if wanted is not None and wanted not in labels:
         there = f"only {listed(labels)}" if labels else "no label"

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from kmef_ros.arrays import Array
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed
-from kmef_ros.recordings.span import Place, warn_of_restart, without_strays
+from kmef_ros.recordings.span import Place, Stamps, numbered
+from kmef_ros.recordings.tables.blocks import rows_by_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +51,20 @@ def paths_of(
     if not len(t):
         return {}
     usual_step = statistics.median_low(np.diff(np.unique(t)).tolist() or [0.0])
-    kept = without_strays(t, max(usual_step, 1.0), place)
-    targets, source = np.unique(np.array(names, object)[kept], return_inverse=True)
-    cure = "name each row's `target`, or choose rows under `truth` in the network file"
-    warn_of_restart(t[kept], source, lambda index: place(int(kept[index])), cure)
-    groups = np.split(kept[np.argsort(source, kind="stable")], np.cumsum(np.bincount(source))[:-1])
+    targets = sorted(set(names))
+    source, stamps = numbered(names, {name: k for k, name in enumerate(targets)}), Stamps(place)
+    stamps.add(t, source, np.arange(len(t)))
+    earliest, latest = stamps.drop_strays(max(usual_step, 1.0))
+    stamps.warn_of_restart(
+        "name each row's `target`, or choose rows under `truth` in the network file"
+    )
+    groups = rows_by_value(np.where((t >= earliest) & (t <= latest), source, -1))
     return {
-        name: _path_of(t[rows], states[rows], None if visible is None else visible[rows], height)
-        for name, rows in zip(targets, groups, strict=True)
+        targets[k]: _path_of(
+            t[rows], states[rows], None if visible is None else visible[rows], height
+        )
+        for k, rows in groups.items()
+        if k >= 0
     }
 
 

@@ -4,8 +4,12 @@ import openpyxl
 import pytest
 from support.files import refusal
 
+from kmef_ros.io import workbook
 from kmef_ros.io.limits import MAX_SHEET_COLUMNS
-from kmef_ros.io.workbook import read_sheet
+
+
+def read_sheet(path, name):
+    return "".join(workbook.read_sheet(path, name))
 
 
 @pytest.fixture

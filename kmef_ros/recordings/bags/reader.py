@@ -1,13 +1,11 @@
 """Reads a network's scans from a bag, through the same feeds as the live nodes."""
 
-import itertools
+import heapq
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-
-import numpy as np
 
 from kmef_ros.config.network_file import NetworkFile
 from kmef_ros.config.table_settings import TruthSettings
@@ -16,10 +14,11 @@ from kmef_ros.drivers.feed import Channel, SensorFeed
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, quoted
 from kmef_ros.models.scan import Scan
+from kmef_ros.recordings import sorting
 from kmef_ros.recordings.bags.bag import Bag, BagTopic, open_bag
-from kmef_ros.recordings.bags.recorded_run import OnBackground, input_topics, read_inputs
+from kmef_ros.recordings.bags.recorded_run import OnBackground, RecordedRun, input_topics
 from kmef_ros.recordings.bags.truth import read_bag_truths
-from kmef_ros.recordings.span import warn_of_restart, without_strays
+from kmef_ros.recordings.span import ScanStamps
 from kmef_ros.recordings.truth import Truth, only_truth
 from kmef_ros.settings.network import Network
 
@@ -47,7 +46,18 @@ def read_bag(
 
     A sensor's scans come from its drivers' topics, or else from the recorded input of its node.
     """
-    scans: list[Scan] = []
+    return list(scans_in_bag(bags, network_file, on_background, skip_unknown, held=True))
+
+
+def scans_in_bag(
+    bags: str | Path | Sequence[Path],
+    network_file: NetworkFile,
+    on_background: OnBackground | None,
+    skip_unknown: bool,
+    held: bool,
+) -> Iterator[Scan]:
+    """Those of `read_bag`, one by one. Unless they are to be `held`, few are in memory at once."""
+    scans: list[Scan] = []  # as the feeds give them, until they are sorted
     network, inputs, poses = network_file.network, network_file.inputs, network_file.poses
     feeds = {
         name: SensorFeed(network, name, inputs.get(name, ()), poses.get(name), scans.append)
@@ -62,12 +72,16 @@ def read_bag(
                 f"holds no input of {listed(feeds)}, so tracks and ids may differ from the run's"
             )
             feeds, problems = {}, [absent] if feeds else []
-        recorded = read_inputs(bag, network, topics, on_background) if topics else []
-        _play(bag, routes, scans, _Backgrounds(feeds, on_background) if on_background else None)
+        recorded = RecordedRun(bag, network, topics, on_background, held) if topics else ()
+        in_order, stamps = sorting.SortedScans(held=held), ScanStamps(path, network.sensors)
+        backgrounds = _Backgrounds(feeds, on_background) if on_background else None
+        for _ in _play(bag, routes, scans, backgrounds):
+            _move(scans, in_order, stamps)
     for name, feed in feeds.items():
         feed.release(math.inf)
         problems += [f'sensor "{name}": {text}' for text in feed.problems(finished=True)]
-    if not any(len(scan.values) for scan in itertools.chain(scans, recorded)):
+    _move(scans, in_order, stamps)
+    if not any(len(scan.values) for source in (in_order, recorded) for scan in source):
         limits = "or `background`, `min` and `max` leave none"
         cause = problems[0] if problems else f"its topics hold no detection, {limits}"
         cause = "the nodes that it records had no detection" if topics else cause
@@ -81,8 +95,10 @@ def read_bag(
             problems.append(f'sensor "{name}": messages dropped: {counts}')
     for problem in problems:
         _log.warning("%s: %s", path, problem)
-    scans = _in_order(path, scans, network.period) if scans else []
-    return sorted(scans + recorded, key=lambda scan: scan.t) if recorded else scans
+    earliest, latest = stamps.drop_strays(network.period)
+    stamps.warn_of_restart("use `stamp: arrival`, or cut the bag in two")
+    kept = (scan for scan in in_order if earliest <= scan.t <= latest)
+    return iter(heapq.merge(kept, recorded, key=lambda scan: scan.t))
 
 
 def read_bag_truth(path: str | Path, topic: str, stamp: str = "header") -> Truth:
@@ -128,8 +144,10 @@ def _recorded_inputs(
     return {name: topic for name, topic in topics.items() if name not in driven}
 
 
-def _play(bag: Bag, routes: _Routes, scans: list[Scan], backgrounds: _Backgrounds | None) -> None:
-    """The feeds add to `scans`."""
+def _play(
+    bag: Bag, routes: _Routes, scans: list[Scan], backgrounds: _Backgrounds | None
+) -> Iterator[None]:
+    """The feeds add to `scans`. It pauses whenever those make a batch."""
     for topic, kind, message, arrival in bag.messages(routes):
         for feed, channel in routes[topic, kind]:
             count = len(scans)
@@ -139,18 +157,14 @@ def _play(bag: Bag, routes: _Routes, scans: list[Scan], backgrounds: _Background
                 feed.receive(channel, message, arrival)
             if backgrounds and len(scans) > count:
                 backgrounds.note(scans[-1])
+        if len(scans) >= sorting.BATCH:
+            yield
 
 
-def _in_order(path: str, scans: Sequence[Scan], period: float) -> list[Scan]:
-    """Without those whose stamps are strays. `scans` are in the order of their arrival."""
-    t = np.array([scan.t for scan in scans])
-    kept = without_strays(t, period, lambda at: f'{path}: sensor "{scans[at].sensor}"')
-    source = np.unique([scan.sensor for scan in scans], return_inverse=True)[1]
-    cure = "use `stamp: arrival`, or cut the bag in two"
-    warn_of_restart(
-        t[kept], source[kept], lambda at: f'{path}: sensor "{scans[kept[at]].sensor}"', cure
-    )
-    return [scans[at] for at in kept[np.argsort(t[kept], kind="stable")]]
+def _move(scans: list[Scan], in_order: sorting.SortedScans, stamps: ScanStamps) -> None:
+    stamps.add_scans(scans)
+    in_order.extend([scan for scan in scans if not math.isnan(scan.t)])  # NaN has no order.
+    scans.clear()
 
 
 def _route(bag: Bag, feeds: Mapping[str, SensorFeed]) -> tuple[_Routes, list[str]]:

@@ -1,11 +1,12 @@
 """Reads what the nodes of a run were given, from the `<sensor>/input` topics of a bag."""
 
+import bisect
 import dataclasses
-import itertools
 import json
 import logging
+import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from kmef_ros.io.names import listed, quoted, topic_name
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.arrival import HEARD, START, Act, Arrival
 from kmef_ros.models.scan import Scan
+from kmef_ros.recordings import sorting
 from kmef_ros.recordings.bags.bag import Bag
 from kmef_ros.recordings.bags.node_input import (
     BACKGROUND,
@@ -40,11 +42,40 @@ _OTHER_CLOCK = 60.0  # s between a stamp and its arrival, beyond all that a node
 
 
 @dataclasses.dataclass
-class _Life:
-    """What a node was given from one start on, by the `sequence` of each message."""
+class _Stretch:
+    """Messages whose `sequence` runs on without a gap."""
 
-    scans: dict[int, list[tuple[Scan, float, int]]] = dataclasses.field(default_factory=dict)
-    acts: dict[int, list[Act]] = dataclasses.field(default_factory=dict)
+    first: int
+    last: int
+    time: float | None  # when its first scan came
+
+
+@dataclasses.dataclass
+class _Life:
+    """What is known of a node from one start on."""
+
+    stretches: list[_Stretch] = dataclasses.field(default_factory=list)  # in order
+    acts: dict[int, list[Act]] = dataclasses.field(default_factory=dict)  # by `sequence`
+    earliest: float = math.inf  # when a scan came, but for 0, which a simulated clock may read
+    has_scans: bool = False
+
+    def is_new(self, sequence: int, times: list[float]) -> bool:
+        """Notes the message, whose scans came at those times."""
+        stretches = self.stretches
+        at = bisect.bisect_right(stretches, sequence, key=lambda each: each.first)
+        if at and sequence <= stretches[at - 1].last:
+            return False
+        stretches.insert(at, _Stretch(sequence, sequence, times[0] if times else None))
+        for index in (at, at - 1):
+            if (
+                0 <= index < len(stretches) - 1
+                and stretches[index].last + 1 == stretches[index + 1].first
+            ):
+                one, other = stretches[index], stretches.pop(index + 1)
+                one.last, one.time = other.last, other.time if one.time is None else one.time
+        self.earliest = min([self.earliest, *filter(None, times)])
+        self.has_scans |= bool(times)
+        return True
 
 
 def input_topics(bag: Bag, network: Network) -> tuple[dict[str, str], list[str]]:
@@ -59,17 +90,57 @@ def input_topics(bag: Bag, network: Network) -> tuple[dict[str, str], list[str]]
     return own, [each for each in topics if not each.endswith(endings)]
 
 
-def read_inputs(
-    bag: Bag, network: Network, topics: Mapping[str, str], on_background: OnBackground | None
-) -> list[Scan]:
-    """The scans of those sensors' `topics`, each with its `arrival`, in the order that they came.
+class RecordedRun:
+    """The scans of those sensors' `topics` in time order, each with its `arrival`.
 
     A message that two bags both hold counts once. Whatever is missing is logged as a warning.
     """
+
+    def __init__(
+        self,
+        bag: Bag,
+        network: Network,
+        topics: Mapping[str, str],
+        on_background: OnBackground | None,
+        held: bool,
+    ) -> None:
+        lives: dict[tuple[str, int], _Life] = defaultdict(_Life)
+        strays = defaultdict[str, Counter[str]](Counter)
+        order: dict[str, int] = {}  # in which the sensors first come
+        self._scans = sorting.SortedScans(lambda scan: (scan.t, order[scan.sensor]), held=held)
+        scans = _on_the_clock(_scans_in(bag, topics, lives, on_background), network, strays)
+        for batch in sorting.batched(scans):
+            order |= {name: k for k, name in enumerate(dict.fromkeys(name for name, _ in lives))}
+            self._scans.extend(batch)
+        acts: list[Act] = []
+        for (name, started), life in lives.items():
+            acts += _acts_of(name, started, life)
+            for line in _gaps(life):
+                _log.warning("%s: sensor %s: %s", bag.path, quoted(name), line)
+        self._acts = tuple(sorted(acts, key=lambda act: act.time))
+        for reason, counts in strays.items():
+            _log.warning(
+                "%s: left out %s of the scans of %s, as the live nodes did: %s",
+                *(bag.path, f"{sum(counts.values()):,}", listed(counts), DROP_REASONS[reason]),
+            )
+
+    def __iter__(self) -> Iterator[Scan]:
+        for scan in self._scans:
+            assert scan.arrival
+            arrival = Arrival(scan.arrival.time, scan.arrival.step, self._acts)
+            yield dataclasses.replace(scan, arrival=arrival)
+
+
+def _scans_in(
+    bag: Bag,
+    topics: Mapping[str, str],
+    lives: dict[tuple[str, int], _Life],
+    on_background: OnBackground | None,
+) -> Iterator[Scan]:
+    """In the order that they came. All else that the nodes were given goes into `lives`."""
     sensors = {(topic, NODE_INPUT): name for name, topic in topics.items()}
     if on_background:
         sensors |= {(x.removesuffix(INPUT) + BACKGROUND, CLOUD): name for name, x in topics.items()}
-    lives: dict[tuple[str, int], _Life] = defaultdict(_Life)
     damaged: Counter[str] = Counter()
     for topic, kind, message, _ in bag.messages(sensors):
         name = sensors[topic, kind]
@@ -78,7 +149,7 @@ def read_inputs(
             continue
         try:
             if kind == NODE_INPUT:
-                _take(message, name, lives)
+                yield from _take(message, name, lives)
                 continue
             background = seconds(message.header.stamp), name, _points(message)
         except (AttributeError, TypeError, ValueError, RecursionError, Dropped) as error:
@@ -88,33 +159,25 @@ def read_inputs(
             on_background(*background)
     for topic, count in damaged.items():
         _log.warning("%s: left out %s damaged messages on %s", bag.path, f"{count:,}", topic)
-    acts: list[Act] = []
-    for (name, started), life in lives.items():
-        acts += _acts_of(name, started, life)
-        for line in _gaps(life):
-            _log.warning("%s: sensor %s: %s", bag.path, quoted(name), line)
-    shared = tuple(sorted(acts, key=lambda act: act.time))
-    scans = [
-        dataclasses.replace(scan, arrival=Arrival(time, step, shared))
-        for life in lives.values()
-        for sequence in sorted(life.scans)
-        for scan, time, step in life.scans[sequence]
-    ]
-    return _on_the_clock(bag.path, scans, network)
 
 
-def _take(message: Any, name: str, lives: dict[tuple[str, int], _Life]) -> None:
+def _take(message: Any, name: str, lives: dict[tuple[str, int], _Life]) -> list[Scan]:
     if message.version != VERSION:
         raise InputError(f"is of version {message.version}, not {VERSION}; upgrade kmef_ros")
     if topic_name(message.node) != topic_name(name):
         raise InputError(f"is from the sensor {quoted(message.node)}")
     started, sequence = int(message.started), int(message.sequence)
-    life = lives[name, started]
-    life.scans[sequence] = [(scan_of(each, name), *_moment(each)) for each in message.scans]
-    life.acts[sequence] = [
+    scans = [(scan_of(each, name), _moment(each)) for each in message.scans]
+    acts = [
         Act(name, started, *_moment(each), str(each.kind), _arguments(each))
         for each in message.operations
     ]
+    life = lives[name, started]
+    if not life.is_new(sequence, [time for _, (time, _) in scans]):
+        return []
+    if acts:
+        life.acts[sequence] = acts
+    return [dataclasses.replace(scan, arrival=Arrival(*moment)) for scan, moment in scans]
 
 
 def _moment(entry: Any) -> tuple[float, int]:
@@ -148,19 +211,18 @@ def _acts_of(name: str, started: int, life: _Life) -> list[Act]:
     """
     acts = [act for sequence in sorted(life.acts) for act in life.acts[sequence]]
     times = [act.time for act in acts if act.kind in (START, HEARD)]
-    times += [time for sequence in life.scans for _, time, _ in life.scans[sequence]]
+    times += [life.earliest if life.earliest < math.inf else 0.0] * life.has_scans
     begun = min(filter(None, times or [act.time for act in acts]), default=0.0)
     asked = [act if act.time >= begun else act._replace(time=begun, step=None) for act in acts]
     return [Act(name, started, begun, None, START, {}), *(x for x in asked if x.kind != START)]
 
 
 def _gaps(life: _Life) -> Iterator[str]:
-    numbers = sorted(life.scans)
-    if numbers[0]:
+    first, *after = life.stretches
+    if first.first:
         yield "its node ran before the recording began, so tracks and ids may differ from the run's"
-    after = [b for a, b in itertools.pairwise(numbers) if b > a + 1]
     if after:
-        times = [time for n in numbers if n >= after[0] for _, time, _ in life.scans[n][:1]]
+        times = [each.time for each in after if each.time is not None]
         end = f"ends at {times[0]:.15g} s" if times else "is at its end"
         yield (
             f"the recording has {len(after):,} gap{'s' * (len(after) > 1)} in its input, so tracks "
@@ -168,19 +230,15 @@ def _gaps(life: _Life) -> Iterator[str]:
         )
 
 
-def _on_the_clock(path: str, scans: Collection[Scan], network: Network) -> list[Scan]:
-    """Without those stamped so far from their node's clock that they would stretch the run."""
-    kept, strays = [], defaultdict[str, Counter[str]](Counter)
+def _on_the_clock(
+    scans: Iterator[Scan], network: Network, strays: Mapping[str, Counter[str]]
+) -> Iterator[Scan]:
+    """Without those stamped so far from their node's clock that they would stretch the run, which
+    are counted by reason and sensor."""
     reach = _OTHER_CLOCK + network.track.late_window + network.period + network.latency
     for scan in scans:
         assert scan.arrival
         if reason := stray_reason(scan.t, scan.arrival.time - reach, scan.arrival.time + reach):
             strays[reason][scan.sensor] += 1
         else:
-            kept.append(scan)
-    for reason, counts in strays.items():
-        _log.warning(
-            "%s: left out %s of the scans of %s, as the live nodes did: %s",
-            *(path, f"{sum(counts.values()):,}", listed(counts), DROP_REASONS[reason]),
-        )
-    return kept
+            yield scan

@@ -7,7 +7,7 @@ expects of differences against one reference.
 import decimal
 import itertools
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -17,14 +17,16 @@ from kmef_ros.arrays import Array
 from kmef_ros.config.table_settings import ARRIVAL, PING
 from kmef_ros.io.names import listed, quoted
 from kmef_ros.models.measurement import DIFFERENCE
+from kmef_ros.recordings.tables.blocks import Block
 from kmef_ros.recordings.tables.header import Column
-from kmef_ros.recordings.tables.owners import Share
+from kmef_ros.recordings.tables.owners import Owners, Share
 from kmef_ros.recordings.tables.table import Table
 from kmef_ros.settings.network import Network
 
 ARRIVAL_UNITS = {ARRIVAL: "s", PING: ""}
 _EXACT = decimal.Context(prec=50, traps=[])  # whatever the program has set for itself
 _SLACK = 1.5  # on the time to cross the network, for echoes and a signal that is slower than stated
+_LOGGING_DELAY = 1.0  # s by which the rows of one ping may differ in `t`, beyond what is seen
 _LEAST_ROWS = 10  # to tell a clock from a range
 _TIME_UNITS = (1.0, 1e3, 1e6, 1e9, 1e12)  # in a second
 
@@ -43,45 +45,102 @@ class Differences(NamedTuple):
     values: dict[str, Array]  # by receiver, in metres; NaN where it heard nothing
 
 
-def read_arrivals(
-    table: Table, shares: Mapping[str, Share], labels: Array | None, network: Network, speed: float
-) -> Differences:
+class Arrivals:
     """Of a table with a column for each receiver, or with a row for each receiver and ping."""
-    receivers = [name for name in shares if network.sensors[name].needs_reference]
-    if len(receivers) < 2:
-        problem = f"arrival times need at least two sensors with {DIFFERENCE} in their noise_std"
-        raise table.error(None, f"{problem}; with one file for each, join the files")
-    if any(share.is_wide for share in shares.values()):
-        columns = {name: own for name in receivers if (own := _column_of(table, shares[name]))}
-        times = {name: table.exact_times(ARRIVAL, column) for name, column in columns.items()}
-        t = _times_of_wide(table, columns, times)
-        pings: Iterable[list[Arrival]] = (
-            [Arrival(row, name, own[row]) for name, own in times.items() if own[row].is_finite()]
-            for row in range(len(table))
-        )
-        _warn_of_rounding(table, (x for own in times.values() for x in own), network, speed)
-    else:
-        t, exact = table.times(strays=True), table.exact_times(ARRIVAL if ARRIVAL in table else "t")
-        arrivals = [
-            Arrival(row, name, exact[row])
-            for name in receivers
-            for row in shares[name].rows.tolist()
-            if exact[row].is_finite()
-        ]
-        window = _SLACK * _diameter(network, receivers) / speed
-        pings = _pings(arrivals, t, labels, table.labels(PING), window)
-        _warn_of_rounding(table, exact, network, speed)
-    found = Differences(t.copy(), np.full(len(t), "", object), {})
-    found.values.update((name, np.full(len(t), np.nan)) for name in receivers)
-    for ping in filter(None, pings):
-        first = min(ping, key=lambda each: each.time)
-        for row, receiver, time in ping:
-            found.t[row], found.references[row] = t[first.row], first.receiver
-            found.values[receiver][row] = speed * float(_EXACT.subtract(time, first.time))
-    if not any(np.nan_to_num(each).any() for each in found.values.values()):
-        cure = "check `signal_speed` and the unit of the times, or name the column `ping`"
-        raise table.error(None, f"no ping has different arrival times at two receivers; {cure}")
-    return found
+
+    def __init__(self, table: Table, owners: Owners, network: Network, speed: float) -> None:
+        self._table, self._owners, self._network, self._speed = table, owners, network, speed
+        self._receivers = [x for x in owners.columns if network.sensors[x].needs_reference]
+        if len(self._receivers) < 2:
+            problem = (
+                f"arrival times need at least two sensors with {DIFFERENCE} in their noise_std"
+            )
+            raise table.error(None, f"{problem}; with one file for each, join the files")
+        found = {x: _column_of(table, owners.columns[x]) for x in self._receivers if owners.is_wide}
+        self._columns = {name: column for name, column in found.items() if column}
+        self._places = 0  # the most decimals of a second that a time has, as a power of ten
+        self._have_differed = False
+
+    def times(self) -> Iterator[Array]:
+        """Of each part of the table. Where `t` is one receiver's column, which may have gaps, they
+        are the first arrivals."""
+        table = self._table
+        if table.titles.claims("t")[0].place not in (x.place for x in self._columns.values()):
+            yield from table.times_of_parts(strays=True)
+            return
+        for part in table.parts():
+            times = [part.exact_times(ARRIVAL, column) for column in self._columns.values()]
+            t = np.fmin.reduce(np.array(times, float)) + table.settings.stamp_offset
+            heard = np.flatnonzero(np.isfinite(t))
+            yield np.interp(np.arange(len(t)), heard, t[heard]) if len(heard) else np.zeros(len(t))
+
+    def added(
+        self, parts: Iterable[tuple[Table, Array]], labels: Callable[[Table], Array | None]
+    ) -> Iterator[tuple[Table, Array, Differences]]:
+        """The parts of `Table.parts_by_time` with their differences, and the times of their pings.
+
+        The rows of a part's last pings go into the next part, which may have more of them.
+        """
+        table, kept = self._table, list[tuple[Block, Array]]()
+        for (part, t), later in itertools.pairwise(itertools.chain(parts, [None])):  # type: ignore[misc]
+            for block, earlier in kept:
+                part, t = table.part(Block.joined([block, part.block])), np.append(earlier, t)
+            found = self._differences(part, t, labels(part))
+            reach = 0.0 if self._owners.is_wide else self._window + _LOGGING_DELAY
+            is_open = found.t > t.max() - reach - 2 * np.abs(t - found.t).max()
+            is_open &= later is not None
+            done, rest = np.flatnonzero(~is_open), np.flatnonzero(is_open)
+            closed, unfinished = part.block.parts([done, rest])
+            kept = [(unfinished, t[rest])] if len(rest) else []
+            if len(done):
+                values = {name: each[done] for name, each in found.values.items()}
+                yield (
+                    table.part(closed),
+                    found.t[done],
+                    Differences(found.t[done], found.references[done], values),
+                )
+        if not self._have_differed:
+            cure = "check `signal_speed` and the unit of the times, or name the column `ping`"
+            raise table.error(None, f"no ping has different arrival times at two receivers; {cure}")
+        _warn_of_rounding(table, 10.0**self._places, self._network, self._speed)
+
+    @property
+    def _window(self) -> float:
+        return _SLACK * _diameter(self._network, self._receivers) / self._speed
+
+    def _differences(self, part: Table, t: Array, labels: Array | None) -> Differences:
+        if self._owners.is_wide:
+            times = {name: part.exact_times(ARRIVAL, x) for name, x in self._columns.items()}
+            pings: Iterable[list[Arrival]] = (
+                [
+                    Arrival(row, name, own[row])
+                    for name, own in times.items()
+                    if own[row].is_finite()
+                ]
+                for row in range(len(part))
+            )
+        else:
+            exact, rows = (
+                part.exact_times(ARRIVAL if ARRIVAL in part else "t"),
+                self._owners.rows(part),
+            )
+            arrivals = [
+                Arrival(row, name, exact[row])
+                for name in self._receivers
+                for row in rows[name].tolist()
+                if exact[row].is_finite()
+            ]
+            pings = _pings(arrivals, t, labels, part.labels(PING), self._window)
+        found = Differences(t.copy(), np.full(len(t), "", object), {})
+        found.values.update((name, np.full(len(t), np.nan)) for name in self._receivers)
+        for ping in filter(None, pings):
+            first = min(ping, key=lambda each: each.time)
+            for row, receiver, time in ping:
+                found.t[row], found.references[row] = t[first.row], first.receiver
+                found.values[receiver][row] = self._speed * float(_EXACT.subtract(time, first.time))
+                self._places = min(self._places, int(time.normalize(_EXACT).as_tuple().exponent))
+        self._have_differed |= any(np.nan_to_num(each).any() for each in found.values.values())
+        return found
 
 
 def rate_of_clock(t: Array, values: Array) -> float | None:
@@ -120,21 +179,10 @@ def check_ranges_are_no_times(table: Table, t: Array, shares: Mapping[str, Share
     )
 
 
-def _column_of(table: Table, share: Share) -> Column | None:
+def _column_of(table: Table, own: Mapping[str, Column]) -> Column | None:
     """One that bears only the receiver's name was taken for its range difference."""
-    column = share.columns.get(ARRIVAL) or share.columns.get(DIFFERENCE)
+    column = own.get(ARRIVAL) or own.get(DIFFERENCE)
     return column and table.titles.find(column.title, ARRIVAL)
-
-
-def _times_of_wide(
-    table: Table, columns: Mapping[str, Column], times: Mapping[str, list[Decimal]]
-) -> Array:
-    """Where `t` is one receiver's column, which may have gaps, they are the first arrivals."""
-    if table.titles.claims("t")[0].place not in (each.place for each in columns.values()):
-        return table.times(strays=True)
-    t = np.fmin.reduce(np.array(list(times.values()), float)) + table.settings.stamp_offset
-    heard = np.flatnonzero(np.isfinite(t))
-    return np.interp(np.arange(len(t)), heard, t[heard]) if len(heard) else np.zeros(len(t))
 
 
 def _pings(
@@ -177,11 +225,7 @@ def _diameter(network: Network, receivers: list[str]) -> float:
     return float(np.linalg.norm(np.ptp(places, axis=0)) + 3 * noise)
 
 
-def _warn_of_rounding(
-    table: Table, times: Iterable[Decimal], network: Network, speed: float
-) -> None:
-    places = (each.normalize(_EXACT).as_tuple().exponent for each in times if each.is_finite())
-    step = 10.0 ** min(min(map(int, places), default=0), 0)
+def _warn_of_rounding(table: Table, step: float, network: Network, speed: float) -> None:
     rounding = speed * step / np.sqrt(6)  # of the difference of two rounded times
     if rounding > max(each.noise_std.get(DIFFERENCE, 0) for each in network.sensors.values()):
         logging.getLogger(__name__).warning(

@@ -1,8 +1,9 @@
 """Reads a CSV column's cells as numbers or times, however they are spelled."""
 
 import contextlib
+import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta, timezone
 from decimal import Context, Decimal, InvalidOperation
 from fractions import Fraction
@@ -12,7 +13,10 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.geometry.geodesy import read_degrees
 from kmef_ros.io.names import quoted
+from kmef_ros.io.spill import Spool
 from kmef_ros.io.units import scaled, size_of
+
+Cells = Callable[[], Iterable[Sequence[str]]]  # gives all of a column's cells, block by block
 
 _ABSENT = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "—"))
 _SWITCHES = dict.fromkeys(("true", "yes", "y"), "1") | dict.fromkeys(("false", "no", "n"), "0")
@@ -43,6 +47,7 @@ _DATE_AND_TIME = re.compile(
 # Stamps this large are dates after 1973 in that unit, and past the year 5000 in the next.
 _EPOCH_UNITS = ((1e17, Fraction(1, 10**9)), (1e14, Fraction(1, 10**6)), (1e11, Fraction(1, 1000)))
 _SERIAL_DATES = (36_526, 73_051)  # the years 2000 and 2100
+_SERIAL_SAMPLE = 200_000  # stamps that show how far apart they are
 
 
 class CellError(ValueError):
@@ -74,16 +79,24 @@ def in_decimal_degrees(cells: Sequence[str], name: str) -> list[str]:
     return [c if d is None else f"{d:.12f}" for c, d in zip(cells, found, strict=True)]
 
 
-def without_unit(cells: list[str], si: str) -> tuple[list[str], str]:
-    """Cells like `4.06 m` as numbers and their unit, if the first has one of that kind."""
+def unit_of(cells: Iterable[str], si: str) -> str:
+    """Of cells like `4.06 m`, if the first has one of that kind."""
     first = _WITH_UNIT.fullmatch(next((c for c in cells if not is_absent(c)), "").strip()[:100])
-    if not first or si == "deg" or not size_of(unit := first[1], si):
-        return cells, ""
+    return first[1] if first and si != "deg" and size_of(first[1], si) else ""
+
+
+def without_unit(cells: list[str], si: str) -> tuple[list[str], str]:
+    """A whole column's numbers, and the `unit_of` them."""
+    unit = unit_of(cells, si)
+    return stripped_of(cells, unit) if unit else cells, unit
+
+
+def stripped_of(cells: Sequence[str], unit: str) -> list[str]:
     # A cell in another unit, or in none, stays as it is or gets a mark, and so is no number.
     return [
         bare.removesuffix(unit) if bare.endswith(unit) or is_absent(bare) else f"{bare} (no {unit})"
         for bare in map(str.strip, cells)
-    ], unit
+    ]
 
 
 def read_label(cell: str) -> str:
@@ -92,79 +105,109 @@ def read_label(cell: str) -> str:
     return "" if is_absent(label) or label == "-1" else label
 
 
-def read_switches(cells: Sequence[str]) -> Array:
-    """True where a cell is empty. A share, such as how much of a target shows, is true above 0."""
-    found = {cell: _SWITCHES.get(cell.strip().lower(), cell) for cell in set(cells)}
-    return ~(read_numbers([found[cell] for cell in cells], lambda: None) <= 0)
+def as_numbers(switches: Sequence[str]) -> list[str]:
+    """Cells such as yes and false, as 1 and 0."""
+    found = {cell: _SWITCHES.get(cell.strip().lower(), cell) for cell in set(switches)}
+    return [found[cell] for cell in switches]
 
 
-def decimal_marks(cells: Sequence[str]) -> dict[str, int]:
-    """Each mark that some cell can only be using for decimals, and the first such row."""
-    found: dict[str, int] = {}
+def decimal_marks(cells: Iterable[str]) -> dict[str, tuple[int, str]]:
+    """Each mark that some cell can only be using for decimals, and the first such row and cell."""
+    found: dict[str, tuple[int, str]] = {}
     for row, cell in enumerate(cells):
         cell = cell.translate(_TIDY).strip()
         if not _EITHER.fullmatch(cell):
             marks = [mark for mark, number in _NUMBER.items() if number.fullmatch(cell)]
             if len(marks) == 1:
-                found.setdefault(marks[0], row)
+                found.setdefault(marks[0], (row, cell))
     return found
 
 
-def read_numbers(cells: Sequence[str], mark_of_file: Callable[[], str | None]) -> Array:
-    """NaN where a cell is empty. `mark_of_file` settles 1,234 if its own column does not."""
+def mark_of(column: Cells, mark_of_file: Callable[[], str | None]) -> str | None:
+    """The column's decimal mark, or None if Python reads every cell as it is.
+
+    `mark_of_file` settles 1,234 if the column does not.
+    """
     try:
-        filled = [cell or "nan" for cell in cells] if "" in cells else cells
-        values = np.fromiter(map(float, filled), float, len(cells))
+        for cells in column():
+            numbers_of(cells, None)
     except ValueError:
-        tidy = [cell.translate(_TIDY).strip() for cell in cells]
-        mark = _decimal_mark(tidy, mark_of_file)
-        return np.array([_number(row, cell, mark) for row, cell in enumerate(tidy)])
-    if all(_EITHER.fullmatch(cell) for cell in cells if "." in cell) and mark_of_file() == ",":
-        _decimal_mark(cells, mark_of_file)  # Among decimal commas, 1.234 may be a whole number.
-    return values
+        return _decimal_mark(column, mark_of_file)
+    if mark_of_file() == "," and all(_EITHER.fullmatch(x) for x in _each(column) if "." in x):
+        _decimal_mark(column, mark_of_file)  # Among decimal commas, 1.234 may be a whole number.
+    return None
+
+
+def numbers_of(cells: Sequence[str], mark: str | None) -> Array:
+    """Of any cells of a column, given `mark_of` it. NaN where one is empty."""
+    if mark is None:
+        filled = [cell or "nan" for cell in cells] if "" in cells else cells
+        return np.fromiter(map(float, filled), float, len(cells))
+    return np.array([_number(k, x.translate(_TIDY).strip(), mark) for k, x in enumerate(cells)])
+
+
+def read_numbers(cells: Sequence[str], mark_of_file: Callable[[], str | None]) -> Array:
+    """`numbers_of` a whole column."""
+    return numbers_of(cells, mark_of(lambda: [cells], mark_of_file))
 
 
 def read_times(
     cells: Sequence[str], size: Fraction | None, mark_of_file: Callable[[], str | None]
 ) -> Array:
-    """Seconds. Without the `size` of a unit, that of an epoch stamp is told by its magnitude."""
-    if any(":" in cell for cell in cells[:3]):
-        seconds: dict[str, float] = {}
-        slashed = _order_of_slashed(cells)
-        for row, cell in enumerate(cells):
-            if cell not in seconds:
-                seconds[cell] = _instant(row, cell.strip(), slashed)
-        values = np.array([seconds[cell] for cell in cells])
-        return _past_midnight(values) if 0 <= values.min() <= values.max() < _DAY else values
-    values = read_numbers(cells, mark_of_file)
+    """`times_of` a column of one block."""
+    return next(times_of(lambda: [cells], size, mark_of_file))
+
+
+def times_of(
+    column: Cells, size: Fraction | None, mark_of_file: Callable[[], str | None]
+) -> Iterator[Array]:
+    """Seconds, for each block. Without the `size` of a unit, that of an epoch stamp is told by its
+    magnitude."""
+    if any(":" in cell for cell in itertools.islice(_each(column), 3)):
+        slashed = _order_of_slashed(_each(column))
+        values = Spool(converted(column, lambda cells: _instants(cells, slashed)))
+        is_of_day = all(0 <= each.min() <= each.max() < _DAY for each in values)
+        return _past_midnight(values) if is_of_day else iter(values)
+    mark = mark_of(column, mark_of_file)
+    values = Spool(converted(column, lambda cells: numbers_of(cells, mark)))
     if size is None:
-        _refuse_serial_dates(cells, values)
-        size = _size_of_epoch(np.nan_to_num(values))
-    if size < 1 and all(cell.strip().isdecimal() and len(cell) < 40 for cell in cells):
+        _refuse_serial_dates(column, values)
+    unit = size or _size_of_epoch(values)
+    if unit < 1 and all(cell.strip().isdecimal() and len(cell) < 40 for cell in _each(column)):
         # Nanoseconds since 1970 have more digits than a float.
-        return np.array([int(cell) * size.numerator / size.denominator for cell in cells])
-    return scaled(values, size)
+        over, under = unit.numerator, unit.denominator
+        return (np.array([int(cell) * over / under for cell in cells]) for cells in column())
+    return (scaled(each, unit) for each in values)
+
+
+def notation_of_times(
+    column: Cells,
+    size: Fraction | None,
+    mark_of_file: Callable[[], str | None],
+    missing: Sequence[float],
+) -> tuple[str | None, Fraction | None]:
+    """The decimal mark and the size of the unit; for dates, the order of their parts and None."""
+    if any(":" in cell for cell in itertools.islice(_each(column), 100)):
+        return _order_of_slashed(_each(column)), None
+    mark = mark_of(column, mark_of_file)
+    values = converted(column, lambda cells: numbers_of(cells, mark))
+    return mark, size or _size_of_epoch(x[np.isfinite(x) & ~np.isin(x, missing)] for x in values)
 
 
 def read_exact_times(
-    cells: Sequence[str],
-    size: Fraction | None,
-    mark_of_file: Callable[[], str | None],
-    missing: Sequence[float] = (),
+    cells: Sequence[str], notation: tuple[str | None, Fraction | None], missing: Sequence[float]
 ) -> list[Decimal]:
-    """Like `read_times`, with every digit that is written."""
-    exact, times = Context(prec=50), []
-    if any(":" in cell for cell in cells[:100]):
-        slashed = _order_of_slashed(cells)
+    """Seconds with every digit that is written, given the `notation_of_times` in their column."""
+    exact, times, (spelling, size) = Context(prec=50), [], notation
+    if size is None:
         for row, cell in enumerate(map(str.strip, cells)):
             digits = re.search(r":\d\d:\d\d[.,](\d+)", cell)
             part = Decimal(f"0.{digits[1] if digits else 0}")
-            whole = np.round(_instant(row, cell, slashed) - float(part))
+            whole = np.round(_instant(row, cell, str(spelling)) - float(part))
             times.append(exact.add(Decimal(whole), part))
         return times
-    values = read_numbers(cells, mark_of_file)
+    values = numbers_of(cells, spelling)
     is_given = np.isfinite(values) & ~np.isin(values, missing)
-    size = size or (_size_of_epoch(values[is_given]) if is_given.any() else Fraction(1))
     unit = exact.divide(size.numerator, size.denominator)
     for cell, value, given in zip(cells, values.tolist(), is_given, strict=True):
         time = Decimal(repr(value) if given else "nan")
@@ -175,41 +218,70 @@ def read_exact_times(
     return times
 
 
-def _size_of_epoch(stamps: Array) -> Fraction:
-    typical = np.median(stamps)
-    return next((unit for least, unit in _EPOCH_UNITS if typical > least), Fraction(1))
+def _each(column: Cells) -> Iterator[str]:
+    return itertools.chain.from_iterable(column())
 
 
-def _past_midnight(times_of_day: Array) -> Array:
-    steps = np.diff(times_of_day, prepend=times_of_day[0])
-    days = np.cumsum(-np.sign(steps) * (np.abs(steps) > 0.95 * _DAY))
-    return times_of_day + _DAY * (days - days.min())
+def converted(column: Cells, convert: Callable[[Sequence[str]], Array]) -> Iterator[Array]:
+    """Each block. An error has its row in the whole column."""
+    above = 0
+    for cells in column():
+        try:
+            yield convert(cells)
+        except CellError as error:
+            raise CellError(above + error.row, str(error)) from None
+        above += len(cells)
 
 
-def _refuse_serial_dates(cells: Sequence[str], values: Array) -> None:
+def _size_of_epoch(stamps: Iterable[Array]) -> Fraction:
+    """The finest unit that half of them are large enough for."""
+    counts = np.zeros(1 + len(_EPOCH_UNITS))
+    for each in stamps:
+        counts += [len(each), *(int((each > least).sum()) for least, _ in _EPOCH_UNITS)]
+    is_usual = 2 * counts[1:] >= max(counts[0], 1)
+    return _EPOCH_UNITS[is_usual.argmax()][1] if is_usual.any() else Fraction(1)
+
+
+def _past_midnight(times_of_day: Spool[Array]) -> Iterator[Array]:
+    def days() -> Iterator[Array]:
+        last, day = times_of_day[0][0], 0.0
+        for t in times_of_day:
+            steps = np.diff(t, prepend=last)
+            own = day + np.cumsum(-np.sign(steps) * (np.abs(steps) > 0.95 * _DAY))
+            last, day = t[-1], own[-1]
+            yield own
+
+    first = min(each.min() for each in days())
+    return (t + _DAY * (own - first) for t, own in zip(times_of_day, days(), strict=True))
+
+
+def _refuse_serial_dates(column: Cells, values: Spool[Array]) -> None:
     """A spreadsheet keeps a date as days since 1900, so its times seem to creep."""
-    first, last = values.min(), values.max()
-    is_in_range = _SERIAL_DATES[0] < first < last < min(first + 30, _SERIAL_DATES[1])
-    if is_in_range and np.median(np.diff(np.unique(values))) < 5e-4:
+    ends = np.array([(each.min(), each.max()) for each in values])
+    first, last = ends.min(), ends.max()
+    if not _SERIAL_DATES[0] < first < last < min(first + 30, _SERIAL_DATES[1]):
+        return
+    sample = [first, last, *itertools.islice(itertools.chain.from_iterable(values), _SERIAL_SAMPLE)]
+    if np.median(np.diff(np.unique(sample))) < 5e-4:
         raise CellError(
             0,
-            f"{quoted(cells[0])} looks like a spreadsheet's count of days; save the times as "
-            'ISO dates, or name the column "t_s" if they are seconds',
+            f"{quoted(next(_each(column)))} looks like a spreadsheet's count of days; save the "
+            'times as ISO dates, or name the column "t_s" if they are seconds',
         )
 
 
-def _decimal_mark(cells: Sequence[str], mark_of_file: Callable[[], str | None]) -> str:
-    marks = decimal_marks(cells)
+def _decimal_mark(column: Cells, mark_of_file: Callable[[], str | None]) -> str:
+    marks = decimal_marks(_each(column))
     if len(marks) == 2:
-        first, second = sorted(marks.values())
+        (_, first), (row, second) = sorted(marks.values())
         raise CellError(
-            second,
-            f"{quoted(cells[second])} has another decimal mark than {quoted(cells[first])} "
-            "above it; use one throughout",
+            row,
+            f"{quoted(second)} has another decimal mark than {quoted(first)} above it; use one "
+            "throughout",
         )
     if marks:
         return next(iter(marks))
-    for row, cell in enumerate(cells):
+    for row, cell in enumerate(each.translate(_TIDY).strip() for each in _each(column)):
         if _EITHER.fullmatch(cell) and cell[-4] != mark_of_file():
             raise CellError(
                 row,
@@ -231,11 +303,20 @@ def _number(row: int, cell: str, mark: str) -> float:
         raise CellError(row, f"{quoted(cell)} is not a number") from None
 
 
-def _order_of_slashed(cells: Sequence[str]) -> str:
+def _order_of_slashed(cells: Iterable[str]) -> str:
     """The template that makes an ISO date of 14/03/2024 or 3/14/2024, if a day over 12 tells."""
-    dates = filter(None, map(_SLASHED_DATE.match, {cell.lstrip()[:10] for cell in cells}))
+    starts = {cell.lstrip()[:10] for cell in cells if "/" in cell}
+    dates = filter(None, map(_SLASHED_DATE.match, starts))
     days = {place for date in dates for place in (1, 2) if int(date[place]) > 12}
     return r"\3-\2-\1" if days == {1} else r"\3-\1-\2" if days == {2} else r"\g<0>"
+
+
+def _instants(cells: Sequence[str], slashed: str) -> Array:
+    seconds: dict[str, float] = {}
+    for row, cell in enumerate(cells):
+        if cell not in seconds:
+            seconds[cell] = _instant(row, cell.strip(), slashed)
+    return np.array([seconds[cell] for cell in cells])
 
 
 def _instant(row: int, cell: str, slashed: str) -> float:

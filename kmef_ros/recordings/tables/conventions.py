@@ -19,13 +19,15 @@ from kmef_ros.settings.sections import Origin, Sensor
 class Rows:
     """One sensor's rows of a table."""
 
-    index: Array  # (n,): in the table
+    index: Array  # (n,): the line of each in the file
     t: Array
     values: Array  # (n, quantities)
     is_empty: Array  # (n,): whether the row says that there was no detection
     labels: Array | None  # (n,)
     poses: Array | None  # (n, 9), as `read_pose_columns` gives them
     references: Array | None = None  # (n,): sensors' names, or empty
+    covariances: Array | None = None  # (n, 3, 3): of the pose
+    max_doppler: Array | None = None  # (n,)
     details: Mapping[str, Array] = dataclasses.field(default_factory=dict)  # as in `Detections`
 
     def __getitem__(self, picked: Array) -> "Rows":

@@ -17,32 +17,37 @@ from kmef_ros.recordings.tables.table import Table
 DETAIL_UNITS = {"class": "", **FEATURES}
 
 
-def read_details(
-    table: Table, names: Collection[str], limited: Collection[str]
-) -> dict[str, Array]:
-    """Those of `names` that the table has, keyed as in `Detections`.
+class Details:
+    """Reads those of `names` that a table has.
 
-    A log may mean something else by a word such as score. So a column that does not read is left
-    out with a warning, unless the network file names it in `columns` or has `limited` it.
+    A log may mean something else by a word such as score. So a column that does not read is
+    `left_out` with a warning, unless the network file names it in `columns` or has `limited` it.
     """
-    details = {}
-    for name in names:
-        try:
-            if name == "class" and name in table:
-                details[CLASS] = _classes(table)
-            elif name in table:
-                details[name] = _feature(table, name)
-        except InputError as error:
-            if name in table.settings.columns or name in limited:
-                raise
-            for column in table.titles.claims(name):
-                table.titles.use(name, column)
-            logging.getLogger(__name__).warning(
-                "%s; no %s is used until you mend that, or list the column under "
-                "`measurements.ignore` in the network file",
-                *(error, name),
-            )
-    return details
+
+    def __init__(self, names: Collection[str], limited: Collection[str]) -> None:
+        self._keys = {name: CLASS if name == "class" else name for name in names}
+        self._limited = limited
+        self.left_out: set[str] = set()
+
+    def of(self, table: Table) -> dict[str, Array]:
+        """Of a part of the table, keyed as in `Detections`."""
+        details = {}
+        for name, key in self._keys.items():
+            try:
+                if name in table and key not in self.left_out:
+                    details[key] = _classes(table) if key == CLASS else _feature(table, name)
+            except InputError as error:
+                if name in table.settings.columns or name in self._limited:
+                    raise
+                self.left_out.add(key)
+                for column in table.titles.claims(name):
+                    table.titles.use(name, column)
+                logging.getLogger(__name__).warning(
+                    "%s; no %s is used until you mend that, or list the column under "
+                    "`measurements.ignore` in the network file",
+                    *(error, name),
+                )
+        return details
 
 
 def detail_cells(scan: Scan) -> list[dict[str, str | float]]:

@@ -1,9 +1,11 @@
 """The estimate CSV, and the same table in memory."""
 
 import dataclasses
+import itertools
 import math
+import operator
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from kmef_ros.errors import InputError
 from kmef_ros.geometry.geodesy import GEODETIC_UNITS, to_geodetic
 from kmef_ros.io.names import to_cell
 from kmef_ros.io.output import write_csv
+from kmef_ros.io.spill import Spool
 from kmef_ros.limits import MAX_HYPOTHESES, MAX_MAGNITUDE
 from kmef_ros.outputs.tracks import box_of
 from kmef_ros.recordings.tables.table import Table
@@ -29,6 +32,7 @@ _COVARIANCES = {"cov_xx": (0, 0), "cov_xy": (0, 1), "cov_yy": (1, 1)} | {
 _PEAKS = [f"peak{k + 1}_{part}" for k in range(MAX_HYPOTHESES) for part in ("p", "x", "y", "z")]
 _ALWAYS = _PEAKS[:8]  # two peaks, so that a program which reads them finds them in every file
 _BOX_UNITS = {"length": "m", "width": "m", "heading": "rad"}
+BLOCK_ROWS = 2_000  # that are written at a time
 
 
 class EstimateRow(NamedTuple):
@@ -128,12 +132,29 @@ class EstimateTable:
     def __len__(self) -> int:
         return len(self.t)
 
+    @classmethod
+    def joined(cls, tables: Iterable["EstimateTable"]) -> "EstimateTable":
+        """Without the biases."""
+        parts = list(tables) or [cls.of(())]
+        return cls(**{x: np.concatenate([getattr(part, x) for part in parts]) for x in _COLUMNS})  # type: ignore[arg-type]
+
     def __getitem__(self, rows: Array) -> "EstimateTable":
-        """The rows that a mask or an array of indices picks."""
-        names = (each.name for each in dataclasses.fields(self) if each.name != "biases")
+        """The rows that a mask or an array of indices picks. A run of rows is not copied."""
+        picked = np.arange(len(self))[rows]
+        if len(picked) and (np.diff(picked) == 1).all():
+            return self._mapped(lambda column: column[picked[0] : picked[-1] + 1])
+
+        def of(column: Array) -> Array:
+            if len(column) and not column.strides[0]:  # One value stands for every row.
+                return np.broadcast_to(column[0], (len(picked), *column.shape[1:]))
+            return column[picked]
+
+        return self._mapped(of)
+
+    def _mapped(self, of: Callable[[Array], Array]) -> "EstimateTable":
         return EstimateTable(
-            **{name: getattr(self, name)[rows] for name in names},
-            biases={name: column[rows] for name, column in self.biases.items()},
+            **{name: of(getattr(self, name)) for name in _COLUMNS},
+            biases={name: of(column) for name, column in self.biases.items()},
         )
 
     @property
@@ -148,26 +169,74 @@ class EstimateTable:
     @property
     def has_several_tracks(self) -> bool:
         """Whether some node has several tracks at one time."""
-        return len({*zip(self.node, self.t, self.track, strict=True)}) > len(
-            {*zip(self.node, self.t, strict=True)}
-        )
+        node = self._node_ranks()
+        order = np.lexsort((self.t, node))
+        is_same = (np.diff(self.t[order]) == 0) & (np.diff(node[order]) == 0)
+        return bool(np.diff(self.track[order])[is_same].any())
+
+    def _node_ranks(self) -> Array:
+        ranks = {node: index for index, node in enumerate(self.nodes)}
+        return np.array([ranks[node] for node in self.node], dtype=int)
 
     def one_per_step(self) -> "EstimateTable":
         """For each time, the estimates of the first node that has any."""
-        ranks = {node: index for index, node in enumerate(self.nodes)}
-        rank = np.array([ranks[node] for node in self.node], dtype=int)
+        rank = self._node_ranks()
         order = np.lexsort((rank, self.t))
         _, first, step = np.unique(self.t[order], return_index=True, return_inverse=True)
         return self[order[rank[order] == rank[order][first][step]]]
 
 
+_COLUMNS = [each.name for each in dataclasses.fields(EstimateTable) if each.name != "biases"]
+
+
+class EstimateLog:
+    """Any number of estimates, as tables of a few each, which wait in a temporary file."""
+
+    def __init__(self) -> None:
+        self._tables, self._rows = Spool[EstimateTable](), list[EstimateRow]()
+
+    def append(self, row: EstimateRow) -> None:
+        self._rows.append(row)
+        if len(self._rows) == BLOCK_ROWS:
+            self._tables.append(EstimateTable.of(self._rows))
+            self._rows = []
+
+    def __bool__(self) -> bool:
+        return bool(self._tables or self._rows)
+
+    def __iter__(self) -> Iterator[EstimateTable]:
+        return itertools.chain(self._tables, [EstimateTable.of(self._rows)] if self._rows else ())
+
+
 def write_estimates(
     path: str | Path,
-    estimates: Iterable[Estimate | EstimateRow] | EstimateTable,
+    estimates: Iterable[Estimate | EstimateRow] | EstimateTable | EstimateLog,
     origin: Origin | None = None,
 ) -> None:
     """With an `origin`, each position is given in degrees too."""
-    table = estimates if isinstance(estimates, EstimateTable) else EstimateTable.of(estimates)
+    tables: Iterable[EstimateTable]
+    if isinstance(estimates, EstimateLog):
+        tables = estimates
+    else:
+        whole = estimates if isinstance(estimates, EstimateTable) else EstimateTable.of(estimates)
+        spans = (slice(at, at + BLOCK_ROWS) for at in range(0, len(whole), BLOCK_ROWS))
+        tables = [whole._mapped(operator.itemgetter(span)) for span in spans]
+    is_used, biases = np.isin(_PEAKS, _ALWAYS), dict[str, None]()
+    for table in tables:
+        is_used |= ~np.isnan(table.peaks).all(axis=0).ravel()
+        biases |= dict.fromkeys(table.biases)
+
+    def columns(table: EstimateTable) -> dict[str, Array]:
+        return _columns_of(table, np.flatnonzero(is_used).tolist(), biases, origin)
+
+    blocks = (zip(*(x.tolist() for x in columns(table).values()), strict=True) for table in tables)
+    write_csv(path, list(columns(EstimateTable.of(()))), itertools.chain.from_iterable(blocks))
+
+
+def _columns_of(
+    table: EstimateTable, peaks: Sequence[int], biases: Iterable[str], origin: Origin | None
+) -> dict[str, Array]:
+    """`peaks` are places in `_PEAKS`."""
     states = np.hstack((table.position, table.velocity))
     columns: dict[str, Any] = {
         "t": table.t,
@@ -179,19 +248,17 @@ def write_estimates(
         "sensors_fused": table.sensors_fused,
         "hypotheses": table.hypotheses,
     }
-    for name, column in zip(_PEAKS, table.peaks.reshape(-1, len(_PEAKS)).T, strict=True):
-        if name in _ALWAYS or not np.isnan(column).all():
-            columns[name] = column
-    for name, column in table.biases.items():
-        columns[f"bias/{name}"], columns[f"bias_std/{name}"] = column.T
+    columns.update({_PEAKS[at]: table.peaks.reshape(-1, len(_PEAKS))[:, at] for at in peaks})
+    for name in biases:
+        both = table.biases.get(name, np.full((len(table), 2), np.nan))
+        columns[f"bias/{name}"], columns[f"bias_std/{name}"] = both.T
     columns["label"] = np.array([to_cell(label) for label in table.label], dtype=object)
     columns["existence"] = table.existence
     if origin is not None:
         columns.update(zip(GEODETIC_UNITS, to_geodetic(origin, table.position).T, strict=True))
     columns["class"] = np.array([to_cell(name) for name in table.class_name], dtype=object)
     columns.update({name: getattr(table, name) for name in _BOX_UNITS})
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    write_csv(path, list(columns), rows)
+    return columns
 
 
 def has_covariance(path: str | Path) -> bool:
@@ -210,40 +277,45 @@ def read_estimates(path: str | Path) -> EstimateTable:
     t, states = table.times(), np.column_stack([table.numbers(name) for name in _AXES])
     for row in np.flatnonzero(~(np.abs(states[:, :2]) < MAX_MAGNITUDE).all(axis=1))[:1]:
         raise table.error(int(row), "x and y must be finite numbers; mend or remove the row")
-    covariance = np.empty((len(t), 6, 6))
-    for name, (i, j) in _COVARIANCES.items():
-        covariance[:, i, j] = covariance[:, j, i] = table.numbers(name)
+    order = np.argsort(t, kind="stable")
+
+    def stacked(places: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
+        """Columns that are all empty take no memory."""
+        filled = None
+        for name, place in places.items():
+            if not np.isnan(column := table.numbers(name)[order]).all():
+                filled = np.full((len(t), *shape), np.nan) if filled is None else filled
+                filled[(slice(None), *place)] = column[:, None]
+        return np.broadcast_to(np.nan, (len(t), *shape)) if filled is None else filled
 
     def words(name: str) -> Array:
         return np.array(table.texts(name) if name in table else [""] * len(t), dtype=object)
 
-    def counts(name: str) -> Array:
-        return np.nan_to_num(table.numbers(name)).clip(0, 2**32).astype(int)
-
     def if_usable(name: str) -> Array:
         """No score needs these, and another tracker may mean something else by their titles."""
         try:
-            return table.numbers(name)
+            return table.numbers(name)[order]
         except InputError:
             return np.full(len(t), np.nan)
 
+    states = states[order]
     return EstimateTable(
-        t,
-        words("node"),
-        _track_numbers(words("track")),
-        words("status"),
+        t[order],
+        words("node")[order],
+        _track_numbers(words("track"))[order],
+        words("status")[order],
         states[:, :3],
         states[:, 3:],
-        covariance,
-        counts("sensors_fused"),
-        np.column_stack([table.numbers(name) for name in _PEAKS]).reshape(len(t), -1, 4),
-        label=words("label"),
-        existence=table.numbers("existence"),
-        class_name=words("class"),
+        stacked({name: ([i, j], [j, i]) for name, (i, j) in _COVARIANCES.items()}, (6, 6)),
+        np.nan_to_num(table.numbers("sensors_fused")[order]).clip(0, 2**32).astype(int),
+        stacked({x: ([k // 4], [k % 4]) for k, x in enumerate(_PEAKS)}, (MAX_HYPOTHESES, 4)),
+        label=words("label")[order],
+        existence=table.numbers("existence")[order],
+        class_name=words("class")[order],
         length=if_usable("length"),
         width=if_usable("width"),
         heading=if_usable("heading"),
-    )[np.argsort(t, kind="stable")]
+    )
 
 
 def _track_numbers(cells: Array) -> Array:

@@ -10,6 +10,8 @@ from kmef_ros.arrays import Array
 from kmef_ros.config.table_settings import MeasurementSettings
 from kmef_ros.io.names import listed, quoted, suggestion
 from kmef_ros.io.units import QUANTITY_UNITS, size_of
+from kmef_ros.limits import MAX_SENSORS
+from kmef_ros.recordings.tables.blocks import rows_by_value
 from kmef_ros.recordings.tables.cells import is_numeric
 from kmef_ros.recordings.tables.grid import Row
 from kmef_ros.recordings.tables.header import Column, splits_of
@@ -27,28 +29,44 @@ class Share(NamedTuple):
     is_wide: bool = False  # The rows are everyone's, so an empty cell is no empty scan.
 
 
-def shares_of(
-    table: Table, names: SensorNames, settings: MeasurementSettings, skip_unknown: bool
-) -> dict[str, Share]:
-    """For each sensor that the table has, in the network's order."""
-    sensors, everything = names.sensors, np.arange(len(table))
-    own = {
-        name: {quantity: table.titles.find(title, quantity) for quantity, title in given.items()}
-        for name, given in settings.sensors.items()
-        if not isinstance(given, str)
-    }
-    if "sensor" in table:
-        rows = _rows_by_name(table, names, skip_unknown)
-        found = {name: Share(rows[name], own.get(name, {})) for name in rows}
-    elif wide := _columns_by_title(table, names) | own:
-        found = {name: Share(everything, columns, True) for name, columns in wide.items()}
-    else:
-        name = names.in_stem(table.path.stem) or (len(sensors) == 1 and next(iter(sensors)))
-        if not name:
-            table.titles.require("sensor")
-        found = {str(name): Share(everything, {})}
-    table.titles.others += [each for share in found.values() for each in share.columns.values()]
-    return {name: found[name] for name in sorted(found, key=names.order.__getitem__)}
+class Owners:
+    """`columns` has those of each sensor that the table has, in the network's order."""
+
+    def __init__(
+        self, table: Table, names: SensorNames, settings: MeasurementSettings, skip_unknown: bool
+    ) -> None:
+        sensors, self._names, self.is_wide = names.sensors, names, False
+        own = {
+            name: {
+                quantity: table.titles.find(title, quantity) for quantity, title in given.items()
+            }
+            for name, given in settings.sensors.items()
+            if not isinstance(given, str)
+        }
+        if "sensor" in table:
+            found = {name: own.get(name, {}) for name in _named_in(table, names, skip_unknown)}
+        elif found := _columns_by_title(table, names) | own:
+            self.is_wide = True
+        else:
+            name = names.in_stem(table.path.stem) or (len(sensors) == 1 and next(iter(sensors)))
+            if not name:
+                table.titles.require("sensor")
+            found = {str(name): {}}
+        table.titles.others += [each for columns in found.values() for each in columns.values()]
+        self.columns = {name: found[name] for name in sorted(found, key=names.order.__getitem__)}
+
+    def rows(self, part: Table) -> dict[str, Array]:
+        """Each sensor's, in a part of the table."""
+        if "sensor" not in part:
+            return dict.fromkeys(self.columns, np.arange(len(part)))
+        cells, order = part.texts("sensor"), self._names.order
+        numbers = {cell: order.get(name, -1) for cell, name in self._names.in_cells(cells).items()}
+        found = rows_by_value(np.fromiter(map(numbers.__getitem__, cells), int, len(cells)))
+        return {name: found.get(order[name], np.empty(0, int)) for name in self.columns}
+
+    def shares(self, part: Table) -> dict[str, Share]:
+        rows = self.rows(part)
+        return {name: Share(rows[name], own, self.is_wide) for name, own in self.columns.items()}
 
 
 def guess_titles(rows: Sequence[Row], stem: str, names: SensorNames) -> list[str] | None:
@@ -70,24 +88,27 @@ def guess_titles(rows: Sequence[Row], stem: str, names: SensorNames) -> list[str
     return None
 
 
-def _rows_by_name(table: Table, names: SensorNames, skip_unknown: bool) -> dict[str, Array]:
-    cells = table.texts("sensor")
-    found = names.in_cells(cells)
-    unknown = [cell for cell, name in found.items() if not name]
-    if unknown and (not skip_unknown or len(unknown) == len(found)):
-        cure = suggestion(unknown[0], names.sensors)
-        problem = f"the network has no sensor {quoted(unknown[0])}; {cure}"
+def _named_in(table: Table, names: SensorNames, skip_unknown: bool) -> set[str]:
+    known, unknown, first, above = set[str](), dict[str, None](), 0, 0
+    for part in table.parts():
+        cells = part.texts("sensor")
+        for cell, name in names.in_cells(cells).items():
+            if name:
+                known.add(name)
+            elif len(unknown) < MAX_SENSORS:
+                first = first if unknown else above + cells.index(cell)
+                unknown[cell] = None
+        above += len(part)
+    if unknown and not (skip_unknown and known):
+        cell = next(iter(unknown))
+        problem = f"the network has no sensor {quoted(cell)}; {suggestion(cell, names.sensors)}"
         problem += " (`measurements.sensors` in the network file gives a sensor another name"
-        if len(unknown) < len(found):
+        if known:
             problem += ", and `kmef track --skip-unknown-sensors` leaves its rows out"
-        row = cells.index(unknown[0])
-        raise table.error(row, f"{problem})" if unknown[0] else "no sensor is named")
+        raise table.error(first, f"{problem})" if cell else "no sensor is named")
     if unknown:
         _log.warning("%s: skipped rows of %s", table.path, listed(unknown))
-    rows: dict[str, list[int]] = {name: [] for name in found.values()}
-    for row, cell in enumerate(cells):
-        rows[found[cell]].append(row)
-    return {name: np.array(own) for name, own in rows.items() if name}
+    return known
 
 
 def _columns_by_title(table: Table, names: SensorNames) -> dict[str, dict[str, Column]]:

@@ -1,18 +1,18 @@
 """Reads positions from a table, in the file's own axes or in degrees, into the network's frame."""
 
-from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.geometry.axes import to_enu
 from kmef_ros.geometry.geodesy import GEODETIC_UNITS, MOST_DEGREES, NO_ORIGIN, is_place, to_local
-from kmef_ros.recordings.tables.table import Table
+from kmef_ros.recordings.tables.table import Groups, Table
 from kmef_ros.settings.sections import Origin
 
 
 def read_vectors(
-    table: Table, prefix: str, *, missing: bool = False, groups: Sequence[Array] = ()
+    table: Table, prefix: str, *, missing: bool = False, groups: Groups | None = None
 ) -> Array:
     """(rows, 3) from the columns x, y and z after a prefix, with NaN for what is not given.
 
@@ -45,7 +45,7 @@ def read_geodetic(
     for column, (name, most) in zip(places.T, MOST_DEGREES.items(), strict=False):
         is_beyond = np.isfinite(column) & (np.abs(column) > most)
         # A few are codes or glitches, and many are in another unit.
-        if is_beyond.any() and is_beyond.sum() >= (np.abs(column[column != 0]) <= most).sum():
+        if is_beyond.any() and table.overall(name, partial(_is_mostly_beyond, prefix + name, most)):
             problem = f"{column[row := int(is_beyond.argmax())]:.10g} is no {name} in degrees"
             cure = "state its unit, use decimal degrees, or list it under `missing` if it is a code"
             raise table.error(row, f"{problem}; {cure}")
@@ -60,3 +60,12 @@ def read_geodetic(
     if is_given.any():
         positions[is_given] = to_local(origin, places[is_given])
     return positions
+
+
+def _is_mostly_beyond(name: str, most: float, table: Table) -> bool:
+    beyond = within = 0
+    for part in table.parts():
+        sizes = np.abs(part.numbers(name, coded=np.nan))
+        beyond += int((np.isfinite(sizes) & (sizes > most)).sum())
+        within += int(((sizes > 0) & (sizes <= most)).sum())
+    return beyond >= within

@@ -1,12 +1,13 @@
 """Detections that a table gives as the points x, y and z in the sensor's axes."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.drivers.detections import angles
 from kmef_ros.geometry.axes import to_enu, turn_of
 from kmef_ros.io.units import squash
-from kmef_ros.recordings.tables.owners import Share
 from kmef_ros.recordings.tables.table import Table
 from kmef_ros.recordings.tables.titles import MissingColumn
 from kmef_ros.settings.sections import Sensor
@@ -15,11 +16,14 @@ POINT_UNITS = dict.fromkeys("xyz", "m")
 _POLAR = ("range", "bearing", "elevation")
 
 
-def has_points(table: Table, sensor: Sensor, share: Share) -> bool:
-    """Beside a range or an angle, x and y may as well be the truth or the sensor's place."""
-    if share.is_wide or sensor.built is not None or not {*_POLAR[:2]} <= {*sensor.quantities}:
+def has_points(table: Table, sensor: Sensor, own: Collection[str], is_wide: bool) -> bool:
+    """Beside a range or an angle, x and y may as well be the truth or the sensor's place.
+
+    The sensor has its `own` columns for those quantities.
+    """
+    if is_wide or sensor.built is not None or not {*_POLAR[:2]} <= {*sensor.quantities}:
         return False
-    is_polar = any(name in table or name in share.columns for name in _POLAR)
+    is_polar = any(name in table or name in own for name in _POLAR)
     return "x" in table and "y" in table and not is_polar
 
 

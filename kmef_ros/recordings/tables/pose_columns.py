@@ -1,7 +1,7 @@
 """The columns of a measurement CSV that say where a moving sensor was."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from kmef_ros.geometry.geodesy import GEODETIC_UNITS, local_axes
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.measurement import rotation_matrix
 from kmef_ros.models.scan import Scan
-from kmef_ros.recordings.tables.codes import are_impossible_angles
+from kmef_ros.recordings.tables.codes import Turns, are_beyond_a_turn
 from kmef_ros.recordings.tables.places import read_geodetic, read_vectors
-from kmef_ros.recordings.tables.table import Table
+from kmef_ros.recordings.tables.table import Groups, Table
 from kmef_ros.settings.sections import Origin, Sensor
 
 POSE_UNITS = {
@@ -38,11 +38,11 @@ Pose = tuple[Array | None, Array | None, Array | None]  # a scan's position, rot
 
 
 def read_pose_columns(
-    table: Table, headings: str | None, origin: Origin | None, sensors: Sequence[Array]
+    table: Table, headings: str | None, origin: Origin | None, sensors: Groups
 ) -> Array | None:
     """(rows, 9) in the order of `POSE_UNITS` and the network's frame, or None if there are none.
 
-    An empty cell is NaN. One that says that the pose is unknown is infinite. `sensors` has each
+    An empty cell is NaN. One that says that the pose is unknown is infinite. `sensors` gives each
     one's rows.
     """
     if not any(name in table for name in POSE_UNITS | PLACE_UNITS):
@@ -81,7 +81,7 @@ def north_turn(origin: Origin | None, positions: Array) -> Array:
     return turns
 
 
-def _read_angles(table: Table, headings: str | None, sensors: Sequence[Array]) -> Array:
+def _read_angles(table: Table, headings: str | None, sensors: Groups) -> Array:
     """(rows, 3): roll, pitch and yaw of a sensor whose z is up."""
     roll, pitch, yaw = (
         _read_angle(table, name, sensors) for name in list(POSE_UNITS)[ROLL : YAW + 1]
@@ -94,10 +94,20 @@ def _read_angles(table: Table, headings: str | None, sensors: Sequence[Array]) -
     return np.column_stack([roll, -pitch if table.settings.axes[2] == "d" else pitch, yaw])
 
 
-def _read_angle(table: Table, name: str, sensors: Sequence[Array]) -> Array:
+def _read_angle(table: Table, name: str, sensors: Groups) -> Array:
+    def turns_of(whole: Table) -> dict[str, Turns]:
+        turns = defaultdict[str, Turns](Turns)
+        for part in whole.parts():
+            values = part.numbers(name, coded=np.inf, groups=sensors)
+            for sensor, rows in sensors(part).items():
+                turns[sensor].add(values[rows])
+        return turns
+
     angles = table.numbers(name, coded=np.inf, groups=sensors)
-    for rows in sensors:
-        angles[rows[are_impossible_angles(angles[rows])]] = np.inf
+    if are_beyond_a_turn(angles).any():
+        turns = table.overall(("turns", name), turns_of)
+        for sensor, rows in sensors(table).items():
+            angles[rows[turns[sensor].are_impossible(angles[rows])]] = np.inf
     return angles
 
 
@@ -110,17 +120,37 @@ def needed_parts(sensor: Sensor, has_compass_bearings: bool) -> Array:
     return np.repeat([True, is_turned, is_moved], 3)
 
 
-def poses_of(sensor: Sensor, t: Array, cells: Array) -> list[Pose]:
-    """One for each of a sensor's scans. The network file fills in what the cells leave out."""
-    given = np.logical_or.reduce(~np.isnan(cells).reshape(-1, 3, 3), axis=2)
+def path_of(sensor: Sensor, t: Array, cells: Array) -> Array:
+    """(n, 4): the time and the position of those of a sensor's scans that have one."""
+    return np.column_stack([t, _filled_in(sensor, cells)[:, :3]])[_are_placed(sensor, cells)]
+
+
+def _filled_in(sensor: Sensor, cells: Array) -> Array:
     home = (*sensor.position, 0.0)[:3] if sensor.position is not None else (np.nan, np.nan, 0.0)
     defaults = (*home, sensor.roll, sensor.pitch, sensor.yaw, 0.0, 0.0, 0.0)
-    cells = np.where(np.isnan(cells), defaults, cells)
-    placed = given[:, 0] & np.isfinite(cells[:, :3]).all(axis=1)
-    if "range_rate" in sensor.quantities and not given[:, 2].any() and placed.sum() > 1:
-        # A range rate is relative, so a moving sensor's own velocity cannot be left at rest.
-        cells[placed, 6:] = np.gradient(cells[placed, :3], t[placed], axis=0)
-        given[:, 2] = placed
+    return np.where(np.isnan(cells), defaults, cells)
+
+
+def _are_placed(sensor: Sensor, cells: Array) -> Array:
+    is_given = ~np.isnan(cells[:, :3]).all(axis=1)
+    return np.asarray(is_given & np.isfinite(_filled_in(sensor, cells)[:, :3]).all(axis=1))
+
+
+def poses_of(sensor: Sensor, t: Array, cells: Array, around: Array | None) -> list[Pose]:
+    """One for each of a sensor's scans. The network file fills in what the cells leave out.
+
+    The velocity is taken from the positions if `around` is given. That is like a `path_of`, and
+    has the sensor's last place before these scans and its first after them, if there are any.
+    """
+    given = np.logical_or.reduce(~np.isnan(cells).reshape(-1, 3, 3), axis=2)
+    own, placed = cells, _are_placed(sensor, cells)
+    cells = _filled_in(sensor, cells)
+    if around is not None:
+        before, after = around[around[:, 0] < t[0]][-1:], around[around[:, 0] > t[-1]][:1]
+        if len(path := np.concatenate([before, path_of(sensor, t, own), after])) > 1:
+            velocities = np.gradient(path[:, 1:], path[:, 0], axis=0)
+            cells[placed, 6:] = velocities[len(before) : len(path) - len(after)]
+            given[:, 2] = placed
     with np.errstate(invalid="ignore"):  # An infinite angle gives a pose that the intake drops.
         return [
             (

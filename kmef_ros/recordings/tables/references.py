@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+from collections import defaultdict
 
 import numpy as np
 
@@ -16,32 +17,30 @@ from kmef_ros.settings.network import Network
 
 
 class References:
-    def __init__(
-        self,
-        table: Table,
-        network: Network,
-        names: SensorNames,
-        skip_unknown: bool,
-        given: Array | None = None,
-    ) -> None:
-        """Those `given` for each row stand in for the column."""
-        self._table, self._network, self._skip_unknown = table, network, skip_unknown
-        is_read = "reference" in table and names.needs_references
+    def __init__(self, network: Network, names: SensorNames, skip_unknown: bool) -> None:
+        self._network, self._names, self._skip_unknown = network, names, skip_unknown
+        self._unknown: set[str] = set()  # in the latest part of the table
+        self._skipped = defaultdict[str, set[str]](set)
+
+    def of(self, part: Table, given: Array | None) -> Array | None:
+        """The name in each row, or nothing. Those `given` stand in for the column."""
+        if not self._names.needs_references:
+            return None
         if given is not None:
             cells = given.tolist()
         else:
-            cells = table.texts("reference") if is_read else [""] * len(table)
-        found = names.in_cells(cells)
+            cells = part.texts("reference") if "reference" in part else [""] * len(part)
+        found = self._names.in_cells(cells)
         self._unknown = {cell for cell, name in found.items() if not name and not is_absent(cell)}
-        self._names = np.array([found[c] or c * (c in self._unknown) for c in cells], object)
+        return np.array([found[c] or c * (c in self._unknown) for c in cells], object)
 
-    def added(self, rows: Rows, name: str) -> Rows:
-        """That sensor's rows with their references, and without those of it against itself."""
+    def checked(self, part: Table, rows: Rows, name: str) -> Rows:
+        """That sensor's rows with the references that count, and without those against itself."""
         sensor = self._network.sensors[name]
-        if not sensor.needs_reference:
-            return rows
+        if not sensor.needs_reference or rows.references is None:
+            return dataclasses.replace(rows, references=None)
         values = rows.values[:, sensor.quantities.index(DIFFERENCE)]
-        references = np.where(np.isnan(values), "", self._names[rows.index])
+        references = np.where(np.isnan(values), "", rows.references)
         used = np.where(references == "", sensor.reference or "", references)
         is_kept = np.ones(len(values), dtype=bool)
         read = np.flatnonzero(~np.isnan(values))
@@ -51,12 +50,15 @@ class References:
             if is_skipped or (reference == name and not values[own].any()):
                 is_kept[own] = False
             elif problem := self._problem(name, reference):
-                raise self._table.error(int(rows.index[own[0]]), problem)
-        if skipped := sorted(set(used[~is_kept]) - {name}):
-            logging.getLogger(__name__).warning(
-                "%s: skipped rows of %s against %s", self._table.path, quoted(name), listed(skipped)
-            )
+                raise part.error_at(int(rows.index[own[0]]), problem)
+        self._skipped[name] |= set(used[~is_kept]) - {name}
         return dataclasses.replace(rows, references=references)[is_kept]
+
+    def warn_of_skipped(self, path: object, name: str) -> None:
+        if skipped := sorted(self._skipped[name]):
+            logging.getLogger(__name__).warning(
+                "%s: skipped rows of %s against %s", path, quoted(name), listed(skipped)
+            )
 
     def _problem(self, name: str, reference: str) -> str:
         if not reference:

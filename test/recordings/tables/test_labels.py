@@ -2,7 +2,6 @@ import pytest
 from support.files import saved
 
 from kmef_ros.config.network_file import load_network_file
-from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.recording import read_recording
 from kmef_ros.recordings.spellings import warn_of_spellings
 
@@ -58,6 +57,5 @@ def test_a_sensor_that_uses_two_spellings_means_two_targets(labels_of):
 
 
 def test_in_a_bag_two_spellings_are_only_named(caplog):
-    scans = [Scan.of(1, name, range=1).labelled(label) for name, label in (("a", "07"), ("b", "7"))]
-    warn_of_spellings("bag", scans)
+    warn_of_spellings("bag", {("a", "07"), ("b", "7")})
     assert 'different labels: "07" and "7"' in caplog.text

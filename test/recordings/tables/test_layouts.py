@@ -12,7 +12,7 @@ from support.files import refusal, saved
 
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.io import workbook
-from kmef_ros.io.limits import MAX_CSV_BYTES
+from kmef_ros.io.limits import MAX_UNPACKED_BYTES
 from kmef_ros.models.measurement import rotation_matrix
 from kmef_ros.recordings.recording import read_recording
 from kmef_ros.recordings.tables import grid
@@ -137,13 +137,13 @@ def test_a_workbook_keeps_its_dates_and_the_numbers_of_its_rows(read, tmp_path, 
 def test_packed_and_sparse_files_past_the_limits_are_refused(read, tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "x", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("part", "")
-        archive.filelist[0].file_size = MAX_CSV_BYTES + 1
+        archive.filelist[0].file_size = MAX_UNPACKED_BYTES + 1
     assert "over the limit" in refusal(read, {"m.xlsx": (tmp_path / "x").read_bytes()})
     monkeypatch.setattr(workbook, "MAX_SHEET_CELLS", 5)
     data = as_workbook(tmp_path / "x", log=[["t", "door"], [1, 2], [2, 3]])
-    assert "m.xlsx:3: over the limit" in refusal(read, {"m.xlsx": data})
+    assert "or 5 cells in a sheet" in refusal(read, {"m.xlsx": data})
     monkeypatch.setattr(grid, "MAX_CSV_CELLS", 50)
-    assert "50 cells" in refusal(read, "t,door" + ",x" * 20 + "\n1,2" * 3)
+    assert "50 cells" in refusal(read, "t,door" + "," * 200 + "\n1,2" * 90)
     monkeypatch.setattr(grid, "MAX_CSV_BYTES", 2**20)
     assert "limit of 1 MiB" in refusal(read, gzip.compress(b"1" * 2**21))
 
