@@ -1,25 +1,28 @@
 """`kmef init`: a network file to edit."""
 
 import argparse
-import os
+import contextlib
 import shlex
 from pathlib import Path
 
+from kmef_ros.analysis.drafts.choice import Choice
+from kmef_ros.analysis.drafts.report import annotated, outcome
+from kmef_ros.analysis.drafts.trial import unheard
 from kmef_ros.analysis.wording import counted
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed
 from kmef_ros.io.output import check_output, whole_file
-from kmef_ros.recordings.drafting.bags import survey_bags
-from kmef_ros.recordings.drafting.survey import Survey
-from kmef_ros.recordings.drafting.tables import survey_tables
+from kmef_ros.recordings.drafting.drafter import Drafter
+from kmef_ros.recordings.drafting.positions import positions_among
 from kmef_ros.recordings.drafting.template import guesses, network_template
-from kmef_ros.recordings.files import is_bag, tables_in
+from kmef_ros.recordings.files import tables_in
 
+_MOST_LOOKED_AT = 30  # tables beside a recording
 _EXAMPLES = """\
 examples:
   kmef init
   kmef init measurements.csv
-  kmef init anchor_*.csv
+  kmef init anchor_*.csv --positions anchors.csv
   kmef init my_bag -o site.yaml"""
 
 
@@ -35,6 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="default: network.yaml",
     )
+    add(
+        "--positions",
+        type=Path,
+        metavar="FILE",
+        help="a table of each sensor's name and x, y, z, yaw, or latitude and longitude",
+    )
     add("--force", action="store_true", help="replace the file if it exists")
 
 
@@ -42,33 +51,38 @@ def run(args: argparse.Namespace) -> int:
     for path in args.input:
         if path.suffix.lower() in (".yaml", ".yml"):
             raise InputError(f"{path}: INPUT is a recording; to name the new file, use -o")
-    check_output(args.output, *args.input)
+    check_output(args.output, *args.input, *filter(None, [args.positions]))
     if args.output.is_file() and not args.force:
         raise InputError(f"{args.output}: exists already; choose another with -o, or add --force")
-    survey = _survey(args.input)
+    drafter = Drafter(args.input, args.positions)
+    survey = drafter.survey({}, {})
+    choice = Choice(drafter, survey.last_lines) if survey.sensors else None
+    if choice and choice.chosen:
+        with unheard():
+            survey = drafter.survey(choice.chosen, {})
+    draft, verdicts = network_template(survey), list[str]()
+    if choice:
+        draft, verdicts = annotated(draft, choice, args.output)
     with whole_file(args.output) as file:
-        file.write(network_template(survey))
+        file.write(draft)
     if args.output.is_file():
         sensors = [each for each in survey.sensors if each.is_active]
         found = f"{counted(len(sensors), 'sensor')}: {listed(each.name for each in sensors)}"
         print(f"Wrote {args.output} with {found if sensors else 'example sensors'}.")
-        for guess in guesses(survey):
-            print(f"Guessed {guess}.")
-        for caution in survey.cautions:
-            print(caution)
-        print(f"Set what is marked EDIT, then run: kmef check {shlex.quote(str(args.output))}")
+        lines = [*(f"Guessed {guess}." for guess in guesses(survey)), *survey.placing]
+        lines += [*survey.cautions, *verdicts, *(outcome(choice, args.output) if choice else ())]
+        if choice and choice.trial.unplaced and not drafter.positions:
+            lines += _hints(args.input)
+        name = shlex.quote(str(args.output))
+        print(*lines, f"Set what is marked EDIT, then run: kmef check {name}", sep="\n")
     return 0
 
 
-def _survey(paths: list[Path]) -> Survey:
-    survey = Survey()
-    if bags := [path for path in paths if is_bag(path)]:
-        survey_bags(bags, survey)
-    others = [path for path in paths if path not in bags]
-    folders = [path for path in others if os.path.isdir(path)]
-    tables = [
-        table for path in others for table in (tables_in(path) if path in folders else [path])
-    ]
-    if tables:
-        survey_tables(tables, survey, optional=bool(folders))
-    return survey
+def _hints(inputs: list[Path]) -> list[str]:
+    """A table that merely lies beside the recording may be of another, so it is not used."""
+    with contextlib.suppress(InputError):
+        beside = tables_in(inputs[0].parent)[:_MOST_LOOKED_AT]
+        for each in positions_among(beside)[:1]:
+            name = shlex.quote(str(each.path))
+            return [f"{each.path} seems to be such a table; to use it, add --positions {name}"]
+    return []

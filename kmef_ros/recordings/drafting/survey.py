@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.models.measurement import wrap
+from kmef_ros.recordings.drafting.questions import Answers
 from kmef_ros.settings.sections import Origin
+
+ALONE = "it is alone"  # why a sensor is put at the origin
 
 
 @dataclass
@@ -18,6 +22,16 @@ class Description:
     settings: dict[str, Any] = field(default_factory=dict)
     reasons: dict[str, list[str]] = field(default_factory=dict)  # by key
     options: dict[str, str] = field(default_factory=dict)  # lines that may be needed, and when
+    targets: dict[str, dict[str, Any]] = field(default_factory=dict)  # each tag's own settings
+    is_in_world: bool = False  # Its points are in the network's frame, and not in the sensors'.
+
+    def sections(self) -> list[dict[str, Any]]:
+        """The settings, once for each tag that has its own."""
+        found = []
+        for tag, own in self.targets.items():
+            merged = {key: self.settings.get(key, {}) | value for key, value in own.items()}
+            found.append({"target": tag, **self.settings, **merged})
+        return found or [self.settings]
 
     def guess(self, key: str, value: Any, reason: str) -> None:
         """Set a key, or add to its mapping."""
@@ -42,6 +56,17 @@ class FoundSensor:
     place: dict[str, Any] = field(default_factory=dict)  # its `position` and angles, or `pose`
     placed_because: str = ""
     is_active: bool = True  # or else it is written as a comment
+    placed_by: str = ""  # the table that gives its `place`, which is then no guess
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether its pose comes with its data."""
+        return self.has_pose and self.is_active and "position" not in self.place
+
+    @property
+    def is_placed_at_will(self) -> bool:
+        why = self.placed_because
+        return not self.placed_by and (why == ALONE or why.startswith("nothing"))
 
 
 @dataclass
@@ -56,6 +81,10 @@ class Survey:
     sized_because: str = ""
     height: float = 0.0
     cautions: list[str] = field(default_factory=list)  # sentences on what the draft cannot do
+    placing: list[str] = field(default_factory=list)  # sentences on a table of positions
+    dimensions: int = 2  # or 3 anyway, if a sensor measures elevation
+    answers: Answers = field(default_factory=Answers)
+    last_lines: dict[Path, int] = field(default_factory=dict)  # of each table's first part
 
 
 def extent_of(values: Array, wraps: bool) -> tuple[float, float]:

@@ -1,12 +1,11 @@
 """Finds the sensors in tables of measurements."""
 
 import contextlib
-import logging
-import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,74 +15,91 @@ from kmef_ros.config.table_settings import MeasurementSettings
 from kmef_ros.errors import InputError
 from kmef_ros.io.limits import MAX_NAME_LENGTH
 from kmef_ros.io.names import listed, quoted
-from kmef_ros.io.units import QUANTITY_UNITS, squash
+from kmef_ros.io.units import QUANTITY_UNITS
 from kmef_ros.limits import MAX_MAGNITUDE, MAX_SENSORS
 from kmef_ros.models.measurement import ANGLES, DIFFERENCE
-from kmef_ros.recordings.drafting.description import describe
-from kmef_ros.recordings.drafting.survey import FoundSensor, Survey, distinct_names, extent_of
+from kmef_ros.recordings.drafting.arrivals import differences_in, times_of
+from kmef_ros.recordings.drafting.file_names import name_files
+from kmef_ros.recordings.drafting.questions import Answers
+from kmef_ros.recordings.drafting.survey import ALONE, Description, FoundSensor, Survey, extent_of
 from kmef_ros.recordings.tables.measurements import open_measurements
 from kmef_ros.recordings.tables.points import read_points
-from kmef_ros.recordings.tables.sensor_names import named_in
 from kmef_ros.recordings.tables.table import Table
-from kmef_ros.recordings.tables.titles import MissingColumn
 from kmef_ros.settings.sections import Origin
 
+_FIRST_ROWS = 5_000  # of all the tables, for a trial
+_ABOVE_ROWS = 200  # lines at most
 _LEAST_FOR_SCATTER = 30  # readings
 _CROWDED = 0.2  # the share of a sensor's scans with several detections that suggests company
 
 
-def survey_tables(paths: Sequence[Path], survey: Survey, *, optional: bool = False) -> None:
-    """Add what they show. If they are `optional`, those that hold no readings are left out."""
-    descriptions, refusals = {}, []
-    for path in paths:
-        try:
-            descriptions[path] = describe(path, may_be_truth=optional)
-        except MissingColumn as refusal:
-            refusals.append(refusal)
-    if refusals and not (optional and descriptions):
-        raise refusals[0]
-    for error in refusals:
-        logging.getLogger(__name__).warning("left out %s", error)
-    tables = {
-        path: open_measurements(path, MeasurementSettings(**each.settings))
-        for path, each in descriptions.items()
-    }
-    own_columns = {path: each.settings.get("sensors", {}) for path, each in descriptions.items()}
-    names = _names_of(
-        [path for path in tables if "sensor" not in tables[path] and not own_columns[path]]
-    )
-    known = {sensor.name for sensor in survey.sensors}
+def survey_tables(
+    descriptions: Mapping[Path, Description],
+    survey: Survey,
+    answers: Answers,
+    last_lines: Mapping[Path, int],
+) -> None:
+    """Add what they show, up to any `last_lines`."""
+
+    def opened(path: Path, section: Mapping[str, Any]) -> Table:
+        lines = (1, last_lines[path]) if path in last_lines else None
+        return open_measurements(path, MeasurementSettings(**section, lines=lines))
+
+    first_tables = {path: opened(path, each.sections()[0]) for path, each in descriptions.items()}
+    names = name_files(first_tables, descriptions, answers)
     referred: dict[str, None] = {}
-    for path, table in tables.items():
-        survey.descriptions[path.name] = descriptions[path]
-        survey.origin = survey.origin or _first_place(table)
-        labels = np.array(table.labels("target"), object)
-        if len(tags := sorted(set(labels) - {""})) > 1:
-            survey.several_because = f"the readings name {listed(tags, 4)}"
-        t, references = table.times(strays=True), np.array(table.labels("reference"), object)
-        # Successive readings are of one thing only if both label and reference are the same.
-        series = labels + "\n" + references
-        has_pose = np.isfinite(np.fmax(table.numbers("sensor_x"), table.numbers("sensor_latitude")))
-        for name, rows, columns in _readings(table, t, own_columns[path], names.get(path, "")):
-            counts = np.array([*Counter(zip(t[rows], references[rows], strict=True)).values()])
-            if (counts > 1).mean() > _CROWDED and not survey.several_because:
-                survey.several_because = "scans hold several detections"
-            if name not in known:
-                known.add(name)
-                is_placed = bool(has_pose[rows].any())
-                survey.sensors.append(_sensor(name, t[rows], columns, series[rows], is_placed))
-        referred |= dict.fromkeys(filter(None, references))
-        if (widths := _widths(table)).any() and not survey.target_size:
-            survey.target_size = float(f"{np.median(widths):.2g}")
-            survey.sized_because = "by the width of the boxes"
-    first, *others = survey.sensors
-    if not (others or first.has_pose) and {"range", "bearing"} <= first.scatter.keys():
-        place = {"position": [0, 0, 0]}
-        survey.sensors[0] = replace(first, has_pose=True, place=place, placed_because="it is alone")
+    tags: set[str] = set()
+    for path, description in descriptions.items():
+        survey.descriptions[path.name] = description
+        for index, section in enumerate(description.sections()):
+            table = opened(path, section) if index else first_tables[path]
+            t = times_of(table)
+            survey.last_lines[path] = _last_line(t, _FIRST_ROWS // len(descriptions))
+            labels = np.array(table.labels("target"), object)
+            references = np.array(table.labels("reference"), object)
+            tags |= {*labels, section.get("target", "")} - {""}
+            referred |= dict.fromkeys(filter(None, references))
+            _add_sensors(survey, table, t, names.get(path, ""), labels, references)
+    if len(tags) > 1:
+        survey.several_because = f"the readings name {listed(sorted(tags), 4)}"
+    is_in_world = any(each.is_in_world for each in descriptions.values())
+    for index, sensor in enumerate(survey.sensors):
+        is_alone = len(survey.sensors) == 1 and {"range", "bearing"} <= sensor.scatter.keys()
+        if (is_alone or is_in_world) and not (sensor.has_pose or sensor.input):
+            why = "its points are in the world's frame" if is_in_world else ALONE
+            place = {"position": [0, 0, 0]}
+            survey.sensors[index] = replace(sensor, has_pose=True, place=place, placed_because=why)
     # A reference that reads nothing itself still needs a position.
+    known = {sensor.name for sensor in survey.sensors}
     for name in [name for name in referred if name not in known][:MAX_SENSORS]:
         if len(name) <= MAX_NAME_LENGTH and name.isprintable():
             survey.sensors.append(FoundSensor(name, {DIFFERENCE: None}))
+
+
+def _add_sensors(
+    survey: Survey, table: Table, t: Array, only_name: str, labels: Array, references: Array
+) -> None:
+    survey.origin = survey.origin or _first_place(table)
+    known = {sensor.name for sensor in survey.sensors}
+    # Successive readings are of one thing only if both label and reference are the same.
+    series = labels + "\n" + references
+    has_pose = np.isfinite(np.fmax(table.numbers("sensor_x"), table.numbers("sensor_latitude")))
+    for name, rows, columns in _readings(table, t, only_name, labels):
+        counts = np.array([*Counter(zip(t[rows], series[rows], strict=True)).values()])
+        if (counts > 1).mean() > _CROWDED and not survey.several_because:
+            survey.several_because = "scans hold several detections"
+        if name not in known:
+            is_placed = bool(has_pose[rows].any())
+            survey.sensors.append(_sensor(name, t[rows], columns, series[rows], is_placed))
+    if (widths := _widths(table)).any() and not survey.target_size:
+        survey.target_size = float(f"{np.median(widths):.2g}")
+        survey.sized_because = "by the width of the boxes"
+
+
+def _last_line(t: Array, rows: int) -> int:
+    """Of the part that holds so many of the earliest rows, in whatever order they are."""
+    earliest = np.argsort(t, kind="stable")[: max(rows, _FIRST_ROWS // 10)]
+    return int(earliest.max()) + _ABOVE_ROWS
 
 
 def _widths(table: Table) -> Array:
@@ -94,22 +110,13 @@ def _widths(table: Table) -> Array:
     return np.empty(0)
 
 
-def _names_of(paths: Sequence[Path]) -> dict[Path, str]:
-    """The sensor of each file that names none inside it."""
-    if not paths:
-        return {}
-    stems = [path.name.partition(".")[0][:MAX_NAME_LENGTH] for path in paths]
-    short = distinct_names([re.findall(r"[^\W_]+", stem) or ["sensor"] for stem in stems])
-    names = {squash(name): name for name in short}
-    is_clear = [named_in(path.stem, names) for path in paths] == short
-    return dict(zip(paths, short if is_clear else stems, strict=True))
-
-
 def _readings(
-    table: Table, t: Array, own_columns: Mapping[str, Mapping[str, str]], only_name: str
+    table: Table, t: Array, only_name: str, labels: Array
 ) -> Iterator[tuple[str, Array, dict[str, Array]]]:
     """Each sensor's name, its rows in time order, and what they hold of each quantity it has."""
-    order = np.argsort(t, kind="stable")
+    order, settings = np.argsort(t, kind="stable"), table.settings
+    assert isinstance(settings, MeasurementSettings)
+    own_columns = {name: x for name, x in settings.sensors.items() if not isinstance(x, str)}
     rows_of: dict[str, list[int]] = {}
     if own_columns:
         rows_of = {name: order.tolist() for name in own_columns}
@@ -120,28 +127,41 @@ def _readings(
             rows_of[names[row]].append(row)
     if len(rows_of) > MAX_SENSORS:
         raise table.error(None, f"{len(rows_of):,} sensors are over the limit of {MAX_SENSORS:,}")
+    if settings.speed:
+        differences = differences_in(table, t, rows_of, own_columns, labels)
+        for name, (heard, seconds) in differences.items():
+            yield _checked(table, name, 0), heard, {DIFFERENCE: settings.speed * seconds}
+        return
     common = {name: table.numbers(name, missing=True) for name in QUANTITY_UNITS}
     if "x" in table.settings.columns:  # Range and bearing serve in 2D.
         common |= {name: read_points(table)[name] for name in ("range", "bearing")}
     for name, rows in rows_of.items():
-        if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable():
-            raise table.error(rows[0], f"{quoted(name)} cannot be a sensor's name")
         columns = common | {
             quantity: table.numbers(quantity, table.titles.find(title, quantity), missing=True)
             for quantity, title in own_columns.get(name, {}).items()
         }
         found = {key: each[rows] for key, each in columns.items() if np.isfinite(each[rows]).any()}
-        if not found:
+        if found:
+            yield _checked(table, name, rows[0]), np.array(rows), found
+        elif not settings.target:
             raise table.error(rows[0], f"sensor {quoted(name)} has none of {listed(common)}")
-        yield name, np.array(rows), found
+
+
+def _checked(table: Table, name: str, row: int) -> str:
+    if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable():
+        raise table.error(row, f"{quoted(name)} cannot be a sensor's name")
+    return name
 
 
 def _sensor(
     name: str, t: Array, columns: Mapping[str, Array], series: Array, has_pose: bool
 ) -> FoundSensor:
-    scatter, extent = {}, {}
+    scatter: dict[str, float | None] = {}
+    extent = {}
     for quantity, values in columns.items():
-        given = np.isfinite(values)
+        if not (given := np.isfinite(values)).any():
+            scatter[quantity] = None
+            continue
         one = given & (series == Counter(series[given]).most_common(1)[0][0])
         # With several detections in a scan, successive rows are not of one thing.
         is_single = one.sum() < 1.05 * len(np.unique(t[one]))

@@ -3,12 +3,14 @@
 import glob
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from fnmatch import fnmatch
+from typing import Any
 
 import numpy as np
 
 from kmef_ros.config.network_file import FORMAT_VERSION
 from kmef_ros.config.settings_writer import to_yaml
-from kmef_ros.io.names import one_line
+from kmef_ros.io.names import listed, one_line
 from kmef_ros.recordings.drafting.survey import Description, FoundSensor, Survey
 
 _USUAL_NOISE = {"bearing": 0.05, "elevation": 0.05}
@@ -75,7 +77,9 @@ def network_template(survey: Survey) -> str:
     head = _HEAD.format(
         version=FORMAT_VERSION,
         scene="\n".join(_scene_lines(survey)),
-        dimensions=3 if any("elevation" in sensor.scatter for sensor in sensors) else 2,
+        dimensions=3
+        if any("elevation" in sensor.scatter for sensor in sensors)
+        else survey.dimensions,
         height=_commented(f"  height: {survey.height}", "the target's z in 2D"),
         target_size=_commented(f"  target_size: {survey.target_size}", _SIZE),
         measurements="\n".join([*tables, "", ""]) if tables else "",
@@ -112,16 +116,19 @@ def guesses(survey: Survey) -> Iterator[str]:
         yield f"period: {_period(active):g}, by the rate of the scans"
     for each in active:
         yield from (one_line(f"{each.name}: {line}") for line in _sensor_guesses(each))
-    for name, description in _distinct(survey.descriptions).items():
+    if tags := dict.fromkeys(tag for each in survey.descriptions.values() for tag in each.targets):
+        yield f"a section for each of the tags {listed(tags)}, by the titles or the files' names"
+    files: dict[str, list[str]] = {}
+    for name, description in survey.descriptions.items():
         for key, value in description.settings.items():
             why = "; ".join(description.reasons[key])
-            yield one_line(
-                f"{name}{': ' * bool(name)}{key}: {to_yaml(value, inline=True)[:200]} ({why})"
-            )
+            files.setdefault(f"{key}: {to_yaml(value, inline=True)[:200]} ({why})", []).append(name)
+    for line, names in files.items():
+        yield one_line(f"{listed(names, 3)}: " * (len(names) < len(survey.descriptions)) + line)
 
 
 def _sensor_guesses(sensor: FoundSensor) -> Iterator[str]:
-    if sensor.place:
+    if sensor.place and not sensor.placed_by:
         yield f"{to_yaml(sensor.place, inline=True)[1:-1]} ({sensor.placed_because})"
     for key, value in sensor.guessed_input.settings.items():
         why = "; ".join(sensor.guessed_input.reasons[key])
@@ -147,32 +154,51 @@ def _scene_lines(survey: Survey) -> Iterator[str]:
 
 
 def _distinct(descriptions: Mapping[str, Description]) -> Mapping[str, Description]:
-    """One for each file, or one with no name if it fits them all."""
-    found = list(descriptions.values())
-    is_same = found and all(each.settings == found[0].settings for each in found)
-    return {"": found[0]} if is_same else descriptions
+    """By the pattern of their files' names, which is empty if one fits them all."""
+    groups: dict[str, list[str]] = {}
+    for name, description in descriptions.items():
+        groups.setdefault(repr(description.sections()), []).append(name)
+    found: dict[str, Description] = {}
+    for names in groups.values():
+        first = descriptions[names[0]]
+        tried = [f"*{glob.escape(tag)}{end}*" for tag in first.targets for end in ("", "[!0-9]")]
+        folded = {name: name.casefold() for name in descriptions}
+        patterns = [
+            pattern
+            for pattern in ["", *tried * (len(names) > 1)]
+            if [x for x in folded if fnmatch(folded[x], pattern.casefold() or "*")] == names
+        ]
+        found |= dict.fromkeys(patterns[:1] or map(glob.escape, names), first)
+    return found
 
 
 def _measurement_lines(descriptions: Mapping[str, Description]) -> Iterator[str]:
     descriptions = _distinct(descriptions)
-    if any(each.settings or each.options for each in descriptions.values()):
+    if any(each.settings or each.options or each.targets for each in descriptions.values()):
         yield "# How the tables were saved."
         yield "measurements:"
-    for name, description in descriptions.items():
-        indent = "    " if name else "  "
-        if name:
-            yield f"  - files: {to_yaml(glob.escape(name), inline=True)}"
-        for key, value in description.settings.items():
-            why = f"EDIT: guessed; {'; '.join(description.reasons[key])}"
-            if key == "sensors":
-                yield _commented(f"{indent}{key}:", why)
-                yield from (
-                    f"{indent}  {to_yaml({k: v}, inline=True)[1:-1]}" for k, v in value.items()
-                )
-            else:
-                yield _commented(f"{indent}{key}: {to_yaml(value, inline=True)}", why)
-        for line, when in description.options.items():
-            yield _commented(f"{indent}# {one_line(line)}", f"EDIT: {when}")
+    for files, description in descriptions.items():
+        for section in description.sections():
+            lines = list(_section_lines(files, section, description))
+            if files or description.targets:
+                lines = [f"{'  ' if at else '- '}{line}" for at, line in enumerate(lines)]
+            yield from (f"  {line}" for line in lines)
+
+
+def _section_lines(
+    files: str, section: Mapping[str, Any], description: Description
+) -> Iterator[str]:
+    if files:
+        yield f"files: {to_yaml(files, inline=True)}"
+    for key, value in section.items():
+        line = f"{key}:" if key == "sensors" else f"{key}: {to_yaml(value, inline=True)}"
+        if reasons := description.reasons.get(key):
+            line = _commented(line, f"EDIT: guessed; {'; '.join(reasons)}", indent=2)
+        yield line
+        if key == "sensors":
+            yield from (f"  {to_yaml({k: v}, inline=True)[1:-1]}" for k, v in value.items())
+    for line, when in description.options.items():
+        yield _commented(f"# {one_line(line)}", f"EDIT: {when}", indent=2)
 
 
 def _sensor_lines(sensor: FoundSensor, is_several: bool) -> Iterator[str]:
@@ -186,8 +212,11 @@ def _sensor_lines(sensor: FoundSensor, is_several: bool) -> Iterator[str]:
             yield _commented("    yaw: 0 deg", "EDIT: bearings are anticlockwise from here")
     for key, value in sensor.place.items():
         line = f"    {key}: {to_yaml(value, inline=True)}"
-        is_main = key in ("position", "pose")
-        yield _commented(line, f"EDIT: a guess; {sensor.placed_because}") if is_main else line
+        why = f"EDIT: a guess; {sensor.placed_because}"
+        why = f"from {sensor.placed_by}" if sensor.placed_by else why
+        yield _commented(line, why) if key in ("position", "pose") else line
+    if sensor.placed_by and "bearing" in sensor.scatter and "yaw" not in sensor.place:
+        yield _commented("    yaw: 0 deg", "EDIT: bearings are anticlockwise from here")
     yield from _noise_lines(sensor)
     if sensor.is_raw:
         yield _commented(
@@ -251,5 +280,5 @@ def _period(sensors: Sequence[FoundSensor]) -> float:
     return min((step * power for step in (1, 2, 5, 10)), key=lambda p: abs(math.log(p / usual)))
 
 
-def _commented(line: str, comment: str) -> str:
-    return f"{line:{_COMMENT_COLUMN - 2}}  # {one_line(comment)}"
+def _commented(line: str, comment: str, indent: int = 0) -> str:
+    return f"{line:{_COMMENT_COLUMN - 2 - indent}}  # {one_line(comment)}"

@@ -1,0 +1,1 @@
+"""Tries the draft of `kmef init` on the first part of its recording."""

@@ -1,0 +1,141 @@
+"""Answers a draft's open questions by comparing the fits of their alternatives."""
+
+import itertools
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from kmef_ros.analysis.drafts.fit import SOMEWHAT
+from kmef_ros.analysis.drafts.trial import Trial, try_draft
+from kmef_ros.recordings.drafting.drafter import Drafter
+from kmef_ros.recordings.drafting.questions import Alternative, Answers, Question
+
+_MOST_TRIALS = 24
+_MOST_SECONDS = 4.0  # of the processor, after which no other trial begins
+_LEAST_REACH, _MOST_REACH = 1 / 300, 2.0  # of the layout's size: possible range differences
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`rivals` are the likely alternatives that the data does not rule out."""
+
+    question: Question
+    answer: Alternative
+    rivals: tuple[Alternative, ...]
+    are_tried: bool  # all of those
+
+
+class Choice:
+    """`chosen` has the answers that differ from the first guesses, and `trial` is with them."""
+
+    def __init__(self, drafter: Drafter, last_lines: Mapping[Path, int]) -> None:
+        self._drafter, self._last_lines = drafter, last_lines
+        self._end = time.process_time() + _MOST_SECONDS
+        self.chosen: dict[str, str] = {}
+        self.trial = try_draft(drafter, {}, last_lines)
+        self._trials = {frozenset(self.chosen.items()): self.trial}
+        if not self.fits:
+            self._move_to_any(self._candidates())
+        while self._move_to_any(self._rivals()):
+            pass
+
+    @property
+    def fits(self) -> bool:
+        return bool(self.trial.fit and (self.trial.fit.is_close or self.trial.fit.explains))
+
+    def verdicts(self) -> Iterator[Verdict]:
+        """Of the questions that were open, or whose first guess was wrong."""
+        for question in self._answers.asked.values():
+            answer = self._answers.to(question)
+            likely = [each for each in self._others(question) if each.is_likely]
+            trials = [self._trials.get(self._key({question.subject: x.meaning})) for x in likely]
+            pairs = zip(likely, trials, strict=True)
+            rivals = [(x, trial) for x, trial in pairs if not self._rules_out(trial)]
+            if (likely and not question.is_quiet) or answer is not question.alternatives[0]:
+                are_tried = all(trial and trial.fit for _, trial in rivals)
+                yield Verdict(question, answer, tuple(each for each, _ in rivals), are_tried)
+
+    @property
+    def _answers(self) -> Answers:
+        return self.trial.survey.answers if self.trial.survey else Answers()
+
+    def _others(self, question: Question) -> list[Alternative]:
+        """No range difference is much more than the distance between two sensors."""
+        size, answer = self.trial.diameter, self._answers.to(question)
+        return [
+            each
+            for each in question.alternatives
+            if each is not answer
+            and not (size and each.reach and not _LEAST_REACH < each.reach / size < _MOST_REACH)
+        ]
+
+    def _changes(self) -> list[tuple[str, Alternative]]:
+        questions = self._answers.asked.values()
+        able = (each for each in questions if each.moves_sensors or not self.trial.unplaced)
+        return [(question.subject, each) for question in able for each in self._others(question)]
+
+    def _rivals(self) -> list[dict[str, str]]:
+        return [{subject: each.meaning} for subject, each in self._changes() if each.is_likely]
+
+    def _candidates(self) -> list[dict[str, str]]:
+        """One change or two, the least surprising first."""
+        changes = self._changes()
+        pairs = (each for each in itertools.combinations(changes, 2) if each[0][0] != each[1][0])
+        groups = [*([each] for each in changes), *pairs]
+        groups.sort(key=lambda group: sum(2 - each.is_likely for _, each in group))
+        return [{subject: each.meaning for subject, each in group} for group in groups]
+
+    def _move_to_any(self, candidates: list[dict[str, str]]) -> bool:
+        """To the best, or to the first that leaves nothing to wish for."""
+        best, changes = self.trial, None
+        for candidate in candidates:
+            trial = self._tried(candidate)
+            if trial and _is_better(trial, best) and not self._is_shrunk(trial, candidate):
+                best, changes = trial, candidate
+                if trial.fit and trial.fit.is_close:
+                    break
+        self.trial, self.chosen = best, self.chosen | (changes or {})
+        return changes is not None
+
+    def _is_shrunk(self, trial: Trial, changes: dict[str, str]) -> bool:
+        """Radians that are read as degrees all but vanish, and then fit a target that is still."""
+        is_of_units = any(self._answers.asked[subject].key == "units" for subject in changes)
+        return is_of_units and bool(trial.fit and trial.fit.has_still_angles)
+
+    def _key(self, changes: dict[str, str]) -> frozenset[tuple[str, str]]:
+        asked = self._answers.asked
+        firsts = {(each.subject, each.alternatives[0].meaning) for each in asked.values()}
+        return frozenset((self.chosen | changes).items()) - firsts
+
+    def _tried(self, changes: dict[str, str]) -> Trial | None:
+        """None once the time for trials is spent."""
+        key = self._key(changes)
+        has_time = len(self._trials) < _MOST_TRIALS and time.process_time() < self._end
+        if key not in self._trials and has_time:
+            self._trials[key] = try_draft(self._drafter, dict(key), self._last_lines)
+        return self._trials.get(key)
+
+    def _rules_out(self, rival: Trial | None) -> bool:
+        """A lone sensor's readings fit some path however they are read, if only a rough one."""
+        own = self.trial.fit
+        if rival is None or own is None:
+            return False
+        if rival.fit is None:
+            return self.fits and (own.is_shared or not rival.unplaced)
+        if not self.fits:
+            return own.dwarfs(rival.fit)
+        return own.beats(rival.fit) and (own.is_shared or not rival.fit.explains)
+
+
+def _is_better(trial: Trial, other: Trial) -> bool:
+    """The least bad of several wrong readings is not."""
+    fit = trial.fit
+    if fit is None:
+        return False
+    if not fit.explains:
+        is_able = fit.is_shared and fit.is_crowded and fit.explained > 0.5
+        return is_able and other.fit is not None and fit.dwarfs(other.fit)
+    if other.fit is None:
+        return fit.is_shared or not other.unplaced
+    return fit.beats(other.fit, SOMEWHAT) and (fit.is_shared or not other.fit.explains)

@@ -1,0 +1,92 @@
+"""Says what the trial of a draft showed, for the terminal and in the draft itself."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from kmef_ros.analysis.diagnosis import diagnose, lines_of
+from kmef_ros.analysis.drafts.choice import Choice, Verdict
+from kmef_ros.analysis.drafts.trial import DRAFT, Trial
+from kmef_ros.analysis.wording import figure, percent
+from kmef_ros.io.names import listed, one_line
+from kmef_ros.io.units import QUANTITY_UNITS
+
+
+def annotated(draft: str, choice: Choice, name: Path) -> tuple[str, list[str]]:
+    """The draft with a comment above each setting that was in question, and the same as lines."""
+    lines, verdicts = draft.split("\n"), list(choice.verdicts())
+    sentences = [one_line(_sentence(each, choice)) for each in verdicts]
+    for verdict, sentence in zip(verdicts, sentences, strict=True):
+        at = _line_of(verdict.question.key, lines)
+        start = re.sub(r"\S.*", "", lines[at]) + "# "
+        text = "EDIT: " * bool(verdict.rivals) + sentence
+        lines[at:at] = textwrap.wrap(text, 100, initial_indent=start, subsequent_indent=start)
+    places = [f"{name}:{_line_of(each.question.key, lines) + 1}" for each in verdicts]
+    return "\n".join(lines), [f"{a}: {b}" for a, b in zip(places, sentences, strict=True)]
+
+
+def outcome(choice: Choice, name: Path) -> Iterator[str]:
+    """Of the draft that was kept, which has been written under that name."""
+    trial = choice.trial
+    if trial.problem:
+        yield f"The draft does not work as it is: {trial.problem.replace(DRAFT, str(name))}"
+    elif trial.unplaced:
+        yield (
+            f"The draft is not tried, as it lacks the position of {listed(trial.unplaced, 6)}. "
+            "Fill those in, or run again with --positions FILE, a table of name, x, y, z."
+        )
+    elif trial.fit and trial.network:
+        start = f"Tried on the first {figure(trial.fit.span, 2)} s, the draft"
+        if trial.fit.missing:
+            yield f"{start} gives no track: {trial.fit.missing}."
+        else:
+            yield f"{start} {_agreement(trial, choice.fits)}"
+        findings = diagnose(trial.network, trial.scans)
+        yield from lines_of(findings, name)
+
+
+def _agreement(trial: Trial, fits: bool) -> str:
+    assert trial.fit is not None
+    sizes = trial.fit.innovations.items()
+    usual = listed(f"{figure(x, 2)} {QUANTITY_UNITS[name]} in {name}" for name, x in sizes)
+    if not fits:
+        share = percent(max(trial.fit.explained, trial.fit.gated))
+        start = f"gives tracks, but only {share} of the scans fit one"
+        if not trial.fit.is_shared:
+            return f"{start}; check the units and the noise."
+        return (
+            f"{start} that another sensor sees too. Unless their views seldom overlap, check the "
+            "poses and the noise."
+        )
+    alone = " With one sensor, that says nothing of its pose." * (not trial.fit.is_shared)
+    return f"tracks: a typical reading is {usual} from its prediction.{alone}"
+
+
+def _sentence(verdict: Verdict, choice: Choice) -> str:
+    subject, answer = verdict.question.subject, verdict.answer
+    if not verdict.rivals:
+        return f"The trial settles {subject}: {answer.meaning}."
+    fit = choice.trial.fit
+    if choice.trial.unplaced or (not verdict.are_tried and fit and not fit.is_shared):
+        why, cure = "without the sensors' positions", "Those would settle it, with --positions"
+    elif not choice.fits:
+        why, cure = "while no reading of it fits", "Check the sensors' poses and noise"
+    elif not verdict.are_tried:
+        why, cure = "in a short trial", "Track both ways, and compare the warnings"
+    elif fit and not fit.is_shared:
+        why, cure = "from one sensor", "A second sensor, or a known place of a target, would"
+    else:
+        why, cure = "as both fit", "A known place of a target would"
+    others = "; ".join(f"for {each.meaning}, {each.edit}" for each in verdict.rivals[:3])
+    cure += " settle it" * cure.endswith("would")
+    return f"The data cannot tell {subject} {why}. Taken as {answer.meaning}; {others}. {cure}."
+
+
+def _line_of(key: str, lines: Sequence[str]) -> int:
+    """The index of the line with that setting, in use or offered, or else of its section."""
+    for pattern in (rf" +(- )?(# )?{key}:", "measurements:", "sensors:"):
+        for index, line in enumerate(lines):
+            if re.match(pattern, line):
+                return index
+    return 0

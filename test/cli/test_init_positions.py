@@ -1,0 +1,72 @@
+"""`kmef init` places the sensors by a small table."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from kmef_ros.api import load_network_file
+
+READINGS = "t,sensor,range\n0,7,5\n0,8,5\n1,7,5\n1,8,5\n"
+
+
+def placed(kmef, table, line="m.csv --positions p.csv", status=0):
+    Path("m.csv").write_text(READINGS)
+    Path("p.csv").write_text(table)
+    said = kmef(f"init {line}", status)
+    return said, None if status else load_network_file("network.yaml").network
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "sensor,x,y,z,yaw\n7,1.5,2,3,90\n8,0,0,0,0\n",
+        "Survey\nName;X (cm);Y (cm);Height;Yaw (rad)\n007;150,0;200;3;1,570796\n08;0;0;0;0\n",
+        "x,y,z,heading,anchor_id\nmm,mm,mm,deg,\n1500,2000,3000,0,Anchor 7\n0,0,0,90,Anchor 8\n",
+        "id,easting,northing,up,yaw_deg\nA7,1.5,2,3,90\nA8,0,0,0,0\n",
+    ],
+)
+def test_positions_are_read_as_people_write_them(kmef, table):
+    sensor = placed(kmef, table)[1].sensors["7"]
+    assert sensor.position == (1.5, 2, 3)
+    assert sensor.yaw == pytest.approx(np.pi / 2, abs=1e-5)
+
+
+def test_degrees_give_an_origin(kmef):
+    _, network = placed(kmef, "name,lat,lon\n7,63°26'24\"N,10.39\n8,63.441,10.39\n")
+    assert network.origin.latitude == pytest.approx(63.44)
+    assert network.sensors["8"].position == pytest.approx((0, 111.5, 0), abs=0.1)
+
+
+def test_sensors_and_rows_that_are_left_over_are_named(kmef):
+    said, network = placed(kmef, "name,x,y\n7,1,2\n9,3,4\n8,,\n")
+    assert "p.csv has no position for 8." in said and "is named 9" in said
+    assert network.sensors["8"].position is None
+
+
+@pytest.mark.parametrize("inputs", ["p.csv m.csv", "."])
+def test_such_a_table_is_recognised_among_the_inputs(kmef, inputs):
+    said, network = placed(kmef, "name,x,y\n7,1,2\n8,3,4\n", inputs)
+    assert network.sensors["8"].position == (3, 4, 0) and "left out" not in said
+
+
+def test_one_that_only_lies_beside_the_recording_is_offered(kmef):
+    said, network = placed(kmef, "name,x,y\n7,1,2\n8,3,4\n", "m.csv")
+    assert "add --positions p.csv" in said and network.sensors["8"].position is None
+
+
+@pytest.mark.parametrize(
+    ("table", "problem"),
+    [
+        ("name,x,y\n7,1,2\n7,3,4\n", 'p.csv:3: "7" has another position'),
+        ("name,x,y\n7,1,\n", "p.csv:2: give both x and y"),
+        ("name,x,y\n7,1,2\n8,far,2\n", 'p.csv:3: column "x": "far" is not a number'),
+        ("name,lat,lon\n7,100,2\n", "is no latitude"),
+        ("name,x (yd),y\n7,1,2\n", "unknown unit"),
+        ("x,y\n1,2\n", "no column names the sensors"),
+        ("t,x,y\n0,1,2\n", "is no table of positions"),
+    ],
+)
+def test_a_bad_table_is_refused_with_its_line(kmef, table, problem):
+    assert problem in placed(kmef, table, status=2)[0]
+    assert not Path("network.yaml").exists()
