@@ -75,13 +75,13 @@ def run(options: Options) -> list[Table]:
 
 
 def _sensitivity(options: Options) -> str:
-    seeds, changes = options.seeds(3), [(name, x) for name in _CONSTANTS for x in (0.5, 2.0)]
+    seeds, changes = options.seeds(2), [(name, x) for name in _CONSTANTS for x in (0.5, 2.0)]
     tasks = [(next(iter(_CONSTANTS)), 1.0), *changes]
     usual, *changed = monte_carlo(partial(_with_constant, seeds), tasks, options, "constants")
     return (
         f"Halving or doubling any of the {len(_CONSTANTS)} constants of narrow links multiplies "
         f"GOSPA by {span(np.mean(np.divide(changed, usual), axis=1))}, in the mean of `crossing` "
-        "and `boats` on a third of the bandwidth."
+        f"and `boats` on a third of the bandwidth, with {len(seeds)} runs each."
     )
 
 

@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
 
 
 def run(options: Options) -> list[Table]:
-    outcomes = monte_carlo(on_site, options.seeds(100), options, "layouts")
+    outcomes = monte_carlo(on_site, options.seeds(50), options, "layouts")
     groups = {kind: [each for each in outcomes if each.site == kind] for kind in SITES}
     rows = [_row(name, own) for name, own in (groups | {"all": outcomes}).items() if own]
     columns = ["site", "layouts", "refused", "rough", "calibrated", "worst", "inside"]

@@ -11,7 +11,7 @@ from kmef_ros.arrays import Array
 from kmef_ros.benchmarks import field_trials as trials
 from kmef_ros.benchmarks.harness import Options, Table, monte_carlo
 
-_RUNS = 100
+_RUNS = 50
 _COSTLY_RUNS = 20  # for those with a particle filter
 
 

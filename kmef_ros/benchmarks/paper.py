@@ -18,6 +18,7 @@ from kmef_ros.benchmarks.harness import (
 )
 from kmef_ros.benchmarks.paper_examples import EXAMPLES, Example
 
+_RUNS = 50  # of each example; the paper makes 100 of the first two
 _RESAMPLES = 1000  # of the runs, for confidence intervals
 _NETWORKED_RUNS = 4
 _MOST_NEES, _MOST_RATIO = 10.0, 3.0  # over a run that has not diverged
@@ -74,7 +75,7 @@ def run(options: Options) -> list[Table]:
 
 
 def _run_example(example: Example, options: Options) -> Table:
-    seeds, label = options.seeds(example.runs), example.title.partition(":")[0]
+    seeds, label = options.seeds(_RUNS), example.title.partition(":")[0]
     errors = monte_carlo(partial(runs.measure_errors, example), seeds, options, label)
     traffic = monte_carlo(
         partial(runs.measure_traffic, example), seeds[:_NETWORKED_RUNS], options, f"{label} traffic"

@@ -1,4 +1,4 @@
-"""The paper's three examples: how many runs it makes of each, and the figures it prints."""
+"""The paper's three examples, and the figures that it prints."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ from dataclasses import dataclass
 class Example:
     scenario: str
     title: str
-    runs: int
     # By filter: position RMSE, velocity RMSE, position AEE, velocity AEE.
     printed: Mapping[str, tuple[float, float, float, float]]
 
@@ -17,7 +16,6 @@ EXAMPLES = (
     Example(
         "a1",
         "Example A.1: ten bearing sensors",
-        runs=100,
         printed={
             "DKF": (702.14, 118.22, 324.57, 63.88),
             "DNF-RKHS, Gaussian": (739.93, 60.24, 291.70, 37.92),
@@ -27,7 +25,6 @@ EXAMPLES = (
     Example(
         "a2",
         "Example A.2: six range and bearing sensors",
-        runs=100,
         printed={
             "DKF": (6.80, 8.25, 4.03, 5.45),
             "DNF-RKHS, Gaussian": (4.49, 5.34, 3.98, 4.82),
@@ -37,7 +34,6 @@ EXAMPLES = (
     Example(
         "b",
         "Example B: a turning aircraft, eight radars with range rate",
-        runs=50,
         printed={
             "DKF": (89.83, 58.40, 80.48, 50.08),
             "DNF-RKHS, Gaussian": (75.96, 40.85, 66.28, 35.57),

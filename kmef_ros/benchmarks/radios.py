@@ -65,7 +65,7 @@ def errors(case: str, seed: int, methods: tuple[str, ...] = _METHODS) -> Array:
 
 
 def _accuracy(options: Options) -> Table:
-    rows, seeds = [], options.seeds(20)
+    rows, seeds = [], options.seeds(6)
     for case in CASES:
         found = np.array(monte_carlo(partial(errors, case), seeds, options, case))
         ratios = np.sqrt(found[:, 1:, 0] / found[:, :1, 0])

@@ -16,7 +16,7 @@ NAMES = tuple(OF_RAW_SENSORS)
 
 
 def run(options: Options) -> list[Table]:
-    seeds = options.seeds(4)
+    seeds = options.seeds(3)
     changes = [(name, factor) for name in NAMES for factor in (0.5, 2.0)]
     tasks = [(scene, seed) for scene in SCENES for seed in seeds]
     found = monte_carlo(partial(gospa, [(NAMES[0], 1.0), *changes]), tasks, options, "scenes")

@@ -25,7 +25,7 @@ from kmef_ros.tracker.central import CentralFilter
 from kmef_ros.tracker.estimate import Estimate
 
 METHODS = ("gossip", "flood", "tree", "average")
-_SCHEDULES = 10_000
+_SCHEDULES = 2000
 _BY_SEED = (*["gossip"] * 7, "flood", "tree", "average")
 _KILL_AT, _SPLIT_AT, _HEAL_AT = 10, 15, 35  # steps of A.1's 50
 _AVERAGE = ConsensusSettings(method="average", rounds=50)

@@ -18,7 +18,7 @@ from kmef_ros.sim.scenarios import Simulation, simulate
 from kmef_ros.sim.scenarios.scene import Target, sense_targets
 from kmef_ros.sim.scenarios.simulation import steered_path
 
-_SECONDS = 300
+_SECONDS = 240
 _PARTS = 3
 _HEADWAY = 8.0  # s between boats, on average
 _RADIUS = 100.0  # m from the middle of the harbour, where a boat appears

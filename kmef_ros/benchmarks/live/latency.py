@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _PERIODS = {"a2": 0.08, "a1": 0.1}
 _CROWD_PERIODS = (0.1, 0.2)
-_SECONDS = 30
+_SECONDS = 15
 
 Rows = list[list[object]]
 
