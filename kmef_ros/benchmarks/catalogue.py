@@ -264,9 +264,10 @@ This needs `chromium`, `chromium-driver` and `selenium`.
     "memory": Benchmark(
         module="memory",
         heading="Long recordings",
-        summary="the memory that long recordings take",
+        summary="the memory and time of `kmef track` on long recordings",
         method="""
-The commands read recordings of growing length, each in a process of its own.
+Simulated ranges are written as tables and bags of growing length, and each is tracked in a process
+of its own.
 """,
     ),
     "diagnosis": Benchmark(
