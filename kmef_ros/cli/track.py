@@ -20,7 +20,7 @@ from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
 from kmef_ros.graph import components
 from kmef_ros.io.names import quoted, suggestion
-from kmef_ros.recordings.recording import open_recording, warn_of_operations
+from kmef_ros.recordings.recording import first_part, open_recording, warn_of_operations
 from kmef_ros.recordings.tables.estimates import EstimateLog, EstimateRow, write_estimates
 from kmef_ros.settings.network import Network
 from kmef_ros.sim.network import SimulatedNetwork
@@ -122,9 +122,7 @@ def run(args: argparse.Namespace) -> int:
     wrong_unit = check_time_unit(network, scans)
     for line in lines_of(wrong_unit, args.network):
         logging.getLogger(__name__).warning("%s", line)
-    diagnosis = (
-        list if wrong_unit else in_background(partial(diagnose, network, scans.first_part()))
-    )
+    diagnosis = list if wrong_unit else in_background(partial(diagnose, network, first_part(scans)))
     tracker: CentralFilter | SimulatedNetwork
     if args.centralized:
         warn_of_operations(args.input, scans)

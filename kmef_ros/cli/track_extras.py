@@ -8,7 +8,7 @@ import numpy as np
 
 from kmef_ros.analysis.history import History
 from kmef_ros.io.names import quoted
-from kmef_ros.recordings.recording import Recording
+from kmef_ros.recordings.recording import Recording, thinned
 from kmef_ros.recordings.tables.estimates import EstimateTable
 from kmef_ros.recordings.tables.events import EventLog
 from kmef_ros.settings.network import Network
@@ -64,7 +64,7 @@ class Extras:
         from kmef_ros.analysis.pictures.style import literal
 
         args, network, history = self._args, self._network, self._histories[self._node]
-        scans = self._recording.thinned()
+        scans = thinned(self._recording)
         table = table[np.argsort(table.t, kind="stable")]
         if ahead := self._clocks.get(self._node):  # The node's rows are by its own clock.
             scans = [replace(each, t=each.t + ahead) for each in scans]

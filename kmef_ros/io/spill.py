@@ -20,7 +20,7 @@ _Item = TypeVar("_Item")
 
 MEMORY_BYTES = 4 * 2**20  # that a spill holds before it needs its file
 RUN_ITEMS = 150_000  # that are sorted in memory
-_PAGES = 500  # in a run; a merge holds one page of each run
+PAGES_IN_A_RUN = 500  # A merge holds one page of each run.
 
 
 class Spill:
@@ -82,7 +82,7 @@ class Sorter(Generic[_Item]):
         self._weight += self._weigh(items)
         if self._weight > RUN_ITEMS:
             held = sorted(self._held, key=self._key)
-            size = len(held) // _PAGES + 1
+            size = len(held) // PAGES_IN_A_RUN + 1
             pages = (self._pack(held[at : at + size]) for at in range(0, len(held), size))
             self._runs.append([self._spill.put(page) for page in pages])
             self._held, self._weight = [], 0.0

@@ -38,6 +38,7 @@ class Recording:
 
     Those of a long one wait in a temporary file. `start` and `end` are the times of the first and
     the last, `sensors` has the number of each sensor's scans, and `labels` those that they bear.
+    `open_recording` makes one.
     """
 
     def __init__(self, *, held: bool = False) -> None:
@@ -62,25 +63,6 @@ class Recording:
             x if x.arrival else dataclasses.replace(x, arrival=Arrival(x.t, None, recorded.acts))
             for x in self._scans
         )
-
-    def first_part(self) -> list[Scan]:
-        """All of an ordinary recording, and as much of the start of a long one."""
-        scans, weight = list[Scan](), 0.0
-        for batch in batched(self):
-            scans += batch
-            if (weight := weight + weight_of(batch)) > spill.RUN_ITEMS:
-                break
-        return scans
-
-    def thinned(self) -> list[Scan]:
-        """All of an ordinary recording, and as many of a long one's scans, from start to end."""
-        every = math.ceil(self._weight / spill.RUN_ITEMS)
-        scans, counts = [], Counter[str]()
-        for scan in self:
-            counts[scan.sensor] += 1
-            if (counts[scan.sensor] - 1) % every == 0 or scan.t == self.end:
-                scans.append(scan)
-        return scans
 
     def _add(self, scans: list[Scan]) -> None:
         times = [scan.t for scan in scans]
@@ -119,6 +101,27 @@ def read_recording(
     `on_background` gets a time, a sensor and its background (n, 3), every few seconds of a bag.
     """
     return list(_read(path, network_file, skip_unknown, on_background, held=True))
+
+
+def first_part(recording: Recording) -> list[Scan]:
+    """All of an ordinary recording, and as much of the start of a long one."""
+    scans, weight = list[Scan](), 0.0
+    for batch in batched(recording):
+        scans += batch
+        if (weight := weight + weight_of(batch)) > spill.RUN_ITEMS:
+            break
+    return scans
+
+
+def thinned(recording: Recording) -> list[Scan]:
+    """All of an ordinary recording, and as many of a long one's scans, from start to end."""
+    every = math.ceil(recording._weight / spill.RUN_ITEMS)
+    scans, counts = [], Counter[str]()
+    for scan in recording:
+        counts[scan.sensor] += 1
+        if (counts[scan.sensor] - 1) % every == 0 or scan.t == recording.end:
+            scans.append(scan)
+    return scans
 
 
 def warn_of_operations(path: Path, scans: Iterable[Scan]) -> None:

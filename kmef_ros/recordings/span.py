@@ -19,7 +19,7 @@ from kmef_ros.io.names import quoted
 from kmef_ros.io.spill import Spool
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.models.scan import Scan
-from kmef_ros.recordings.tables.blocks import rows_by_value
+from kmef_ros.recordings.tables.blocks import numbered, rows_by_value
 from kmef_ros.tracker.stamps import stray_reason
 
 Place = Callable[[int], str]  # says where in the recording a stamp is, given its mark
@@ -165,7 +165,7 @@ class Stamps:
         gap, found = _LEAST_GAP * MAX_SILENT_STEPS * period, np.empty((0, 3))
         for block in self._kept():
             t = np.sort(block.t[is_used(block.t)])
-            own = _merged(np.column_stack([t, t, np.ones(len(t))]), gap)
+            own = _merged(np.array([t, t, np.ones(len(t))]).T, gap)
             both = np.concatenate([found, own])
             found = _merged(both[np.argsort(both[:, 0], kind="stable")], gap)
             if len(found) > _MOST_STRETCHES:
@@ -192,7 +192,7 @@ class ScanStamps(Stamps):
     def __init__(self, name: str, sensors: Iterable[str]) -> None:
         names = sorted(sensors)
         super().__init__(lambda number: f"{name}: sensor {quoted(names[number])}")
-        self._numbers: dict[object, int] = {each: number for number, each in enumerate(names)}
+        self._numbers: dict[str, int] = {each: number for number, each in enumerate(names)}
 
     def add_scans(self, scans: Sequence[Scan]) -> None:
         source = numbered([scan.sensor for scan in scans], self._numbers)
@@ -268,10 +268,3 @@ class _Series:
             run.again += int(((own >= before.earliest) & (own <= before.latest)).sum())
             if min(before.count, run.again) >= _LEAST_RUN:
                 self.restart = run.start
-
-
-def numbered(names: Sequence[object], numbers: dict[object, int]) -> Array:
-    """For `source`. A new name is added to `numbers`."""
-    for name in dict.fromkeys(names):
-        numbers.setdefault(name, len(numbers))
-    return np.fromiter(map(numbers.__getitem__, names), int, len(names))

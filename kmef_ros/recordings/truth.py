@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from kmef_ros.arrays import Array
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed
-from kmef_ros.recordings.span import Place, Stamps, numbered
-from kmef_ros.recordings.tables.blocks import rows_by_value
+from kmef_ros.recordings.span import Place, Stamps
+from kmef_ros.recordings.tables.blocks import numbered, rows_by_value
 
 
 @dataclass(frozen=True, eq=False)

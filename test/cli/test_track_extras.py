@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from PIL import Image
+from support.small_blocks import use_small_blocks
 
 from kmef_ros.recordings.tables.estimates import read_estimates
 
@@ -160,3 +161,29 @@ def test_results_may_be_written_again_beside_the_recording(kmef):
         kmef("track net.yaml run -o run/e.csv --events run/events.csv")
         results.append([Path(f"run/{each}.csv").read_text() for each in ("e", "events")])
     assert results[0] == results[1]
+
+
+@pytest.mark.parametrize("flags", ["--centralized", "--all-nodes --clock west=2 --delay 0.2"])
+def test_a_long_run_is_written_and_summed_up_like_a_short_one(kmef, monkeypatch, flags):
+    def outputs():
+        said = kmef(f"{TRACK} --events events.csv {flags}")
+        return said, Path("e.csv").read_text(), Path("events.csv").read_text()
+
+    whole = outputs()
+    use_small_blocks(monkeypatch, 40)
+    assert outputs() == whole
+
+
+def test_a_bad_last_row_is_refused_before_any_tracking(kmef, monkeypatch):
+    use_small_blocks(monkeypatch)
+    monkeypatch.setattr("kmef_ros.cli.track.SimulatedNetwork", None)
+    with open("run/m.csv", "a") as file:
+        file.write("\n31,west,far,0\n")
+    assert 'm.csv:88: column "range"' in kmef(f"{TRACK} --events events.csv", 2)
+    assert sorted(each.name for each in Path().iterdir()) == ["net.yaml", "run"]
+
+
+def test_running_out_of_memory_is_one_line(kmef, monkeypatch):
+    monkeypatch.setattr("kmef_ros.cli.track.write_estimates", lambda *_: bytearray(2**62))
+    said = kmef(f"{TRACK} --centralized", 1)
+    assert said.startswith("kmef: out of memory") and said.count("\n") == 1

@@ -98,6 +98,13 @@ def by_time(
         yield _gathered(path, spill, latest[slot])
 
 
+def numbered(names: Sequence[str], numbers: dict[str, int]) -> Array:
+    """The number of each name. A new one is added to `numbers`."""
+    for name in dict.fromkeys(names):
+        numbers.setdefault(name, len(numbers))
+    return np.fromiter(map(numbers.__getitem__, names), int, len(names))
+
+
 def rows_by_value(values: Array) -> dict[int, Array]:
     """Where each whole number is, in rising order."""
     order = np.argsort(values, kind="stable")

@@ -28,6 +28,7 @@ _TIDY = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", 
 _TIDY |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # East Asian full width
 _OTHER_MARK = {".": ",", ",": "."}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 and 1,234
+_GROUPED_BY_POINTS = re.compile(r"\.\d{3}[. ']")  # 1.234.567
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other} ']\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?"
@@ -124,10 +125,12 @@ def decimal_marks(cells: Iterable[str]) -> dict[str, tuple[int, str]]:
 
 
 def mark_of(column: Cells, mark_of_file: Callable[[], str | None]) -> str | None:
-    """The column's decimal mark, or None if Python reads every cell as it is.
+    """The column's decimal mark. It may be None if Python reads every cell as it is.
 
     `mark_of_file` settles 1,234 if the column does not.
     """
+    if mark_of_file() == "." and not any(map(_may_use_a_comma, column())):
+        return "."
     try:
         for cells in column():
             numbers_of(cells, None)
@@ -140,10 +143,16 @@ def mark_of(column: Cells, mark_of_file: Callable[[], str | None]) -> str | None
 
 def numbers_of(cells: Sequence[str], mark: str | None) -> Array:
     """Of any cells of a column, given `mark_of` it. NaN where one is empty."""
-    if mark is None:
-        filled = [cell or "nan" for cell in cells] if "" in cells else cells
-        return np.fromiter(map(float, filled), float, len(cells))
-    return np.array([_number(k, x.translate(_TIDY).strip(), mark) for k, x in enumerate(cells)])
+    try:
+        if mark != ",":
+            filled = [cell or "nan" for cell in cells] if "" in cells else cells
+            return np.fromiter(map(float, filled), float, len(cells))
+    except ValueError:
+        if mark is None:
+            raise
+    return np.array(
+        [_number(k, x.translate(_TIDY).strip(), str(mark)) for k, x in enumerate(cells)]
+    )
 
 
 def read_numbers(cells: Sequence[str], mark_of_file: Callable[[], str | None]) -> Array:
@@ -216,6 +225,11 @@ def read_exact_times(
                 time = written
         times.append(exact.multiply(time, unit))
     return times
+
+
+def _may_use_a_comma(cells: Sequence[str]) -> bool:
+    text = "\0".join(cells)
+    return "," in text or not text.isascii() or bool(_GROUPED_BY_POINTS.search(text))
 
 
 def _each(column: Cells) -> Iterator[str]:

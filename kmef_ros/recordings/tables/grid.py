@@ -1,6 +1,5 @@
 """Finds the titles and the rows of cells in a table's text."""
 
-import contextlib
 import csv
 import io
 import itertools
@@ -49,28 +48,30 @@ class _Reader:
     def __init__(self, text: Iterable[str], above: int, delimiter: str) -> None:
         self.length = 0  # of the pieces of the text so far
         self.last_piece = ""
-        self._above, self._unended = above, 0
+        self.line = above  # the last that was read
+        self._above = above
         self._pieces = self._counted(text)
         lines = itertools.islice(_lines_of(self._pieces), above, None)
         self._reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
-    @property
-    def line(self) -> int:
-        """The last that was read."""
-        return self._above + self._reader.line_num
-
     def __iter__(self) -> Iterator[list[str]]:
-        with contextlib.closing(self._pieces):  # And so the file, if the rest is not wanted.
-            for row in self._reader:
-                self._unended = 0
+        reader, above = self._reader, self._above
+        try:
+            for row in reader:
+                self.line = above + reader.line_num
                 yield row
+        finally:
+            self.line = above + reader.line_num
+            self._pieces.close()  # And so the file, if the rest is not wanted.
 
     def _counted(self, text: Iterable[str]) -> Generator[str, None, None]:
+        line, start = self.line, 0  # of the last row's end, and the length of the pieces by then
         for piece in filter(None, text):
-            if self._unended > 2 * MAX_ROW_LENGTH:  # Quotes can join any number of lines.
+            if line != self.line or not self._reader.line_num:
+                line, start = self.line, self.length
+            if self.length - start > MAX_ROW_LENGTH:  # Quotes can join any number of lines.
                 raise csv.Error(f"a row is over the limit of {MAX_ROW_LENGTH:,} characters")
             self.length, self.last_piece = self.length + len(piece), piece
-            self._unended += len(piece) * bool(self._reader.line_num)
             yield piece
 
 

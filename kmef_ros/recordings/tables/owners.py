@@ -59,9 +59,10 @@ class Owners:
         """Each sensor's, in a part of the table."""
         if "sensor" not in part:
             return dict.fromkeys(self.columns, np.arange(len(part)))
-        cells, order = part.texts("sensor"), self._names.order
-        numbers = {cell: order.get(name, -1) for cell, name in self._names.in_cells(cells).items()}
-        found = rows_by_value(np.fromiter(map(numbers.__getitem__, cells), int, len(cells)))
+        (texts, which), order = part.different_texts("sensor"), self._names.order
+        named = self._names.in_cells(texts)
+        numbers = np.array([order.get(named[each], -1) for each in texts])
+        found = rows_by_value(numbers[which])
         return {name: found.get(order[name], np.empty(0, int)) for name in self.columns}
 
     def shares(self, part: Table) -> dict[str, Share]:
@@ -91,12 +92,12 @@ def guess_titles(rows: Sequence[Row], stem: str, names: SensorNames) -> list[str
 def _named_in(table: Table, names: SensorNames, skip_unknown: bool) -> set[str]:
     known, unknown, first, above = set[str](), dict[str, None](), 0, 0
     for part in table.parts():
-        cells = part.texts("sensor")
-        for cell, name in names.in_cells(cells).items():
+        texts, which = part.different_texts("sensor")
+        for cell, name in names.in_cells(texts).items():
             if name:
                 known.add(name)
             elif len(unknown) < MAX_SENSORS:
-                first = first if unknown else above + cells.index(cell)
+                first = first if unknown else above + int((which == texts.index(cell)).argmax())
                 unknown[cell] = None
         above += len(part)
     if unknown and not (skip_unknown and known):

@@ -16,8 +16,9 @@ from kmef_ros.io.spill import Spool
 from kmef_ros.io.units import QUANTITY_UNITS
 from kmef_ros.limits import MAX_MAGNITUDE, MAX_SENSORS
 from kmef_ros.models.measurement import DIFFERENCE
-from kmef_ros.recordings.span import Span, Stamps, numbered
+from kmef_ros.recordings.span import Span, Stamps
 from kmef_ros.recordings.tables.arrivals import Arrivals, Differences, check_ranges_are_no_times
+from kmef_ros.recordings.tables.blocks import numbered
 from kmef_ros.recordings.tables.cells import loosely
 from kmef_ros.recordings.tables.conventions import Rows, with_known_poses, with_our_bearings
 from kmef_ros.recordings.tables.details import DETAIL_UNITS, Details
@@ -78,9 +79,10 @@ class SensorRows:
             arrivals.added(parts, self._labels) if arrivals else ((*x, None) for x in parts)
         )
         for number, (part, t, differences) in enumerate(with_pings):
+            shares = self._owners.shares(part)
             if not number:
-                check_ranges_are_no_times(part, t, self._owners.shares(part))
-            self._spans.append(list(self._rows_in(part, t, differences)))
+                check_ranges_are_no_times(part, t, shares)
+            self._spans.append(list(self._rows_in(part, t, shares, differences)))
         for name in self._sensors:
             self.details[name] -= self._details.left_out
             self._warn_of_losses(name)
@@ -99,7 +101,7 @@ class SensorRows:
         """Gives the span of those that are no strays."""
         table, period = self._table, self._network.period
         stamps = Stamps(lambda line: f"{table.path}:{line}")
-        numbers: dict[object, int] = {}
+        numbers: dict[str, int] = {}
         coded: set[str] = set()
         for part, t in zip(table.parts(), times, strict=True):
             source = np.full(len(t), -1)
@@ -136,7 +138,7 @@ class SensorRows:
         return labels
 
     def _rows_in(
-        self, part: Table, t: Array, differences: Differences | None
+        self, part: Table, t: Array, shares: Mapping[str, Share], differences: Differences | None
     ) -> Iterator[tuple[str, Rows]]:
         settings, origin, lines = self._settings, self._network.origin, part.block.lines
         labels = self._labels(part)
@@ -145,10 +147,11 @@ class SensorRows:
         details = self._details.of(part)
         common = read_points(part) if self.pointed else {}
         by_row = labels, poses, references, read_covariances(part), _read_max_doppler(part)
-        for name, share in self._owners.shares(part).items():
+        for name, share in shares.items():
             sensor, own = self._sensors[name], share.rows
-            is_heard = differences and sensor.needs_reference
-            ready = {DIFFERENCE: differences.values[name]} if differences and is_heard else {}
+            ready = {}
+            if differences and sensor.needs_reference:
+                ready[DIFFERENCE] = differences.values[name]
             values = self._values_of(part, name, share, common, ready)
             is_empty = np.asarray(np.isnan(values).all(axis=1))
             further = dict(details)

@@ -23,7 +23,7 @@ from kmef_ros.io.spill import Spool
 from kmef_ros.io.units import MOST_RADIANS, scaled, size_of, squash, stated_size, units_like
 from kmef_ros.limits import MAX_MAGNITUDE
 from kmef_ros.recordings.tables import cells as reading
-from kmef_ros.recordings.tables.blocks import Block, Blocks, by_time
+from kmef_ros.recordings.tables.blocks import Block, Blocks, by_time, numbered
 from kmef_ros.recordings.tables.codes import Spread
 from kmef_ros.recordings.tables.grid import Grid, Row
 from kmef_ros.recordings.tables.header import TIME_PARTS, Column, Header
@@ -142,12 +142,15 @@ class Table:
         return self._cell_error(self.titles.use(name), row, problem)
 
     def texts(self, name: str) -> list[str]:
-        texts, tidy = list[str](), dict[str, str]()
-        for cells in self._column(self.titles.use(name)):
-            new = set(cells) - tidy.keys()
-            tidy |= {cell: from_cell(cell.replace("\u00a0", " ").strip()) for cell in new}
-            texts += map(tidy.__getitem__, cells)
-        return texts
+        texts, which = self.different_texts(name)
+        return np.array(texts, object)[which].tolist()
+
+    def different_texts(self, name: str) -> tuple[list[str], Array]:
+        """One for each different cell, in the order in which they come, and which each row has."""
+        numbers: dict[str, int] = {}
+        which = [numbered(cells, numbers) for cells in self._column(self.titles.use(name))]
+        texts = [from_cell(cell.replace("\u00a0", " ").strip()) for cell in numbers]
+        return texts, np.concatenate(which)
 
     def labels(self, name: str) -> list[str]:
         """Empty where a row has none, or the column is absent."""

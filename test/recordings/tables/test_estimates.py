@@ -4,8 +4,14 @@ import dataclasses
 import numpy as np
 import pytest
 from support.files import refusal, rows_of, saved
+from support.small_blocks import use_small_blocks
 
-from kmef_ros.recordings.tables.estimates import EstimateTable, read_estimates, write_estimates
+from kmef_ros.recordings.tables.estimates import (
+    EstimateLog,
+    EstimateTable,
+    read_estimates,
+    write_estimates,
+)
 from kmef_ros.settings.sections import Origin
 from kmef_ros.sim.scenarios import simulate
 from kmef_ros.tracker.central import CentralFilter
@@ -101,3 +107,16 @@ def test_class_size_and_heading_are_the_last_columns_and_empty_where_unknown(tmp
 def test_another_trackers_own_use_of_those_titles_does_not_stop_the_reading(tmp_path):
     table = read_estimates(saved(tmp_path / "e.csv", "t,x,y,length,heading\n1,2,3,long,270"))
     assert table.position[0, 0] == 2 and np.isnan([table.length, table.heading]).all()
+
+
+def test_columns_that_only_a_late_estimate_has_are_written_for_all(tmp_path, monkeypatch):
+    use_small_blocks(monkeypatch)
+    rows, log = rows_of(range(7), (1, 2)), EstimateLog()
+    rows[5] = rows[5]._replace(biases={"a/range": (0.5, 0.1)}, peaks=((1 / 3, 1, 2, 0),) * 3)
+    for row in rows:
+        log.append(row)
+    write_estimates(tmp_path / "e.csv", log)
+    written = list(csv.DictReader((tmp_path / "e.csv").read_text().splitlines()))
+    assert [row["bias/a/range"] for row in written] == [""] * 5 + ["0.5", ""]
+    assert [row["peak3_y"] for row in written] == [""] * 5 + ["2.0", ""]
+    assert "peak4_y" not in written[0]
