@@ -17,6 +17,7 @@ from kmef_ros.recordings.drafting.positions import positions_among
 from kmef_ros.recordings.drafting.template import guesses, network_template
 from kmef_ros.recordings.files import tables_in
 
+_MOST_LINES = 200_000  # that each trial may have to read
 _MOST_LOOKED_AT = 30  # tables beside a recording
 _EXAMPLES = """\
 examples:
@@ -55,11 +56,17 @@ def run(args: argparse.Namespace) -> int:
     if args.output.is_file() and not args.force:
         raise InputError(f"{args.output}: exists already; choose another with -o, or add --force")
     drafter = Drafter(args.input, args.positions)
-    survey = drafter.survey({}, {})
-    choice = Choice(drafter, survey.last_lines) if survey.sensors else None
+    survey, choice = drafter.survey({}), None
+    if survey.last_line > _MOST_LINES:
+        survey.cautions.append(
+            "The draft is not tried, as the earliest rows are spread over a long table. To have it "
+            "tried, sort the rows by time."
+        )
+    elif survey.sensors:
+        choice = Choice(drafter, survey.last_line)
     if choice and choice.chosen:
         with unheard():
-            survey = drafter.survey(choice.chosen, {})
+            survey = drafter.survey(choice.chosen)
     draft, verdicts = network_template(survey), list[str]()
     if choice:
         draft, verdicts = annotated(draft, choice, args.output)

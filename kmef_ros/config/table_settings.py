@@ -28,7 +28,7 @@ class TableSettings:
     units: Mapping[str, str] = setting(
         dict,
         "The unit of a column by our name, or of every `length`, `angle` or `speed`: "
-        "`{t: ms, length: mm, bearing: 0.1 deg}`.",
+        "`{t: ms, length: mm, bearing: 0.1 deg}`. `range_difference: -1 m` reverses its sign.",
     )
     header: tuple[str, ...] | None = setting(
         None, "Titles for a file that has none, or in place of its own."

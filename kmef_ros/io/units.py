@@ -87,11 +87,13 @@ def size_of(unit: str, si: str) -> Fraction | None:
 def stated_size(units: Mapping[str, str], name: str, si: str) -> Fraction | None:
     """Of the unit, like `mm` or `0.1 deg`, that a `units` setting gives a name or its kind.
 
-    Raises ValueError for an unknown one.
+    A minus before it reverses a range difference. Raises ValueError for an unknown one.
     """
     text = units.get(name, units.get(UNIT_KINDS.get(si, "")))
     if text is None:
         return None
+    if name == "range_difference" and name in units and re.match(r"-\d", text):
+        return -(stated_size({name: text[1:]}, name, si) or Fraction(1))
     match = re.fullmatch(r"(\d{0,20}\.?\d{1,20}(?:[eE][-+]?\d\d?)?)?\s*(.*)", text.strip(), re.S)
     size = match and size_of(match[2], si)
     if not match or not size or not Fraction(match[1] or 1):

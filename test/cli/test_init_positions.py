@@ -70,3 +70,19 @@ def test_one_that_only_lies_beside_the_recording_is_offered(kmef):
 def test_a_bad_table_is_refused_with_its_line(kmef, table, problem):
     assert problem in placed(kmef, table, status=2)[0]
     assert not Path("network.yaml").exists()
+
+
+def test_a_bags_anchors_are_placed_and_tried_and_one_without_a_row_is_left_as_a_comment(kmef):
+    pytest.importorskip("rosbags")
+    from support import anchors as site
+    from support import messages as m
+
+    rows = site.each_pair(lambda a, k, t, d: (f"/tag{k}/anchor{a}", m.single_range(t, d, "")))
+    assert "is not tried" in site.drafted(kmef, rows)[0]
+    lines = [f"{at},{x},{y}" for at, (x, y, _) in enumerate(site.ANCHORS[:3])]
+    Path("p.csv").write_text("\n".join(["anchor,x,y", *lines]))
+    said = kmef("init bag --positions p.csv --force")
+    assert "the draft tracks" in said and "p.csv has no position for anchor3." in said
+    assert "does not place" not in said
+    assert list(load_network_file("network.yaml").network.sensors) == [f"anchor{k}" for k in "012"]
+    assert max(site.errors_by_label(kmef, ["tag0", "tag1"])) < 0.1

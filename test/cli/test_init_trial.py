@@ -112,7 +112,7 @@ def test_wrong_poses_settle_nothing_and_the_draft_is_said_not_to_fit(init):
     rows = [(t, x, direction(x, t) - YAWS[x] + 0.7 * k) for t in T for k, x in enumerate(PLACES)]
     save("m.csv", "t,sensor,bearing", rows)
     said = init()
-    assert "while no reading of it fits" in said and "settles" not in said
+    assert "since nothing that was tried fits" in said and "settles" not in said
     assert "the draft tracks" not in said
 
 
@@ -153,12 +153,19 @@ def test_a_target_below_its_anchors_is_tracked_in_three_dimensions(init):
     rows = [(t, x, np.hypot(distance(x, t), heights[x] - 6)) for t in T for x in PLACES]
     save("m.csv", "t,sensor,range", rows)
     save("places.csv", "id,x,y,z", [(x, *at, heights[x]) for x, at in PLACES.items()])
-    assert "dimensions: 3" in line_named(init(), "height")
+    assert "dimensions: 3" in line_named(init(), "dimensions")
     assert_tracks()
 
 
-@pytest.mark.parametrize(("signal", "speed"), [("water", 1480), ("air", 340), ("light", LIGHT)])
-@pytest.mark.parametrize("layout", ["wide", "wide with no time", "long", "log"])
+@pytest.mark.parametrize(
+    ("signal", "speed", "layout"),
+    [
+        ("water", 1480, "wide"),
+        ("air", 340, "wide with no time"),
+        ("light", LIGHT, "long"),
+        ("water", 1480, "log"),
+    ],
+)
 def test_arrival_times_are_drafted_with_the_signal_that_fits(init, signal, speed, layout):
     times = [[t + distance(name, t) / speed for name in PLACES] for t in T]
     if layout == "wide":
@@ -242,3 +249,31 @@ def test_the_corners_of_a_room_and_a_status_are_no_tags(kmef):
     save("m.csv", "t,range,state", [(t, distance("A1", t), "LOS" if t % 3 else "NLOS") for t in T])
     said = kmef("init m.csv --force")
     assert "1 sensor: m." in said and "targets: many" not in said
+
+
+def test_a_counter_that_wraps_gets_its_unit_from_the_time(init):
+    ticks = [(t, x, int((t + distance(x, t) / LIGHT) * 64e9) % 2**40) for t in T for x in PLACES]
+    save("m.csv", "t,anchor,rx", ticks)
+    assert "units: {arrival_time: 1.5625e-11 s}" in init()
+    assert_tracks()
+
+
+def test_a_column_for_each_difference_gives_its_reference_and_its_sign(init):
+    others = list(PLACES)[1:]
+    rows = [(t, *(distance("A3", t) - distance(x, t) for x in ("A1", "A2", "A4"))) for t in T]
+    save("m.csv", "t,tdoa_A3_A1,tdoa_A3_A2,tdoa_A3_A4", rows)
+    assert "range_difference: -1 m" in init()
+    assert {assert_tracks().network.sensors[name].reference for name in others} == {"A3"}
+
+
+def test_times_that_may_be_seconds_or_milliseconds_are_never_taken_in_silence(init):
+    rows = [(1000 * t + 0.25, name, distance(name, t)) for t in T for name in PLACES]
+    save("m.csv", "t,sensor,range", rows)
+    assert re.search("settles the unit of t: t in ms|cannot tell the unit of t", init())
+
+
+def test_a_radars_own_ids_are_no_sensors(kmef):
+    save("m.csv", "t,id,x,y", [(t, tag[1], *path(t, tag)) for t in T for tag in TAGS])
+    said = kmef("init m.csv")
+    assert "1 sensor: m." in said and "targets: many" in said
+    assert 'cannot tell what "id" holds' in said

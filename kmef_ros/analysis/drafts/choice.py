@@ -1,10 +1,8 @@
 """Answers a draft's open questions by comparing the fits of their alternatives."""
 
-import itertools
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 from kmef_ros.analysis.drafts.fit import SOMEWHAT
 from kmef_ros.analysis.drafts.trial import Trial, try_draft
@@ -29,11 +27,11 @@ class Verdict:
 class Choice:
     """`chosen` has the answers that differ from the first guesses, and `trial` is with them."""
 
-    def __init__(self, drafter: Drafter, last_lines: Mapping[Path, int]) -> None:
-        self._drafter, self._last_lines = drafter, last_lines
+    def __init__(self, drafter: Drafter, last_line: int) -> None:
+        self._drafter, self._last_line = drafter, last_line
         self._end = time.process_time() + _MOST_SECONDS
         self.chosen: dict[str, str] = {}
-        self.trial = try_draft(drafter, {}, last_lines)
+        self.trial = try_draft(drafter, {}, last_line)
         self._trials = {frozenset(self.chosen.items()): self.trial}
         if not self.fits:
             self._move_to_any(self._candidates())
@@ -51,8 +49,9 @@ class Choice:
             likely = [each for each in self._others(question) if each.is_likely]
             trials = [self._trials.get(self._key({question.subject: x.meaning})) for x in likely]
             pairs = zip(likely, trials, strict=True)
-            rivals = [(x, trial) for x, trial in pairs if not self._rules_out(trial)]
-            if (likely and not question.is_quiet) or answer is not question.alternatives[0]:
+            others = [(x, trial) for x, trial in pairs if not (trial and trial.is_same(self.trial))]
+            rivals = [(x, trial) for x, trial in others if not self._rules_out(trial, question)]
+            if (others and not question.is_quiet) or answer is not question.alternatives[0]:
                 are_tried = all(trial and trial.fit for _, trial in rivals)
                 yield Verdict(question, answer, tuple(each for each, _ in rivals), are_tried)
 
@@ -78,29 +77,38 @@ class Choice:
     def _rivals(self) -> list[dict[str, str]]:
         return [{subject: each.meaning} for subject, each in self._changes() if each.is_likely]
 
-    def _candidates(self) -> list[dict[str, str]]:
-        """One change or two, the least surprising first."""
-        changes = self._changes()
-        pairs = (each for each in itertools.combinations(changes, 2) if each[0][0] != each[1][0])
-        groups = [*([each] for each in changes), *pairs]
-        groups.sort(key=lambda group: sum(2 - each.is_likely for _, each in group))
-        return [{subject: each.meaning for subject, each in group} for group in groups]
+    def _candidates(self) -> Iterator[dict[str, str]]:
+        """Each change alone, the likely ones first. Then pairs, of those that did best alone."""
+        changes = sorted(self._changes(), key=lambda each: not each[1].is_likely)
+        singles = [{subject: each.meaning} for subject, each in changes]
+        yield from singles
 
-    def _move_to_any(self, candidates: list[dict[str, str]]) -> bool:
+        def gain(single: dict[str, str]) -> float:
+            trial = self._trials.get(self._key(single))
+            return trial.fit.gain if trial and trial.fit else 0.0
+
+        best = sorted(singles, key=gain, reverse=True)
+        yield from (a | b for a in best for b in singles if a.keys() != b.keys())
+
+    def _move_to_any(self, candidates: Iterable[dict[str, str]]) -> bool:
         """To the best, or to the first that leaves nothing to wish for."""
         best, changes = self.trial, None
         for candidate in candidates:
             trial = self._tried(candidate)
-            if trial and _is_better(trial, best) and not self._is_shrunk(trial, candidate):
+            if trial and _is_better(trial, best) and not self._is_idle(trial, candidate):
                 best, changes = trial, candidate
                 if trial.fit and trial.fit.is_close:
                     break
         self.trial, self.chosen = best, self.chosen | (changes or {})
         return changes is not None
 
-    def _is_shrunk(self, trial: Trial, changes: dict[str, str]) -> bool:
-        """Radians that are read as degrees all but vanish, and then fit a target that is still."""
-        is_of_units = any(self._answers.asked[subject].key == "units" for subject in changes)
+    def _is_idle(self, trial: Trial, changes: dict[str, str]) -> bool:
+        """Whether a better fit is no evidence. A faster clock only smooths more, and radians that
+        are read as degrees all but vanish, and then fit a target that is still."""
+        questions = [self._answers.asked[subject] for subject in changes]
+        if self.fits and any(each.is_of_motion for each in questions):
+            return True
+        is_of_units = any(each.key == "units" for each in questions)
         return is_of_units and bool(trial.fit and trial.fit.has_still_angles)
 
     def _key(self, changes: dict[str, str]) -> frozenset[tuple[str, str]]:
@@ -113,10 +121,10 @@ class Choice:
         key = self._key(changes)
         has_time = len(self._trials) < _MOST_TRIALS and time.process_time() < self._end
         if key not in self._trials and has_time:
-            self._trials[key] = try_draft(self._drafter, dict(key), self._last_lines)
+            self._trials[key] = try_draft(self._drafter, dict(key), self._last_line)
         return self._trials.get(key)
 
-    def _rules_out(self, rival: Trial | None) -> bool:
+    def _rules_out(self, rival: Trial | None, question: Question) -> bool:
         """A lone sensor's readings fit some path however they are read, if only a rough one."""
         own = self.trial.fit
         if rival is None or own is None:
@@ -125,7 +133,8 @@ class Choice:
             return self.fits and (own.is_shared or not rival.unplaced)
         if not self.fits:
             return own.dwarfs(rival.fit)
-        return own.beats(rival.fit) and (own.is_shared or not rival.fit.explains)
+        is_checked = own.is_shared and not question.is_of_motion
+        return own.beats(rival.fit) and (is_checked or not rival.fit.explains)
 
 
 def _is_better(trial: Trial, other: Trial) -> bool:

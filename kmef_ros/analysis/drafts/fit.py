@@ -27,6 +27,7 @@ _MOST = 0.8  # of the scans; with up to four sensors, one that is wrong leaves f
 # The ratio of two drafts' innovations at which one is preferred, and the other is ruled out.
 SOMEWHAT, CLEARLY = 1.25, 1.5
 _CROWDED = 1.5  # detections in a scan
+_PATIENCE = 0.25  # the share of the readings after which as many must be explained
 _LEAST_READINGS = 20
 _MOST_SECONDS = 1.0  # of the processor; a search for a first track can be slow
 
@@ -65,10 +66,11 @@ class Fit:
         return self.readings >= _LEAST_READINGS and self.gain - other.gain > max(margin, chance)
 
 
-def fit_of(network: Network, scans: Sequence[Scan]) -> Fit:
+def fit_of(network: Network, scans: Sequence[Scan], *, is_rival: bool = False) -> Fit:
     """Among several sensors, a reading counts only against a track that another has detected.
 
-    Otherwise sensors that disagree would each be explained by a track of their own.
+    Otherwise sensors that disagree would each be explained by a track of their own. A rival of
+    the first draft is given up once it is hopeless, since wrong drafts are the slowest to track.
     """
     readings, tracker = Readings.of(network, scans), CentralFilter(network)
     is_shared, own_spread = len(np.unique(readings.sensor)) > 1, _spread(readings)
@@ -84,6 +86,11 @@ def fit_of(network: Network, scans: Sequence[Scan]) -> Fit:
             errors[start:last] = _innovations(readings[start:last], tracks, spread, is_shared)
         if time.process_time() > end:
             break
+        if is_rival and last >= len(readings) * _PATIENCE > start:
+            recent = slice(last // 2, last)
+            known = np.where(np.isnan(readings.values[recent]), np.nan, errors[recent])
+            if np.mean(_size(known / spread) < _EXPLAINED) < _PATIENCE:
+                break
     span = float(np.ptp(readings.t[:last])) if last else 0.0
     if first >= last:
         why = tracker.missing or "no track lasted"

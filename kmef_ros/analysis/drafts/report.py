@@ -7,8 +7,10 @@ from pathlib import Path
 
 from kmef_ros.analysis.diagnosis import diagnose, lines_of
 from kmef_ros.analysis.drafts.choice import Choice, Verdict
-from kmef_ros.analysis.drafts.trial import DRAFT, Trial
+from kmef_ros.analysis.drafts.trial import DRAFT, Trial, unheard
 from kmef_ros.analysis.wording import figure, percent
+from kmef_ros.config.network_file import load_network_file
+from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, one_line
 from kmef_ros.io.units import QUANTITY_UNITS
 
@@ -20,7 +22,7 @@ def annotated(draft: str, choice: Choice, name: Path) -> tuple[str, list[str]]:
     for verdict, sentence in zip(verdicts, sentences, strict=True):
         at = _line_of(verdict.question.key, lines)
         start = re.sub(r"\S.*", "", lines[at]) + "# "
-        text = "EDIT: " * bool(verdict.rivals) + sentence
+        text = "EDIT: " * ("cannot tell" in sentence) + sentence
         lines[at:at] = textwrap.wrap(text, 100, initial_indent=start, subsequent_indent=start)
     places = [f"{name}:{_line_of(each.question.key, lines) + 1}" for each in verdicts]
     return "\n".join(lines), [f"{a}: {b}" for a, b in zip(places, sentences, strict=True)]
@@ -31,6 +33,8 @@ def outcome(choice: Choice, name: Path) -> Iterator[str]:
     trial = choice.trial
     if trial.problem:
         yield f"The draft does not work as it is: {trial.problem.replace(DRAFT, str(name))}"
+    elif problem := _problem_of(name):
+        yield f"The draft does not load: {problem}"
     elif trial.unplaced:
         yield (
             f"The draft is not tried, as it lacks the position of {listed(trial.unplaced, 6)}. "
@@ -44,6 +48,16 @@ def outcome(choice: Choice, name: Path) -> Iterator[str]:
             yield f"{start} {_agreement(trial, choice.fits)}"
         findings = diagnose(trial.network, trial.scans)
         yield from lines_of(findings, name)
+
+
+def _problem_of(path: Path) -> str:
+    """The trial's draft lacked whatever only the later rows show."""
+    try:
+        with unheard():
+            load_network_file(path)
+    except InputError as error:
+        return str(error)
+    return ""
 
 
 def _agreement(trial: Trial, fits: bool) -> str:
@@ -65,22 +79,23 @@ def _agreement(trial: Trial, fits: bool) -> str:
 
 def _sentence(verdict: Verdict, choice: Choice) -> str:
     subject, answer = verdict.question.subject, verdict.answer
+    if verdict.question.is_quiet:
+        return f"The trial prefers {answer.meaning}."
     if not verdict.rivals:
         return f"The trial settles {subject}: {answer.meaning}."
-    fit = choice.trial.fit
-    if choice.trial.unplaced or (not verdict.are_tried and fit and not fit.is_shared):
-        why, cure = "without the sensors' positions", "Those would settle it, with --positions"
+    fit, place = choice.trial.fit, "a comparison with a known place of a target"
+    if choice.trial.unplaced or (fit and not fit.is_shared and not verdict.are_tried):
+        why, cure = " without the sensors' positions", "A run with --positions would settle it"
     elif not choice.fits:
-        why, cure = "while no reading of it fits", "Check the sensors' poses and noise"
+        why, cure = ", since nothing that was tried fits", "Check the sensors' poses and noise"
     elif not verdict.are_tried:
-        why, cure = "in a short trial", "Track both ways, and compare the warnings"
+        why, cure = " in so short a trial", "Track each way, and compare the warnings"
     elif fit and not fit.is_shared:
-        why, cure = "from one sensor", "A second sensor, or a known place of a target, would"
+        why, cure = " from one sensor", f"A second sensor or {place} would settle it"
     else:
-        why, cure = "as both fit", "A known place of a target would"
-    others = "; ".join(f"for {each.meaning}, {each.edit}" for each in verdict.rivals[:3])
-    cure += " settle it" * cure.endswith("would")
-    return f"The data cannot tell {subject} {why}. Taken as {answer.meaning}; {others}. {cure}."
+        why, cure = ", since more than one way fits", f"Only {place} would settle it"
+    others = " ".join(f"For {each.meaning}, {each.edit}." for each in verdict.rivals[:3])
+    return f"The data cannot tell {subject}{why}. The draft has {answer.meaning}. {others} {cure}."
 
 
 def _line_of(key: str, lines: Sequence[str]) -> int:

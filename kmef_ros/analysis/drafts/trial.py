@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -33,6 +34,12 @@ class Trial:
     network: Network | None = None
     scans: Sequence[Scan] = field(default=(), repr=False)
 
+    def is_same(self, other: "Trial") -> bool:
+        """Whether the drafts differ only in their comments."""
+        drafts = (network_template(each.survey) for each in (self, other) if each.survey)
+        bare = [re.sub(r"\s+# .*", "", each) for each in drafts]
+        return len(bare) == 2 and bare[0] == bare[1]
+
     @property
     def diameter(self) -> float:
         """Of the sensors' layout, if all of them are fixed; or else 0."""
@@ -42,22 +49,23 @@ class Trial:
         return float(np.linalg.norm(np.ptp([each.pose[0] for each in sensors], axis=0)))
 
 
-def try_draft(drafter: Drafter, chosen: Mapping[str, str], last_lines: Mapping[Path, int]) -> Trial:
+def try_draft(drafter: Drafter, chosen: Mapping[str, str], last_line: int) -> Trial:
     """With those answers to the open questions."""
     survey = None
     with tempfile.TemporaryDirectory() as folder, unheard():
         path = Path(folder) / "draft.yaml"
         try:
-            survey = drafter.survey(chosen, last_lines)
+            survey = drafter.survey(chosen, last_line)
             path.write_text(network_template(survey), encoding="utf-8")
             file = load_network_file(path)
             if unplaced := [x.name for x in survey.sensors if x.is_active and not x.has_pose]:
                 return Trial(survey, unplaced=unplaced)
-            scans = first_scans(drafter.tables, drafter.bags, file, last_lines)
+            scans = first_scans(drafter.tables, drafter.bags, file, last_line)
         except InputError as error:
             return Trial(survey, problem=str(error).replace(str(path), DRAFT))
         with np.errstate(all="ignore"):  # A wrong unit may send the target to infinity.
-            return Trial(survey, fit_of(file.network, scans), network=file.network, scans=scans)
+            fit = fit_of(file.network, scans, is_rival=bool(chosen))
+        return Trial(survey, fit, network=file.network, scans=scans)
 
 
 @contextlib.contextmanager

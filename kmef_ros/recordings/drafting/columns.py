@@ -12,6 +12,7 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.config.table_settings import ARRIVAL, TableSettings
 from kmef_ros.io.units import size_of
+from kmef_ros.recordings.tables.arrivals import rate_of_clock
 from kmef_ros.recordings.tables.cells import CellError, is_absent, read_numbers, read_times
 from kmef_ros.recordings.tables.details import DETAIL_UNITS
 from kmef_ros.recordings.tables.grid import Grid
@@ -38,6 +39,7 @@ HINTS = {
 _ROWS = 5_000
 _MOST_COLUMNS = 1_000  # that are looked at
 _MOST_NAMES = 200  # different cells in a column of sensors' names
+_FAST = 1e6  # ticks a second; no range in any unit changes so fast
 _NAMING = re.compile(
     r"id|name|node|src|source|dst|dest\w*|from|to|peer|addr\w*|mac|device|serial|anchor|sensor|"
     r"receiver|hydrophone|tag|transmitter|label|track|object"
@@ -118,6 +120,19 @@ class SampleColumn:
             times[list(map(bool, self.rows))] = found
         return times
 
+    def ticks_in(self, t: Array) -> float | None:
+        """If it rises with those times, how much for each unit of them. A counter may wrap."""
+        if rate := rate_of_clock(t, self.clock):
+            return rate
+        is_given = np.isfinite(t) & np.isfinite(self.clock)
+        t, first = np.unique(t[is_given], return_index=True)
+        values, lag = self.clock[is_given][first], len(t) // 20
+        if not lag:
+            return None
+        rates = (values[lag:] - values[:-lag]) / (t[lag:] - t[:-lag])
+        rate = float(np.median(rates))
+        return rate if rate > _FAST and np.median(np.abs(rates / rate - 1)) < 0.02 else None
+
     @property
     def runs_forwards(self) -> bool:
         """Like times, and not like a count of the rows."""
@@ -134,6 +149,8 @@ class TableSample:
 
         def likeness(titles: Sequence[str]) -> float:
             found = header.match(titles)
+            if sum(each.count(",") + each.count(";") for each in titles) > 1:  # split at its spaces
+                return 0.0
             return ("t" in found) * (1.0 if len(found) > 1 else 0.5)
 
         grid = Grid(path, TableSettings(), likeness)

@@ -7,21 +7,23 @@ import numpy as np
 
 from kmef_ros.config.table_settings import SIGNAL_SPEEDS
 from kmef_ros.io.names import quoted
-from kmef_ros.io.units import MOST_RADIANS, size_of
+from kmef_ros.io.units import MOST_RADIANS, size_of, stated_size
 from kmef_ros.models.measurement import DIFFERENCE
 from kmef_ros.recordings.drafting.columns import NO_READING, UNITS, SampleColumn, TableSample
 from kmef_ros.recordings.drafting.questions import Alternative, Answers, Question
 from kmef_ros.recordings.drafting.survey import Description
 from kmef_ros.recordings.tables.header import unit_in
 
+SIGN = "the sign of the differences"
 TIME_UNITS = ("s", "ms", "us", "ns", "ps")
 _SIGNALS = {"water": "sound in water", "air": "sound in air", "light": "light or radio"}
 _LEAST_REACH, _MOST_REACH = 0.02, 1e6  # m, of range differences in any network
+_SLOW = 20.0  # s between scans, which is likelier to be ms
 _TOO_SMALL = 0.2  # Differences of arrival under this are seconds sooner than metres.
 _SENSES = {
-    "anticlockwise": "anticlockwise from the sensor's yaw",
-    "clockwise": "clockwise from the sensor's yaw",
-    "compass": "clockwise from north",
+    "anticlockwise": "anticlockwise bearings",
+    "clockwise": "clockwise bearings",
+    "compass": "bearings from north",
 }
 
 
@@ -37,9 +39,11 @@ class Conventions:
             return unit_in(column.title, "s")
         values = np.abs(np.asarray(column.numbers))
         usual, steps = float(np.median(values)), np.diff(np.unique(values))
-        if not column.is_whole or usual >= 1e11 or 1e9 < usual < 2.2e9 or not len(steps):
+        if usual >= 1e11 or 1e9 < usual < 2.2e9 or not len(steps):
             return ""
         step = float(np.quantile(steps, 0.95 if in_bursts else 0.5))
+        if not column.is_whole:
+            return self._unit("t", "s", "s", ["ms"], "", True) if step >= _SLOW else ""
         for least, unit in ((2e6, "ns"), (2e3, "us"), (2, "ms")):
             if step >= least:
                 others = [TIME_UNITS[TIME_UNITS.index(unit) - 1]]
@@ -59,7 +63,7 @@ class Conventions:
             length = "m" if not is_whole or usual < 100 else "cm" if usual < 1000 else "mm"
             why = f"{name.replace('_', ' ')}s are whole numbers near {usual:g}"
             if name == "range":
-                self._unit(name, "m", length, ("m", "mm", "cm"), why)
+                self._unit(name, "m", length, ("m", "mm", "cm", "ft"), why)
             elif name == DIFFERENCE:
                 self._of_differences(bare[0], float(np.quantile(values, 0.9)), length, why)
             elif UNITS[name] == "rad":
@@ -90,14 +94,21 @@ class Conventions:
         self._description.guess("signal_speed", signal, why)
         return str(unit)
 
-    def _unit(self, name: str, si: str, first: str, others: Sequence[str], reason: str) -> str:
+    def _unit(
+        self,
+        name: str,
+        si: str,
+        first: str,
+        others: Sequence[str],
+        reason: str,
+        is_open: bool = False,
+    ) -> str:
         alternatives = [
-            Alternative(unit, f"write `{name}: {unit}` under `units`", unit, False)
+            Alternative(f"{name} in {unit}", f"write `{name}: {unit}` under `units`", unit, is_open)
             for unit in dict.fromkeys((first, *others))
         ]
-        unit, why = self._answers.ask(
-            Question(f"the unit of {name}", "units", alternatives), reason
-        )
+        question = Question(f"the unit of {name}", "units", alternatives, is_of_motion=name == "t")
+        unit, why = self._answers.ask(question, reason)
         if unit != si:
             self._description.guess("units", {name: unit}, why)
         return str(unit)
@@ -124,6 +135,17 @@ class Conventions:
         ]
         question = Question("the unit of the differences", "units", alternatives)
         unit, why = self._answers.ask(question, options[0][0] if are_times else why)
+        if self._description.references:  # With a column for each, the two cannot change places.
+            turned = f"-{unit}" if unit[0].isdigit() else f"-1 {unit}"
+            ways = (
+                ("each sensor's distance less its reference's", unit),
+                ("each reference's distance less the sensor's", turned),
+            )
+            alternatives = [
+                Alternative(meaning, f"write `{DIFFERENCE}: {each}` under `units`", each)
+                for meaning, each in ways
+            ]
+            unit, why = self._answers.ask(Question(SIGN, "units", alternatives), why)
         if unit != "m":
             self._description.guess("units", {DIFFERENCE: unit}, why)
 
@@ -141,8 +163,8 @@ class Conventions:
 
     def _of_headings(self, title: str) -> None:
         alternatives = [
-            Alternative("anticlockwise from +x", "remove `headings`", None),
-            Alternative("clockwise from north", "write `headings: compass`", "compass"),
+            Alternative("angles from +x towards +y", "remove `headings`", None),
+            Alternative("compass headings", "write `headings: compass`", "compass"),
         ]
         question = Question(f"the sense of {quoted(title)}", "headings", alternatives)
         word, why = self._answers.ask(question, "")
@@ -161,7 +183,11 @@ def _signals(
     are_microphones = any(re.match("mic", each.title.lower()) for each in columns)
     signals = sorted(_SIGNALS, key=lambda each: not (are_microphones and each == "air"))
     found = [
-        (unit, signal, usual * float(size_of(unit, "s") or 1) * SIGNAL_SPEEDS[signal])
+        (
+            unit,
+            signal,
+            usual * float(stated_size({"t": unit}, "t", "s") or 1) * SIGNAL_SPEEDS[signal],
+        )
         for unit in units
         for signal in signals
     ]

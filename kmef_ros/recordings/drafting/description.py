@@ -9,11 +9,19 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.config.table_settings import ARRIVAL
 from kmef_ros.io.names import listed, quoted
-from kmef_ros.io.units import QUANTITY_UNITS
+from kmef_ros.io.units import QUANTITY_UNITS, size_of
 from kmef_ros.models.measurement import DIFFERENCE
 from kmef_ros.recordings.drafting.columns import HINTS, UNITS, SampleColumn, TableSample
-from kmef_ros.recordings.drafting.conventions import TIME_UNITS, Conventions
-from kmef_ros.recordings.drafting.naming import TAG, Series, pairs_in, sensor_and_tag, tags_in
+from kmef_ros.recordings.drafting.conventions import SIGN, TIME_UNITS, Conventions
+from kmef_ros.recordings.drafting.naming import (
+    TAG,
+    Series,
+    pairs_in,
+    references_in,
+    sensor_and_tag,
+    tags_in,
+    unless_detections_ids,
+)
 from kmef_ros.recordings.drafting.questions import Alternative, Answers, Question
 from kmef_ros.recordings.drafting.survey import Description
 from kmef_ros.recordings.tables.arrivals import rate_of_clock
@@ -57,7 +65,7 @@ class _Describer:
         clocks = [each for each in clocks if not each.has_word(_COUNTING)]
         readings = self._readings()
         self._take_names(readings, clocks)
-        readings = [each for each in readings if each[1] in (*spare, *known.values())]
+        readings = [each for each in readings if each[1] in (*spare, known.get(each[0]))]
         has_points = self._take_points(readings, may_be_truth)
         self._take_boxes(has_points or {"range", "bearing"} <= dict(readings).keys())
         hints = Counter(each.hint for each in spare)
@@ -125,6 +133,8 @@ class _Describer:
         sensor, tag, why = sensor_and_tag(
             names, known.get("sensor"), known.get("target"), series, self._answers
         )
+        if sensor and series.is_polar and [word.lower() for word in sensor.words] == ["id"]:
+            sensor, why = unless_detections_ids(sensor, self._answers)
         self._take("sensor", sensor, why)
         self._take("target", tag, "by its few values")
 
@@ -146,7 +156,7 @@ class _Describer:
                 )
                 for a, b in ((sensor, reference), (reference, sensor))
             ]
-            question = Question("the sign of the differences", "columns", alternatives)
+            question = Question(SIGN, "columns", alternatives)
             (sensor, reference), why = self._answers.ask(question, why)
         self._take("sensor", sensor, why)
         self._take("reference", reference, why)
@@ -221,6 +231,8 @@ class _Describer:
 
     def _guess_sensors(self, readings: _Readings) -> None:
         names = [_name_in(*each) for each in readings]
+        if dict(readings).keys() == {DIFFERENCE} and (references := references_in(names)):
+            self._description.references, names = references, list(references)
         pairs = pairs_in(names, "sensors", self._answers) if self._sample.has_header else None
         if pairs:
             for (sensor, tag), (quantity, column) in zip(pairs, readings, strict=True):
@@ -256,11 +268,12 @@ class _Describer:
         time, first = self._known["t"], columns[0]
         unit = self._conventions.of_time(time, in_bursts=columns == [time])
         seconds = time.seconds(unit)
-        rate = rate_of_clock(seconds, first.clock)
+        rate = first.ticks_in(seconds)
         is_bare = self._sample.lacks_unit(first, "s")
         units: Sequence[str] = [unit_in(first.title, "s") or "s"]
         if is_bare:
-            units = [TIME_UNITS[round(np.log10(rate) / 3)]] if rate else TIME_UNITS
+            named = [each for each in TIME_UNITS if rate == 1 / (size_of(each, "s") or 1)]
+            units = named or ([f"{1 / rate:.5g} s"] if rate else TIME_UNITS)
         if columns[1:]:
             self._guess_sensors([(ARRIVAL, each) for each in columns])
             times = np.array([each.clock for each in columns])
@@ -282,7 +295,7 @@ def _clocks(t: Array, columns: Sequence[SampleColumn]) -> list[SampleColumn]:
     A target may recede at one unit a second, though not from three sensors.
     """
     able = (each for each in columns if each.hint in ("", "range"))
-    rising = [c for c in able if rate_of_clock(t, c.clock) or rate_of_clock(c.clock, t)]
+    rising = [c for c in able if c.ticks_in(t) or rate_of_clock(c.clock, t)]
     rising = [each for each in rising if not each.hint or len(rising) >= _LEAST_RECEIVERS]
     return [each for each in columns if each in rising or each.hint == ARRIVAL]
 

@@ -17,10 +17,11 @@ from kmef_ros.recordings.drafting.positions import (
     positions_among,
     read_positions,
 )
-from kmef_ros.recordings.drafting.questions import Answers
+from kmef_ros.recordings.drafting.questions import Alternative, Answers, Question
 from kmef_ros.recordings.drafting.survey import Survey
 from kmef_ros.recordings.drafting.tables import survey_tables
 from kmef_ros.recordings.files import is_bag, tables_in
+from kmef_ros.recordings.tables.cells import loosely
 from kmef_ros.recordings.tables.titles import MissingColumn
 
 
@@ -49,17 +50,19 @@ class Drafter:
         if self.bags:
             survey_bags(self.bags, self._of_bags)
 
-    def survey(self, chosen: Mapping[str, str], last_lines: Mapping[Path, int]) -> Survey:
-        """With those answers, and with tables that end at those lines."""
-        survey, answers = deepcopy(self._of_bags), Answers(chosen)
+    def survey(self, chosen: Mapping[str, str], last_line: int | None = None) -> Survey:
+        """With those answers, and with tables that end at that line."""
+        placed = set(map(loosely, self.positions.rows if self.positions else ()))
+        survey, answers = deepcopy(self._of_bags), Answers(chosen, placed)
         if self._samples:
             descriptions = {
                 path: describe(sample, answers, may_be_truth=self._is_folder)
                 for path, sample in self._samples.items()
             }
-            survey_tables(descriptions, survey, answers, last_lines)
+            survey_tables(descriptions, survey, answers, last_line)
         if self.positions and not any(each.is_in_world for each in survey.descriptions.values()):
             place_sensors(survey, self.positions, answers)
+        _ask_dimensions(survey, answers)
         survey.answers = answers
         return survey
 
@@ -78,3 +81,20 @@ class Drafter:
         for error in refusals:
             logging.getLogger(__name__).warning("left out %s", error)
         return samples
+
+
+def _ask_dimensions(survey: Survey, answers: Answers) -> None:
+    """Distances are slant, so they depend on the target's height beside the sensors'."""
+    heights = [each.height for each in survey.sensors if each.height is not None]
+    quantities = {name for each in survey.sensors for name in each.scatter}
+    if len(heights) >= 3 and any(heights) and quantities.isdisjoint({"bearing", "elevation"}):
+        alternatives = [
+            Alternative("two", "set `height`", 2),
+            Alternative("three dimensions, so z is estimated too", "write `dimensions: 3`", 3),
+        ]
+        question = Question("the dimensions", "dimensions", alternatives, is_quiet=True)
+        survey.dimensions, _ = answers.ask(question, "")
+        if survey.dimensions == 2:
+            survey.placing.append(
+                f"The target is taken to be at z = {survey.height:g}; if it is not, set `height`."
+            )

@@ -25,7 +25,7 @@ def name_files(
     if shared := [path for path in plain if path not in nameless]:
         stems = list(map(_stem, shared))
         tags = tags_in(stems, only_if_said=True)
-        if not tags and _are_alike_and_at_once([tables[path] for path in shared]):
+        if not tags and _are_alike_and_at_once([next(tables[x].parts()) for x in shared]):
             tags = tags_in(stems)
         for path, tag in zip(shared, tags or (), strict=False):
             descriptions[path].targets[tag] = {}

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,12 +20,12 @@ _MOST_MESSAGES = 20_000
 
 
 def first_scans(
-    tables: Sequence[Path], bags: Sequence[Path], file: NetworkFile, last_lines: Mapping[Path, int]
+    tables: Sequence[Path], bags: Sequence[Path], file: NetworkFile, last_line: int
 ) -> list[Scan]:
     """In time order. Of a sensor that scans several times in a step, only the first is kept."""
     scans = list(_thinned(_of_bags(bags, file), file.network)) if bags else []
     if tables:
-        lines = (1, max(last_lines.values()))
+        lines = (1, last_line)
         sections = file.measurements or (MeasurementSettings(),)
         cut = replace(file, measurements=tuple(replace(each, lines=lines) for each in sections))
         scans += read_recording(tables, cut)

@@ -10,6 +10,7 @@ from kmef_ros.arrays import Array
 from kmef_ros.io.names import listed, quoted
 from kmef_ros.recordings.drafting.columns import SampleColumn
 from kmef_ros.recordings.drafting.questions import Alternative, Answers, Question
+from kmef_ros.recordings.tables.cells import loosely
 
 TAG = re.compile(r"tags?|targets?|tgt|fish|transmitter|tx|mobile")
 _SENSOR = re.compile(
@@ -19,7 +20,7 @@ _SENSOR = re.compile(
 _OF_A_TARGET = re.compile(r"label|track|object")  # one sensor's own count of what it sees
 _SMOOTHER = 0.5  # how much the steps between readings shrink, once a column tells things apart
 _SUBJECT = "which names are the sensors'"
-_AGAIN = "run `kmef init` again with their positions"
+_AGAIN = "list those sensors in the table of positions"
 
 
 def sensor_and_tag(
@@ -50,13 +51,27 @@ def sensor_and_tag(
     if not (is_open and sensor and tag):
         return sensor, tag, "by its few values"
     alternatives = [
-        Alternative(f"those in {quoted(a.title)}, and tags in {quoted(b.title)}", _AGAIN, (a, b))
+        Alternative(f"sensors in {quoted(a.title)} and tags in {quoted(b.title)}", _AGAIN, (a, b))
         for a, b in ((sensor, tag), (tag, sensor))
     ]
     (sensor, tag), why = answers.ask(
         Question(_SUBJECT, "columns", alternatives, True), "as there are seldom more tags"
     )
     return sensor, tag, why
+
+
+def unless_detections_ids(
+    column: SampleColumn, answers: Answers
+) -> tuple[SampleColumn | None, str]:
+    """A radar numbers what it sees, so a bare `id` names sensors only if those have positions."""
+    alternatives = [
+        Alternative("one sensor, and leaves the ids out", "remove `sensor`", None),
+        Alternative("a sensor for each id", _AGAIN, column),
+    ]
+    if any(loosely(cell) in answers.placed for cell in set(column.cells)):
+        return column, "by the table of positions"
+    question = Question(f"what {quoted(column.title)} holds", "columns", alternatives, True)
+    return answers.ask(question, "")
 
 
 class Series:
@@ -104,7 +119,7 @@ def pairs_in(names: Sequence[str], key: str, answers: Answers) -> list[tuple[str
     is_clear = first_role != second_role
     alternatives = [
         Alternative(
-            f"{listed(dict.fromkeys(a), 4)}, with the tags {listed(dict.fromkeys(b), 4)}",
+            f"the sensors {_few(a)} with the tags {_few(b)}",
             _AGAIN,
             list(zip(a, b, strict=True)),
             not is_clear,
@@ -112,14 +127,34 @@ def pairs_in(names: Sequence[str], key: str, answers: Answers) -> list[tuple[str
         for a, b in ((first, second), (second, first))
     ]
     # front_left and rear_right are no pairs.
-    are_ids = is_clear or all(re.search(r"\d", part) for part in (*first, *second))
-    whole = Alternative(f"{listed(dict.fromkeys(names), 3)}, with no tags", _AGAIN, None, False)
+    are_ids = is_clear or all(map(_has_digit, (*first, *second)))
+    whole = Alternative(f"the sensors {_few(names)} with no tags", _AGAIN, None, False)
     if not are_ids:
         alternatives = [Alternative(a.meaning, a.edit, a.value, False) for a in alternatives]
     alternatives.insert(2 * are_ids, whole)
     found: list[tuple[str, str]] | None
     found, _ = answers.ask(Question(_SUBJECT, key, alternatives, True), "")
     return found
+
+
+def references_in(names: Sequence[str]) -> dict[str, str]:
+    """Each sensor's, from the titles of range differences if they are like `2_1` and `3_1`."""
+    pairs = [name.split("_") for name in names]
+    if all(len(each) == 2 and each[0] != each[1] for each in pairs):
+        for found in (dict(pairs), {b: a for a, b in pairs}):
+            is_chain = found.keys() & found.values()
+            is_star = len(set(found.values())) == 1 and all(map(_has_digit, found.values()))
+            if len(found) == len(names) and (is_chain or is_star):
+                return found
+    return {}
+
+
+def _few(names: Sequence[str]) -> str:
+    return listed(dict.fromkeys(names), 5)
+
+
+def _has_digit(name: str) -> bool:
+    return any(map(str.isdigit, name))
 
 
 def tags_in(names: Sequence[str], *, only_if_said: bool = False) -> list[str] | None:

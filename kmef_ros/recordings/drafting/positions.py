@@ -152,7 +152,6 @@ def place_sensors(survey: Survey, positions: Positions, answers: Answers) -> Non
         notes.append(f"{name} has no position for {listed(lacking)}.")
     if spare := [each for each in positions.rows if each not in matches.values()]:
         notes.append(f"No sensor of the recording is named {listed(spare)}, as in {name}.")
-    _ask_dimensions(survey, [size * row.get("z", 0.0) for row in used.values()], answers)
 
 
 def _has_position(columns: Mapping[str, Any]) -> bool:
@@ -238,7 +237,10 @@ def _placed(sensor: FoundSensor, row: Mapping[str, float], size: float, file: st
             place[name] = f"{round(math.degrees(row[name]), 4) + 0.0:.10g} deg"
         elif name not in row and name in sensor.place:
             place[name] = sensor.place[name]
-    return replace(sensor, has_pose=True, is_active=True, place=place, placed_by=file)
+    height = size * row.get("z", 0.0) if "x" in row else row.get("altitude")
+    return replace(
+        sensor, has_pose=True, is_active=True, place=place, placed_by=file, height=height
+    )
 
 
 def _drop_made_up_places(survey: Survey) -> None:
@@ -250,19 +252,3 @@ def _drop_made_up_places(survey: Survey) -> None:
             each = replace(each, is_active=False)
         survey.sensors[index] = each
     survey.cautions[:] = [each for each in survey.cautions if "does not place" not in each]
-
-
-def _ask_dimensions(survey: Survey, heights: Sequence[float], answers: Answers) -> None:
-    """Distances are slant, so they depend on the target's height beside the sensors'."""
-    quantities = {name for each in survey.sensors for name in each.scatter}
-    if len(heights) >= 3 and any(heights) and quantities.isdisjoint({"bearing", "elevation"}):
-        alternatives = [
-            Alternative(f"z = {survey.height:g}", "set `height`", 2),
-            Alternative("it is estimated too", "write `dimensions: 3`", 3),
-        ]
-        question = Question("the target's height", "dimensions", alternatives, is_quiet=True)
-        survey.dimensions, _ = answers.ask(question, "")
-        if survey.dimensions == 2:
-            survey.placing.append(
-                f"The target is taken to be at z = {survey.height:g}; if it is not, set `height`."
-            )

@@ -1,6 +1,6 @@
 """The guesses that a table leaves open, so that a trial can compare their alternatives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +9,7 @@ from typing import Any
 class Alternative:
     """One that is not likely is tried only if the draft does not fit, and else goes unmentioned."""
 
-    meaning: str  # completes "taken as"
+    meaning: str  # completes "the draft has"
     edit: str  # what a user would do to the draft to get it
     value: Any = None  # for whoever asked
     is_likely: bool = True
@@ -22,6 +22,7 @@ class Question:
     key: str  # of the setting that answers it
     alternatives: Sequence[Alternative]  # the first guess first
     moves_sensors: bool = False  # An answer may place sensors that another leaves unplaced.
+    is_of_motion: bool = False  # Sensors bear each other out whatever the answer.
     is_quiet: bool = False  # The alternatives are too few for the first to be called right.
 
 
@@ -30,6 +31,7 @@ class Answers:
     """`chosen` has the meaning that a trial has preferred, by subject. Drafting fills `asked`."""
 
     chosen: Mapping[str, str] = field(default_factory=dict)
+    placed: Collection[str | float] = ()  # the names in a table of positions, spelt loosely
     asked: dict[str, Question] = field(default_factory=dict)
 
     def to(self, question: Question) -> Alternative:

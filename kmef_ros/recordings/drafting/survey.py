@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ class Description:
     reasons: dict[str, list[str]] = field(default_factory=dict)  # by key
     options: dict[str, str] = field(default_factory=dict)  # lines that may be needed, and when
     targets: dict[str, dict[str, Any]] = field(default_factory=dict)  # each tag's own settings
+    references: dict[str, str] = field(default_factory=dict)  # by sensor, if titles name them
     is_in_world: bool = False  # Its points are in the network's frame, and not in the sensors'.
 
     def sections(self) -> list[dict[str, Any]]:
@@ -56,6 +56,8 @@ class FoundSensor:
     place: dict[str, Any] = field(default_factory=dict)  # its `position` and angles, or `pose`
     placed_because: str = ""
     is_active: bool = True  # or else it is written as a comment
+    reference: str = ""  # of its range differences, if they name none
+    height: float | None = None  # by its data, or by a table of positions
     placed_by: str = ""  # the table that gives its `place`, which is then no guess
 
     @property
@@ -84,7 +86,7 @@ class Survey:
     placing: list[str] = field(default_factory=list)  # sentences on a table of positions
     dimensions: int = 2  # or 3 anyway, if a sensor measures elevation
     answers: Answers = field(default_factory=Answers)
-    last_lines: dict[Path, int] = field(default_factory=dict)  # of each table's first part
+    last_line: int = 0  # of the tables' first part
 
 
 def extent_of(values: Array, wraps: bool) -> tuple[float, float]:

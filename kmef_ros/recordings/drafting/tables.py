@@ -28,7 +28,6 @@ from kmef_ros.recordings.tables.table import Table
 from kmef_ros.settings.sections import Origin
 
 _FIRST_ROWS = 5_000  # of all the tables, for a trial
-_ABOVE_ROWS = 200  # lines at most
 _LEAST_FOR_SCATTER = 30  # readings
 _CROWDED = 0.2  # the share of a sensor's scans with several detections that suggests company
 
@@ -37,29 +36,41 @@ def survey_tables(
     descriptions: Mapping[Path, Description],
     survey: Survey,
     answers: Answers,
-    last_lines: Mapping[Path, int],
+    last_line: int | None,
 ) -> None:
-    """Add what they show, up to any `last_lines`."""
+    """Add what they show, up to any `last_line`.
+
+    A long table is read in parts, and a sensor is measured by the first part that has it.
+    """
 
     def opened(path: Path, section: Mapping[str, Any]) -> Table:
-        lines = (1, last_lines[path]) if path in last_lines else None
+        lines = (1, last_line) if last_line else None
         return open_measurements(path, MeasurementSettings(**section, lines=lines))
 
     first_tables = {path: opened(path, each.sections()[0]) for path, each in descriptions.items()}
     names = name_files(first_tables, descriptions, answers)
     referred: dict[str, None] = {}
+    silent: dict[str, InputError] = {}
     tags: set[str] = set()
     for path, description in descriptions.items():
         survey.descriptions[path.name] = description
         for index, section in enumerate(description.sections()):
-            table = opened(path, section) if index else first_tables[path]
-            t = times_of(table)
-            survey.last_lines[path] = _last_line(t, _FIRST_ROWS // len(descriptions))
-            labels = np.array(table.labels("target"), object)
-            references = np.array(table.labels("reference"), object)
-            tags |= {*labels, section.get("target", "")} - {""}
-            referred |= dict.fromkeys(filter(None, references))
-            _add_sensors(survey, table, t, names.get(path, ""), labels, references)
+            table = opened(path, section) if index else first_tables.pop(path)
+            earliest, seen = _Earliest(len(descriptions)), set[str]()
+            for part in table.parts():
+                t = times_of(part)
+                earliest.add(t, part.block.lines)
+                labels = np.array(part.labels("target"), object)
+                references = np.array(part.labels("reference"), object)
+                tags |= {*labels, section.get("target", "")} - {""}
+                referred |= dict.fromkeys(filter(None, references))
+                own = {*part.texts("sensor")} if "sensor" in part else {""}
+                if own - seen or silent:
+                    seen |= own
+                    _add_sensors(survey, part, t, names.get(path, ""), labels, references, silent)
+            survey.last_line = max(survey.last_line, earliest.last_line)
+    for error in silent.values():
+        raise error
     if len(tags) > 1:
         survey.several_because = f"the readings name {listed(sorted(tags), 4)}"
     is_in_world = any(each.is_in_world for each in descriptions.values())
@@ -69,37 +80,74 @@ def survey_tables(
             why = "its points are in the world's frame" if is_in_world else ALONE
             place = {"position": [0, 0, 0]}
             survey.sensors[index] = replace(sensor, has_pose=True, place=place, placed_because=why)
+    for description in descriptions.values():
+        own_references = description.references
+        referred |= dict.fromkeys(own_references.values())
+        survey.sensors[:] = [
+            replace(each, reference=own_references.get(each.name, each.reference))
+            for each in survey.sensors
+        ]
     # A reference that reads nothing itself still needs a position.
     known = {sensor.name for sensor in survey.sensors}
     for name in [name for name in referred if name not in known][:MAX_SENSORS]:
         if len(name) <= MAX_NAME_LENGTH and name.isprintable():
-            survey.sensors.append(FoundSensor(name, {DIFFERENCE: None}))
+            is_titled = any(each.reference == name for each in survey.sensors)
+            survey.sensors.append(FoundSensor(name, {DIFFERENCE: None}, reference=name * is_titled))
 
 
 def _add_sensors(
-    survey: Survey, table: Table, t: Array, only_name: str, labels: Array, references: Array
+    survey: Survey,
+    table: Table,
+    t: Array,
+    only_name: str,
+    labels: Array,
+    references: Array,
+    silent: dict[str, InputError],
 ) -> None:
+    """`silent` keeps an error for each sensor that has rows, but no reading so far."""
     survey.origin = survey.origin or _first_place(table)
     known = {sensor.name for sensor in survey.sensors}
     # Successive readings are of one thing only if both label and reference are the same.
     series = labels + "\n" + references
     has_pose = np.isfinite(np.fmax(table.numbers("sensor_x"), table.numbers("sensor_latitude")))
+    heights = table.numbers("sensor_z")
     for name, rows, columns in _readings(table, t, only_name, labels):
+        if not columns:
+            problem = f"sensor {quoted(name)} has none of {listed(QUANTITY_UNITS)}"
+            if name not in known:
+                silent.setdefault(name, table.error(int(rows[0]), problem))
+            continue
+        silent.pop(name, None)
         counts = np.array([*Counter(zip(t[rows], series[rows], strict=True)).values()])
         if (counts > 1).mean() > _CROWDED and not survey.several_because:
             survey.several_because = "scans hold several detections"
+        if len(survey.sensors) > MAX_SENSORS:
+            raise table.error(None, f"its sensors are over the limit of {MAX_SENSORS:,}")
         if name not in known:
             is_placed = bool(has_pose[rows].any())
-            survey.sensors.append(_sensor(name, t[rows], columns, series[rows], is_placed))
+            sensor = _sensor(name, t[rows], columns, series[rows], is_placed)
+            own = heights[rows][np.isfinite(heights[rows])]
+            survey.sensors.append(replace(sensor, height=float(own[0]) if len(own) else None))
     if (widths := _widths(table)).any() and not survey.target_size:
         survey.target_size = float(f"{np.median(widths):.2g}")
         survey.sized_because = "by the width of the boxes"
 
 
-def _last_line(t: Array, rows: int) -> int:
-    """Of the part that holds so many of the earliest rows, in whatever order they are."""
-    earliest = np.argsort(t, kind="stable")[: max(rows, _FIRST_ROWS // 10)]
-    return int(earliest.max()) + _ABOVE_ROWS
+class _Earliest:
+    """The rows that a trial takes of one of so many `tables`, in whatever order they are."""
+
+    def __init__(self, tables: int) -> None:
+        self._count = max(_FIRST_ROWS // tables, _FIRST_ROWS // 10)
+        self._t, self._lines = np.empty(0), np.empty(0, int)
+
+    def add(self, t: Array, lines: Array) -> None:
+        t, lines = np.concatenate((self._t, t)), np.concatenate((self._lines, lines))
+        kept = np.argsort(t, kind="stable")[: self._count]
+        self._t, self._lines = t[kept], lines[kept]
+
+    @property
+    def last_line(self) -> int:
+        return int(self._lines.max())
 
 
 def _widths(table: Table) -> Array:
@@ -141,10 +189,7 @@ def _readings(
             for quantity, title in own_columns.get(name, {}).items()
         }
         found = {key: each[rows] for key, each in columns.items() if np.isfinite(each[rows]).any()}
-        if found:
-            yield _checked(table, name, rows[0]), np.array(rows), found
-        elif not settings.target:
-            raise table.error(rows[0], f"sensor {quoted(name)} has none of {listed(common)}")
+        yield _checked(table, name, rows[0]), np.array(rows), found
 
 
 def _checked(table: Table, name: str, row: int) -> str:

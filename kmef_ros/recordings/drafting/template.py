@@ -217,6 +217,9 @@ def _sensor_lines(sensor: FoundSensor, is_several: bool) -> Iterator[str]:
         yield _commented(line, why) if key in ("position", "pose") else line
     if sensor.placed_by and "bearing" in sensor.scatter and "yaw" not in sensor.place:
         yield _commented("    yaw: 0 deg", "EDIT: bearings are anticlockwise from here")
+    if sensor.reference:
+        line = f"    reference: {to_yaml(sensor.reference, inline=True)}"
+        yield _commented(line, "guessed; by the columns' titles")
     yield from _noise_lines(sensor)
     if sensor.is_raw:
         yield _commented(

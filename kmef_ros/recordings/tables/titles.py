@@ -105,7 +105,11 @@ class Titles:
 
     def warn_of_near_misses(self) -> None:
         absent = [name for name in self._units if not self.claims(name) and name not in TIME_PARTS]
+        own = getattr(self._settings, "sensors", {}).values()
+        read = {title for each in own if not isinstance(each, str) for title in each.values()}
         for at, title in list(self.spare().items())[:100]:
+            if title in read:
+                continue
             if close := nearest(title, absent, cutoff=0.9):
                 self._named.add(at)
                 _log.warning(
