@@ -2,16 +2,17 @@
 
 A few dozen short windows are taken from the scans, and in each the target is put where most
 sensors agree. If many still disagree, each ordinary mistake is fitted in turn. One is named only if
-undoing it makes most of the disagreement go away.
+undoing it makes most of the disagreement go away. More noise is advised only if none does.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from kmef_ros.analysis.diagnosis.causes import Causes
-from kmef_ros.analysis.diagnosis.clocks import shared_clocks
+from kmef_ros.analysis.diagnosis.clocks import regrouped, shared_clocks
 from kmef_ros.analysis.diagnosis.crowd import Crowd
 from kmef_ros.analysis.diagnosis.finding import Finding, advice, lines_of
 from kmef_ros.analysis.diagnosis.jitter import jitter_factors
@@ -33,6 +34,7 @@ _SHARE = 0.25  # of the windows: the least that must disagree, and the least to 
 _SUSPECTS = 3  # sensors whose own settings are tried
 _MOST_LEFT_OUT = 8  # sensors that are left out in turn, to find those
 _PER_PARAMETER = 20.0  # χ² that a fitted number must earn, and within which two causes tie
+_NEARLY = 0.8  # of the best cause's merit in a crowd: the least that another must have
 _FIRST_SCANS = 5000  # by which the unit of time is checked
 
 
@@ -59,6 +61,8 @@ def diagnose(
             return found
         if sampler.is_crowded:  # The sensors may simply see different things.
             return []
+        if found := _mirrored(trials):
+            return found
         factors = jitter_factors(readings)
         if (finding := jitter_finding(trials, factors)) and _is_enough(trials, factors):
             return [finding]
@@ -130,29 +134,71 @@ def _suspects(trials: Trials) -> list[int]:
     return sorted(worst, key=lambda index: trials.without(index).cost)
 
 
+class _Cause(NamedTuple):
+    """A suspicion that the readings bear out."""
+
+    suspicion: Suspicion
+    theta: Array
+    verdict: Verdict
+    cost: float
+    merit: int  # see `Crowd.merit`
+
+    @property
+    def finding(self) -> Finding:
+        return self.suspicion.describe(self.theta)
+
+
 def _causes(
     trials: Trials, crowd: Crowd | None, suspects: list[int], is_general: bool
 ) -> list[Finding]:
-    causes, ranked = Causes(trials), []
-    suspicions = [each for index in suspects for each in causes.of_sensor(index)]
+    causes, base = Causes(trials), trials.base
+    scans = len(np.unique(base.windows.scans.scan[base.misfit.measured.any(axis=-1)]))
+
+    def tried(suspicion: Suspicion) -> Iterator[_Cause]:
+        others = (crowd or trials).without(*suspicion.sensors) if suspicion.sensors else None
+        if fitted := trials.fit(suspicion, others):
+            theta, verdict = fitted
+            # A sensor at a crowd's edge may not see the targets that `_mends` goes by.
+            if (crowd and not is_general) or _mends(trials, verdict, suspicion):
+                cost = scans * verdict.cost + _PER_PARAMETER * len(theta)
+                merit = crowd.merit(suspicion, theta) if crowd else 1
+                yield _Cause(suspicion, theta, verdict, cost, merit)
+
+    suspicions: list[Suspicion] = []
+    for index in suspects:
+        suspicions += causes.of_sensor(index, crowd.guesses(index) if crowd else None)
     if is_general:
         suspicions += [*causes.swaps(suspects), *causes.of_network()]
         suspicions += map(causes.clock, shared_clocks(trials))
-    scans = len(np.unique(trials.base.windows.scans.scan[trials.base.misfit.measured.any(axis=-1)]))
-    for suspicion in suspicions:
-        fitted = trials.fit(suspicion)
-        if fitted and _mends(trials, fitted[1], suspicion):
-            theta, verdict = fitted
-            if crowd and not crowd.confirms(suspicion, theta):
-                continue
-            cost = scans * verdict.cost + _PER_PARAMETER * len(theta)
-            ranked.append((cost, suspicion.describe(theta)))
-    ranked.sort(key=lambda each: each[0])
+    else:
+        suspicions += (x for x in causes.swaps(suspects) if set(x.changed) <= set(suspects))
+    ranked = _ranked([cause for each in suspicions for cause in tried(each)])
+    if ranked and (best := ranked[0]).finding.cause == "clock" and best.suspicion.sensors:
+        group = regrouped(trials, best.suspicion, best.theta, best.verdict)
+        if group and group != best.suspicion.sensors:
+            ranked = _ranked([*ranked, *tried(causes.clock(group))])
     ties: dict[tuple[str, tuple[str, ...]], Finding] = {}
-    for cost, finding in ranked:
-        if cost < ranked[0][0] + _PER_PARAMETER / 2:
-            ties.setdefault((finding.cause, finding.sensors), finding)
+    for each in ranked:
+        if each.cost < ranked[0].cost + _PER_PARAMETER / 2:
+            ties.setdefault((each.finding.cause, each.finding.sensors), each.finding)
     return list(ties.values())[:_SUSPECTS]
+
+
+def _ranked(causes: list[_Cause]) -> list[_Cause]:
+    least = _NEARLY * max((each.merit for each in causes), default=0)
+    return sorted((each for each in causes if each.merit > least), key=lambda each: each.cost)
+
+
+def _mirrored(trials: Trials) -> list[Finding]:
+    """Reversed range differences nearly fit the target's mirror image in the middle of the layout,
+    so no sensor need disagree. The right sign still fits far better, in nearly every window."""
+    for suspicion in Causes(trials).exchanged():
+        if trials.base.cost > 1 and (fitted := trials.fit(suspicion)):
+            theta, verdict = fitted
+            before, after = (np.nansum(x.misfit.distance, (1, 2)) for x in (trials.base, verdict))
+            if 2 * verdict.cost < trials.base.cost and np.mean(after < before) > 1 - _SHARE:
+                return [suspicion.describe(theta)]
+    return []
 
 
 def _mends(trials: Trials, after: Verdict, suspicion: Suspicion) -> bool:

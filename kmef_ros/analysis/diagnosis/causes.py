@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from kmef_ros.analysis.corrections import CLOCK, YAW, X, Y, Z
+from kmef_ros.analysis.diagnosis.crowd import Guesses
 from kmef_ros.analysis.diagnosis.finding import Finding
 from kmef_ros.analysis.diagnosis.locating import layout_size, scene_size
 from kmef_ros.analysis.diagnosis.trial import Suspicion, Trials
@@ -37,21 +38,24 @@ class Causes:
         self._fixed = np.setdiff1d(self._active, carried)
         self._has_truth = self._windows.true is not None
 
-    def of_sensor(self, index: int) -> Iterator[Suspicion]:
-        """Mistakes in one sensor alone."""
+    def of_sensor(self, index: int, guesses: Guesses | None = None) -> Iterator[Suspicion]:
+        """Mistakes in one sensor alone. The `guesses` are tried beside a grid."""
+        shifts, turns = guesses or (np.zeros((0, 3)), np.zeros(0))
         own, sensor = np.array([index]), self._columns.sensors[index]
         name, say = self._columns.names[index], partial(self._finding, own)
         suspect = partial(Suspicion, sensors=(index,))
         nothing = self._table()
         yield from self._misread(own, suspect)
         yield self.clock((index,))
+        if DIFFERENCE in sensor.quantities:
+            yield replace(self._exchanged(own), sensors=(index,))
         if index in self._fixed:
             axes = (X, Y, Z)[: self._columns.network.motion.dimensions]
-            yield suspect(
-                nothing, self._position(index), self._ways(own, *axes), self._spots(index)
-            )
+            starts = np.vstack((self._spots(index), shifts))[:, : len(axes)]
+            yield suspect(nothing, self._position(index), self._ways(own, *axes), starts)
         if "bearing" in sensor.quantities:
-            yield suspect(nothing, self._yaw(index), self._ways(own, YAW), _TURNS)
+            starts = np.append(_TURNS, turns)[:, None]
+            yield suspect(nothing, self._yaw(index), self._ways(own, YAW), starts)
             reversed_ = self._table(own, self._none.scale("bearing"), -2)
             yield suspect(reversed_, self._reversed(own), self._ways(own, YAW), _TURNS)
         if "range_rate" in sensor.quantities:
@@ -90,6 +94,7 @@ class Causes:
         everyone, nothing = self._active, self._table()
         if len(everyone) > 1:
             yield from self._misread(everyone, Suspicion)
+        yield from self.exchanged()
         yield from self._layout_units()
         yield from self._compass()
         if self._columns.network.motion.dimensions == 2:
@@ -101,6 +106,11 @@ class Causes:
         if self._has_truth and len(everyone) > 1:
             ways = self._ways(everyone, CLOCK)
             yield Suspicion(nothing, self._clock(everyone), ways, np.zeros((1, 1)))
+
+    def exchanged(self) -> Iterator[Suspicion]:
+        """Sensor and reference, in all range differences."""
+        if len(own := self._having(DIFFERENCE)) > 1:
+            yield self._exchanged(own)
 
     def _misread(self, sensors: Array, suspect: Callable[..., Suspicion]) -> Iterator[Suspicion]:
         """Units, signs and offsets of the values."""
@@ -124,9 +134,6 @@ class Causes:
             found = say("angle_unit", problem, "take `deg` off their column or their `fields`")
             yield suspect(self._table(own, angles, _DEGREE - 1), _always(found))
             yield suspect(self._table(own, none.scale("bearing"), -2), self._reversed(own))
-        if len(own := np.intersect1d(sensors, self._having(DIFFERENCE))) > (len(sensors) > 1):
-            table = self._table(own, none.scale(DIFFERENCE), -2)
-            yield suspect(table, _always(self._exchanged(own)))
 
     def _layout_units(self) -> Iterator[Suspicion]:
         fixed, places = self._fixed, self._places[self._fixed]
@@ -217,7 +224,7 @@ class Causes:
 
         return describe
 
-    def _exchanged(self, own: Array) -> Finding:
+    def _exchanged(self, own: Array) -> Suspicion:
         problem = f"{self._whose('range differences', own)} have the wrong sign"
         cure = "each must be the distance to the sensor less that to its reference, so "
         if self._columns.sensors[own[0]].reference is None and len(own) > 1:
@@ -228,7 +235,9 @@ class Causes:
             cure += "in a table reverse their sign"
         cure += f", or for a topic set `sign: -1` for `{DIFFERENCE}` in its `fields`"
         finding = self._finding(own, "sign", problem, cure)
-        return replace(finding, keys=("measurements", "columns")) if len(own) > 1 else finding
+        if len(own) > 1:
+            finding = replace(finding, keys=("measurements", "columns"))
+        return Suspicion(self._table(own, self._none.scale(DIFFERENCE), -2), _always(finding))
 
     def _clock(self, own: Array) -> _Describe:
         def describe(delay: Array) -> Finding:
@@ -287,11 +296,11 @@ class Causes:
 
     def _spots(self, index: int) -> Array:
         """Shifts to the points of a grid round the sensors."""
-        d, places = self._columns.network.motion.dimensions, self._places[self._fixed]
+        places = self._places[self._fixed]
         steps = np.linspace(-0.9, 0.9, 5) * scene_size(self._windows)
         grid = np.array(list(itertools.product(steps, steps, [0.0])))
         grid += (places.mean(axis=0) - self._places[index]) * (1, 1, 0)
-        return np.vstack((np.zeros(3), grid))[:, :d]
+        return np.vstack((np.zeros(3), grid))
 
     def _having(self, quantity: str) -> Array:
         sensors = self._columns.sensors

@@ -50,7 +50,7 @@ class Locator:
         """The state that most scans fit. With a truth, it is one of the true states."""
         if windows.true is not None:
             return np.nan_to_num(self._best(windows, windows.true, 1)[:, 0])
-        states = self._best(windows[:, :, :1], self._draws(windows), _KEPT)
+        states = self._best(windows[:, :, :1], self.draws(windows), _KEPT)
         if guess is not None:
             states = np.concatenate((states, guess[:, None]), axis=1)
         each = windows[np.repeat(np.arange(len(states)), states.shape[1])]
@@ -80,7 +80,7 @@ class Locator:
         cost[np.isnan(states).any(axis=(2, 3))] = np.inf
         return np.take_along_axis(states, cost.argsort(axis=1)[:, :count, None, None], axis=1)
 
-    def _draws(self, windows: Windows) -> Array:
+    def draws(self, windows: Windows) -> Array:
         """States (windows, draws, 2, 3), each through the fewest detections that give a place."""
         rng, columns = np.random.default_rng(0), windows.scans.columns
         draws, d = _CROWDED_DRAWS if self.is_crowded else _DRAWS, columns.network.motion.dimensions

@@ -103,17 +103,21 @@ class Trials:
             )
         return self._without[sensors]
 
-    def fit(self, suspicion: Suspicion) -> tuple[Array, Verdict] | None:
-        """The best θ, and the verdict with it. None if it is not worth a verdict."""
+    def fit(
+        self, suspicion: Suspicion, others: Verdict | None = None
+    ) -> tuple[Array, Verdict] | None:
+        """The best θ, and the verdict with it. None if it is not worth a verdict.
+
+        A suspicion of some `sensors` needs the verdict of the `others`.
+        """
         try:
-            return self._fit(suspicion)
+            return self._fit(suspicion, others)
         except np.linalg.LinAlgError:
             return None
 
-    def _fit(self, suspicion: Suspicion) -> tuple[Array, Verdict] | None:
+    def _fit(self, suspicion: Suspicion, others: Verdict | None) -> tuple[Array, Verdict] | None:
         theta, state = suspicion.starts[0], self.base.state
-        if suspicion.sensors:
-            others = self.without(*suspicion.sensors)
+        if others:
             state, theta = others.state, self._best_start(suspicion, others)
             theta, _ = self._refine(suspicion, theta, state, others)
             if self._is_hopeless(suspicion, theta, others):
@@ -126,7 +130,7 @@ class Trials:
     def _is_hopeless(self, suspicion: Suspicion, theta: Array, others: Verdict) -> bool:
         """Whether the mended sensor still agrees nowhere, though the others often bear each other
         out."""
-        own = self._own(self.windows(suspicion, theta), suspicion.sensors, others)
+        own = self.own(self.windows(suspicion, theta), suspicion.sensors, others)
         if np.count_nonzero(own.present[:, 0] & (others.support > 0)) < LEAST_WINDOWS:
             return False
         return not _agrees(own.misfit(others.state, self.sampler.drift).distance).any()
@@ -134,7 +138,7 @@ class Trials:
     def windows(self, suspicion: Suspicion, theta: Array) -> Windows:
         return self.sampler.windows(self.none + suspicion.table(theta))
 
-    def _own(self, windows: Windows, sensors: tuple[int, ...], others: Verdict) -> Windows:
+    def own(self, windows: Windows, sensors: tuple[int, ...], others: Verdict) -> Windows:
         """Those sensors' scans alone, in the windows that the others have a say in."""
         is_own = np.isin(windows.sensor, sensors) & others.agrees.any(axis=1, keepdims=True)
         places = np.argsort(~is_own, axis=1, kind="stable")[:, : len(sensors)]
@@ -148,10 +152,12 @@ class Trials:
         for theta in suspicion.starts:
             corrections = self.none + suspicion.table(theta)
             if (gathered := self.sampler.uncorrected(corrections)) is not whole or own is None:
-                whole, own = gathered, self._own(gathered, suspicion.sensors, others)
+                whole, own = gathered, self.own(gathered, suspicion.sensors, others)
             distance = own.corrected(corrections).misfit(others.state, self.sampler.drift).distance
             counts.append(np.sum(~np.isnan(distance)))
-            costs.append(robust_cost(distance).sum() / max(counts[-1], 1))
+            # In a crowd a near miss is mostly another target, so only close fits may count.
+            cost = distance / (1 + distance) if self.sampler.is_crowded else robust_cost(distance)
+            costs.append(np.nansum(cost) / max(counts[-1], 1))
         is_fair = np.array(counts) >= 0.4 * max(counts)  # A clock can move scans out of reach.
         return suspicion.starts[np.argmin(np.where(is_fair, costs, np.inf))]
 
@@ -163,7 +169,7 @@ class Trials:
         for _ in range(_STEPS if len(theta) else 0):
             corrections = self.none + suspicion.table(theta)
             raw = self.sampler.uncorrected(corrections)
-            raw = self._own(raw, suspicion.sensors, others) if others else raw
+            raw = self.own(raw, suspicion.sensors, others) if others else raw
             misfit = (windows := raw.corrected(corrections)).misfit(state, drift)
             if not misfit.measured.any():
                 break

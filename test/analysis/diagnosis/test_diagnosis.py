@@ -43,6 +43,16 @@ def test_sound_range_differences_are_not_accused():
     assert findings_of(as_differences(sound("anchors"), np.random.default_rng(0))) == []
 
 
+def test_reversed_differences_are_named_though_they_are_within_a_generous_noise():
+    simulation, names = MISTAKES["difference_sign"].plant(
+        sound("anchors"), np.random.default_rng(0)
+    )
+    for name in names:
+        simulation = with_sensor(simulation, name, noise_std={"range_difference": 1.0})
+    (finding,) = findings_of(simulation)
+    assert finding.problem == "all range differences have the wrong sign"
+
+
 def test_a_camera_that_watches_the_edge_of_a_dense_crowd_is_not_accused():
     assert findings_of(square(np.random.default_rng(0))) == []
 
