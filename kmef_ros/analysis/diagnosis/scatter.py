@@ -48,7 +48,7 @@ def scatter_finding(trials: Trials, suspect: int | None) -> Finding:
 def jitter_finding(trials: Trials, factors: Array) -> Finding | None:
     """For the sensors whose own readings jump about by far more than their `noise_std`."""
     own = np.flatnonzero(factors.max(axis=1) > _CLEAR_FACTOR)
-    why = "they jump from scan to scan, which rules out a wrong pose or clock"
+    why = "they jump from scan to scan, which no offset of a pose or clock would cause"
     return _noise_finding(trials, own, factors, why, False) if len(own) else None
 
 
