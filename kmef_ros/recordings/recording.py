@@ -1,6 +1,7 @@
 """Reads a recording: tables of measurements, bags, or both."""
 
 import dataclasses
+import itertools
 import logging
 import math
 import os
@@ -169,14 +170,15 @@ def _read(
     read, skipped = table_reader(file, skip_unknown), set(bags)
     recording, stamps = Recording(held=held), ScanStamps(name, network.sensors)
 
-    def add(batches: Iterable[list[Scan]]) -> None:
-        for scans in batches:
+    def add(found: Iterable[Scan]) -> None:
+        for scans in batched(found):
             recording._add(scans)
             stamps.add_scans(scans)
 
     for each in dict.fromkeys(paths):
         if each not in skipped:
-            add(_read_folder(each, read) if os.path.isdir(each) else read(each, False))
+            some = _read_folder(each, read) if os.path.isdir(each) else read(each, False)
+            add(itertools.chain.from_iterable(some))
     if chosen := one_spelling(name, recording._uses, network.track.label):
         written, recording = recording, Recording(held=held)
         for scans in batched(respelled(scan, chosen) for scan in written):
@@ -186,7 +188,7 @@ def _read(
 
         if file.measurements and not recording:
             _log.warning("%s: `measurements` describes tables; for a bag, use `input`", name)
-        add(batched(scans_in_bag(bags, file, on_background, skip_unknown, held)))
+        add(scans_in_bag(bags, file, on_background, skip_unknown, held))
         warn_of_spellings(name, recording._uses)
     stamps.check_span(network.period)
     _warn_of_labels(name, recording.labels, network)

@@ -82,6 +82,8 @@ class Stamps:
 
     def warn_of_restart(self, cure: str) -> None:
         """Of stamps that run forwards, and step far back to go over the same times again."""
+        if self._is_in_order():  # as most are, which spares a look at each source
+            return
         series: dict[int, _Series] = {}
         for source, t, _ in self._by_source():
             series.setdefault(source, _Series()).measure(t)
@@ -134,6 +136,14 @@ class Stamps:
             else:
                 is_kept = (block.t >= self._span[0]) & (block.t <= self._span[1])
                 yield _Block(*(each[is_kept] for each in block))
+
+    def _is_in_order(self) -> bool:
+        latest = -np.inf
+        for t, _, _ in self._kept():
+            if (np.diff(t, prepend=latest) < 0).any():
+                return False
+            latest = t.max(initial=latest)
+        return True
 
     def _by_source(self) -> Iterator[tuple[int, Array, Array]]:
         for t, sources, marks in self._kept():
