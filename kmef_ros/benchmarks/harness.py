@@ -97,9 +97,12 @@ def plus_minus(value: float, margin: float) -> str:
 
 def mean_with_margin(values: Sequence[float]) -> str:
     """The mean of independent runs, with its 95 % interval."""
+    from scipy.special import stdtrit  # Student's t, since some benchmarks make few runs
+
     if len(values) < 2:
         return cell(values[0])
-    return plus_minus(float(np.mean(values)), 1.96 * np.std(values, ddof=1) / len(values) ** 0.5)
+    error = np.std(values, ddof=1) / len(values) ** 0.5
+    return plus_minus(float(np.mean(values)), stdtrit(len(values) - 1, 0.975) * error)
 
 
 def span(values: Iterable[float], digits: int = 2) -> str:

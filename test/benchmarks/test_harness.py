@@ -54,5 +54,5 @@ def test_a_table_is_markdown_with_no_padding():
 
 def test_a_summary_has_its_range_its_margin_and_its_losses():
     assert (span([0.991, 0.73, 0.8]), span([1.001, 0.999])) == ("0.73 to 0.99", "1.00")
-    assert (mean_with_margin([1.0, 3.0]), mean_with_margin([2.0])) == ("2.00 ± 1.96", "2.00")
+    assert (mean_with_margin([1.0, 3.0]), mean_with_margin([2.0])) == ("2.00 ± 12.71", "2.00")
     assert (which("ab", 5), which([], 5)) == ("2 of 5 (`a`, `b`)", "none of 5")
