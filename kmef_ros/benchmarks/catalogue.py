@@ -276,9 +276,9 @@ of its own.
         summary="how often a mistake in the set-up is named",
         recordings=("data", "several", "raw"),
         method="""
-One mistake is planted in each simulated site, which has three to eight sensors, misses and
-outliers. Some have three targets in clutter. Sound sites and the recordings are then checked too,
-and there any finding is a false accusation. The recordings guided the rules.
+One mistake is planted in each simulated scene. A site has three to eight sensors, misses and
+outliers, and some have three targets in clutter. Times are CPU seconds. The recordings guided the
+rules.
 """,
     ),
     "calibration": Benchmark(

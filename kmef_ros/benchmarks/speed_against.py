@@ -14,7 +14,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import kmef_ros
 from kmef_ros.analysis.progress import progress
 from kmef_ros.benchmarks import timed_nodes, timed_steps
 from kmef_ros.benchmarks.harness import Table
@@ -54,7 +53,7 @@ def tables(other: Path) -> list[Table]:
 
 def plain_table() -> Table:
     """The sources lie beside the compiled modules, so a copy without those is plain Python."""
-    package, rows = Path(kmef_ros.__file__).parent, []
+    package, rows = Path(__file__).parents[1], []
     with tempfile.TemporaryDirectory() as plain:
         ignore = shutil.ignore_patterns("*.so", "*.pyd")
         shutil.copytree(package, Path(plain, package.name), ignore=ignore)
