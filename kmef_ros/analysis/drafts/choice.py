@@ -1,7 +1,8 @@
 """Answers a draft's open questions by comparing the fits of their alternatives."""
 
+import itertools
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from kmef_ros.analysis.drafts.fit import SOMEWHAT
@@ -33,10 +34,10 @@ class Choice:
         self.chosen: dict[str, str] = {}
         self.trial = try_draft(drafter, {}, last_line)
         self._trials = {frozenset(self.chosen.items()): self.trial}
-        if not self.fits:
-            self._move_to_any(self._candidates())
-        while self._move_to_any(self._rivals()):
-            pass
+        self._move_to_best()
+        if not (self.fits or (self.trial.fit and self.trial.fit.is_borne_out)):
+            self._move_to_any()
+            self._move_to_best()
 
     @property
     def fits(self) -> bool:
@@ -47,12 +48,15 @@ class Choice:
         for question in self._answers.asked.values():
             answer = self._answers.to(question)
             likely = [each for each in self._others(question) if each.is_likely]
-            trials = [self._trials.get(self._key({question.subject: x.meaning})) for x in likely]
-            pairs = zip(likely, trials, strict=True)
-            others = [(x, trial) for x, trial in pairs if not (trial and trial.is_same(self.trial))]
-            rivals = [(x, trial) for x, trial in others if not self._rules_out(trial, question)]
+            tried = [(each, self._trials_with(question, each)) for each in likely]
+            others = [(x, own) for x, own in tried if not any(map(self.trial.is_same, own))]
+            rivals = [
+                (each, own)
+                for each, own in others
+                if not (own and all(self._rules_out(trial, question) for trial in own))
+            ]
             if (others and not question.is_quiet) or answer is not question.alternatives[0]:
-                are_tried = all(trial and trial.fit for _, trial in rivals)
+                are_tried = all(own and not any(x.unplaced for x in own) for _, own in rivals)
                 yield Verdict(question, answer, tuple(each for each, _ in rivals), are_tried)
 
     @property
@@ -75,32 +79,50 @@ class Choice:
         return [(question.subject, each) for question in able for each in self._others(question)]
 
     def _rivals(self) -> list[dict[str, str]]:
-        return [{subject: each.meaning} for subject, each in self._changes() if each.is_likely]
+        """Each likely change, and each pair of them, since one mistake can make up for another."""
+        singles = [{subject: each.meaning} for subject, each in self._changes() if each.is_likely]
+        pairs = (a | b for a, b in itertools.combinations(singles, 2) if a.keys() != b.keys())
+        return [*singles, *pairs]
 
     def _candidates(self) -> Iterator[dict[str, str]]:
         """Each change alone, the likely ones first. Then pairs, of those that did best alone."""
         changes = sorted(self._changes(), key=lambda each: not each[1].is_likely)
         singles = [{subject: each.meaning} for subject, each in changes]
         yield from singles
-
-        def gain(single: dict[str, str]) -> float:
-            trial = self._trials.get(self._key(single))
-            return trial.fit.gain if trial and trial.fit else 0.0
-
-        best = sorted(singles, key=gain, reverse=True)
+        best = sorted(singles, key=lambda x: -_gain(self._trials.get(self._key(x))))
         yield from (a | b for a in best for b in singles if a.keys() != b.keys())
 
-    def _move_to_any(self, candidates: Iterable[dict[str, str]]) -> bool:
-        """To the best, or to the first that leaves nothing to wish for."""
-        best, changes = self.trial, None
-        for candidate in candidates:
-            trial = self._tried(candidate)
-            if trial and _is_better(trial, best) and not self._is_idle(trial, candidate):
-                best, changes = trial, candidate
-                if trial.fit and trial.fit.is_close:
-                    break
-        self.trial, self.chosen = best, self.chosen | (changes or {})
-        return changes is not None
+    def _move_to_best(self) -> None:
+        """Of the rivals. A second change must earn its place too."""
+        able = [(each, trial) for each in self._rivals() if (trial := self._if_better(each))]
+        able = [
+            (changes, trial)
+            for changes, trial in able
+            if all(_is_better(trial, x) for part, x in able if part.items() < changes.items())
+        ]
+        if able:
+            changes, self.trial = max(able, key=lambda each: _gain(each[1]))
+            self.chosen |= changes
+
+    def _move_to_any(self) -> None:
+        for changes in self._candidates():
+            if trial := self._if_better(changes):
+                self.trial, self.chosen = trial, self.chosen | changes
+                return
+
+    def _if_better(self, changes: dict[str, str]) -> Trial | None:
+        trial = self._tried(changes)
+        is_better = trial and _is_better(trial, self.trial) and not self._is_idle(trial, changes)
+        return trial if is_better else None
+
+    def _trials_with(self, question: Question, answer: Alternative) -> list[Trial]:
+        """Those with that answer, whatever their others."""
+        first = question.alternatives[0].meaning
+        return [
+            trial
+            for key, trial in self._trials.items()
+            if dict(key).get(question.subject, first) == answer.meaning
+        ]
 
     def _is_idle(self, trial: Trial, changes: dict[str, str]) -> bool:
         """Whether a better fit is no evidence. A faster clock only smooths more, and radians that
@@ -124,10 +146,10 @@ class Choice:
             self._trials[key] = try_draft(self._drafter, dict(key), self._last_line)
         return self._trials.get(key)
 
-    def _rules_out(self, rival: Trial | None, question: Question) -> bool:
+    def _rules_out(self, rival: Trial, question: Question) -> bool:
         """A lone sensor's readings fit some path however they are read, if only a rough one."""
         own = self.trial.fit
-        if rival is None or own is None:
+        if own is None:
             return False
         if rival.fit is None:
             return self.fits and (own.is_shared or not rival.unplaced)
@@ -137,14 +159,17 @@ class Choice:
         return own.beats(rival.fit) and (is_checked or not rival.fit.explains)
 
 
+def _gain(trial: Trial | None) -> float:
+    return trial.fit.gain if trial and trial.fit else -1.0
+
+
 def _is_better(trial: Trial, other: Trial) -> bool:
     """The least bad of several wrong readings is not."""
     fit = trial.fit
     if fit is None:
         return False
     if not fit.explains:
-        is_able = fit.is_shared and fit.is_crowded and fit.explained > 0.5
-        return is_able and other.fit is not None and fit.dwarfs(other.fit)
+        return fit.is_borne_out and other.fit is not None and fit.dwarfs(other.fit)
     if other.fit is None:
         return fit.is_shared or not other.unplaced
     return fit.beats(other.fit, SOMEWHAT) and (fit.is_shared or not other.fit.explains)

@@ -27,7 +27,8 @@ _MOST = 0.8  # of the scans; with up to four sensors, one that is wrong leaves f
 # The ratio of two drafts' innovations at which one is preferred, and the other is ruled out.
 SOMEWHAT, CLEARLY = 1.25, 1.5
 _CROWDED = 1.5  # detections in a scan
-_PATIENCE = 0.25  # the share of the readings after which as many must be explained
+_SOME = 0.25  # of the scans; a draft that explains fewer is hopeless
+_PATIENCE = 300  # readings, after which a rival must explain some
 _LEAST_READINGS = 20
 _MOST_SECONDS = 1.0  # of the processor; a search for a first track can be slow
 
@@ -44,6 +45,7 @@ class Fit:
     gated: float  # and beside the noise
     is_shared: bool  # whether sensors had to bear each other out
     is_crowded: bool  # whether a scan usually holds several detections with no label
+    is_located: bool  # whether each sensor gives a place by itself
     has_still_angles: bool  # whether each sensor's stay within its noise
     innovations: Mapping[str, float]  # the median size of each quantity's
 
@@ -55,13 +57,18 @@ class Fit:
     def explains(self) -> bool:
         return self.explained >= _MOST
 
+    @property
+    def is_borne_out(self) -> bool:
+        """Two rays always cross, but two sensors seldom give the same place by chance."""
+        return self.is_shared and self.is_located and self.explained > _SOME
+
     def dwarfs(self, other: "Fit") -> bool:
         """It is then right even if many readings have no witness, as where views seldom overlap."""
         return self.beats(other) and other.gain < self.gain / 4
 
     def beats(self, other: "Fit", ratio: float = CLEARLY) -> bool:
         """By more than chance. In a crowd any track is near some detection, so it takes more."""
-        margin = self.gain / 2 if self.is_crowded else np.log(ratio)
+        margin = self.gain / 2 if self.is_crowded and other.explained > 0.5 else np.log(ratio)
         chance = 3 / np.sqrt(max(self.readings, 1))
         return self.readings >= _LEAST_READINGS and self.gain - other.gain > max(margin, chance)
 
@@ -86,21 +93,22 @@ def fit_of(network: Network, scans: Sequence[Scan], *, is_rival: bool = False) -
             errors[start:last] = _innovations(readings[start:last], tracks, spread, is_shared)
         if time.process_time() > end:
             break
-        if is_rival and last >= len(readings) * _PATIENCE > start:
+        if is_rival and last >= _PATIENCE > start:
             recent = slice(last // 2, last)
             known = np.where(np.isnan(readings.values[recent]), np.nan, errors[recent])
-            if np.mean(_size(known / spread) < _EXPLAINED) < _PATIENCE:
+            own, is_near = readings.scan[recent], _size(known / spread) < _EXPLAINED
+            if len(np.unique(own[is_near])) < _SOME * len(np.unique(own)):
                 break
     span = float(np.ptp(readings.t[:last])) if last else 0.0
+    scans_of = len(np.unique(readings.scan[:last]))
+    is_crowded = bool(np.sum(readings.label[:last] == 0) > _CROWDED * scans_of)
     if first >= last:
         why = tracker.missing or "no track lasted"
-        return Fit(why, span, last, 0.0, 0.0, 0.0, is_shared, False, False, {})
+        return Fit(why, span, last, 0.0, 0.0, 0.0, is_shared, is_crowded, False, False, {})
     readings = readings[first:last]
     innovations = np.where(np.isnan(readings.values), np.nan, errors[first:last])
     relative = np.clip(_size(innovations / spread), 1e-4, 1.0)
-    # Readings that a unit has shrunk to within the noise would fit anything.
-    with_noise = np.hypot(innovations, readings.std / 2)
-    is_explained = _size(with_noise / np.minimum(spread, own_spread)) < _EXPLAINED
+    is_explained = _size(innovations / np.minimum(spread, own_spread)) < _EXPLAINED
     is_gated, count = _size(innovations / readings.std) < _GATE, len(np.unique(readings.scan))
     explained, gated = (len(np.unique(readings.scan[x])) / count for x in (is_explained, is_gated))
     usual = innovations[is_gated if gated >= _MOST else is_explained].T
@@ -113,7 +121,8 @@ def fit_of(network: Network, scans: Sequence[Scan], *, is_rival: bool = False) -
         explained,
         gated,
         is_shared,
-        bool(np.sum(readings.label == 0) > _CROWDED * count),
+        is_crowded,
+        all({"range", "bearing"} <= {*each.quantities} for each in network.sensors.values()),
         _has_still_angles(readings),
         {name: float(np.nanmedian(x)) for name, x in columns if np.isfinite(x).any()},
     )

@@ -46,8 +46,8 @@ def outcome(choice: Choice, name: Path) -> Iterator[str]:
             yield f"{start} gives no track: {trial.fit.missing}."
         else:
             yield f"{start} {_agreement(trial, choice.fits)}"
-        findings = diagnose(trial.network, trial.scans)
-        yield from lines_of(findings, name)
+        if not trial.fit.is_crowded:  # In a crowd it takes far longer than the trials.
+            yield from lines_of(diagnose(trial.network, trial.scans), name)
 
 
 def _problem_of(path: Path) -> str:
