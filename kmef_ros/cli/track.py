@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
-from kmef_ros.analysis.diagnosis import check_time_unit, diagnose, lines_of
+from kmef_ros.analysis.diagnosis import advice, check_time_unit, diagnose, lines_of
 from kmef_ros.analysis.progress import progress
 from kmef_ros.cli import options
 from kmef_ros.cli.background import in_background
@@ -161,7 +161,7 @@ def run(args: argparse.Namespace) -> int:
     # When a table goes down a pipe, the summary must not join it.
     is_piped = not all(each.is_file() for each in (args.output, args.events) if each)
     print(*lines, sep="\n", file=sys.stderr if is_piped else sys.stdout, flush=True)
-    for line in (*lines_of(findings, args.network), *tracker.warnings):
+    for line in advice(wrong_unit or findings, tracker.warnings, args.network)[len(wrong_unit) :]:
         logging.getLogger(__name__).warning("%s", line)
     return 0
 

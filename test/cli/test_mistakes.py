@@ -34,6 +34,14 @@ def test_swapped_anchors_are_named_and_no_settings_are_offered(kmef):
     assert json.loads(kmef(f"{MEASURE} --json"))["findings"][0]["cause"] == "swapped"
 
 
+def test_a_shared_clock_is_named_with_no_word_of_noise_beside_it(kmef):
+    simulation = site(np.random.default_rng(1000), "anchors")
+    save(restamped(simulation, ["s2", "s4"], 1.0, 2.4))
+    said = kmef(f"{TRACK} --centralized")
+    assert 'the stamps of "s2", "s4" are 2.' in said
+    assert "noise" not in said
+
+
 def test_when_no_track_starts_the_checked_cause_is_the_reason(kmef):
     simulation = anchors()
     save(misread(simulation, list(simulation.network.sensors), "range", 1000))
