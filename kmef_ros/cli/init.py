@@ -89,7 +89,7 @@ def _hints(inputs: list[Path]) -> list[str]:
     """A table that merely lies beside the recording may be of another, so it is not used."""
     with contextlib.suppress(InputError):
         beside = tables_in(inputs[0].parent)[:_MOST_LOOKED_AT]
-        for each in positions_among(beside)[:1]:
+        for each in [x for x in positions_among(beside) if x.rows][:1]:
             name = shlex.quote(str(each.path))
             return [f"{each.path} seems to be such a table; to use it, add --positions {name}"]
     return []

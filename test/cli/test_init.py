@@ -160,3 +160,9 @@ def test_a_class_is_not_taken_for_a_sensor_and_a_box_gives_the_size(kmef):
     scan = read_recording("m.csv", file)[0]
     assert scan.classes == ("car", "van")
     assert scan.features.keys() == {"score", "target_length", "target_width"}
+
+
+def test_a_list_of_scans_holds_neither_ranges_nor_arrival_times(kmef):
+    rows = [(t, NAMES[at % 4], at % 3 * 2) for at, t in enumerate(T)]
+    save("m.csv", "t,sensor,detections", rows)
+    assert "no column holds range" in kmef("init m.csv", 2)

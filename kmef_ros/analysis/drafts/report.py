@@ -17,7 +17,7 @@ from kmef_ros.io.units import QUANTITY_UNITS
 
 def annotated(draft: str, choice: Choice, name: Path) -> tuple[str, list[str]]:
     """The draft with a comment above each setting that was in question, and the same as lines."""
-    lines, verdicts = draft.split("\n"), list(choice.verdicts())
+    lines, verdicts = draft.split("\n"), [] if choice.trial.problem else list(choice.verdicts())
     sentences = [one_line(_sentence(each, choice)) for each in verdicts]
     for verdict, sentence in zip(verdicts, sentences, strict=True):
         at = _line_of(verdict.question.key, lines)
@@ -68,7 +68,7 @@ def _agreement(trial: Trial, fits: bool) -> str:
         share = percent(max(trial.fit.explained, trial.fit.gated))
         start = f"gives tracks, but only {share} of the scans fit one"
         if not trial.fit.is_shared:
-            return f"{start}; check the units and the noise."
+            return f"{start}. Unless most hold only clutter, check the pose, units and noise."
         return (
             f"{start} that another sensor sees too. Unless their views seldom overlap, check the "
             "poses and the noise."

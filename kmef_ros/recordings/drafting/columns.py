@@ -39,6 +39,7 @@ HINTS = {
 _ROWS = 5_000
 _MOST_COLUMNS = 1_000  # that are looked at
 _MOST_NAMES = 200  # different cells in a column of sensors' names
+_MOST_COUNTED = 100  # Whole numbers under this that repeat are counts or codes, and no ranges.
 _FAST = 1e6  # ticks a second; no range in any unit changes so fast
 _NAMING = re.compile(
     r"id|name|node|src|source|dst|dest\w*|from|to|peer|addr\w*|mac|device|serial|anchor|sensor|"
@@ -102,6 +103,8 @@ class SampleColumn:
         if self.numbers is None or self.hint or (self.is_titled_as_names and self.may_be_names):
             return False
         values = self.numbers[~np.isin(self.numbers, NO_READING)]
+        if self.may_be_names and values.max(initial=0) < _MOST_COUNTED:
+            return False
         return bool(len(set(values)) > 1 and (values > 0).all() and (np.diff(values) != 1).any())
 
     @cached_property

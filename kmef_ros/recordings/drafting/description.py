@@ -254,7 +254,7 @@ class _Describer:
         if "sensor" in known:
             titled = [each for each in (*clocks, time) if each.hint == ARRIVAL]
             is_log = not readings and known["sensor"].count >= _LEAST_RECEIVERS
-            return (titled or [*clocks, time] * is_log)[:1]
+            return (titled or [*clocks, *[time] * _is_in_bursts(time)] * is_log)[:1]
         is_receiver = "t" not in self._sample.known and (
             not self._sample.has_header or _are_alike([c.title for c in (time, *clocks)])
         )
@@ -298,6 +298,12 @@ def _clocks(t: Array, columns: Sequence[SampleColumn]) -> list[SampleColumn]:
     rising = [c for c in able if c.ticks_in(t) or rate_of_clock(c.clock, t)]
     rising = [each for each in rising if not each.hint or len(rising) >= _LEAST_RECEIVERS]
     return [each for each in columns if each in rising or each.hint == ARRIVAL]
+
+
+def _is_in_bursts(time: SampleColumn) -> bool:
+    """As a ping reaches the receivers: each at its own time, and all long before the next."""
+    gaps = np.diff(np.sort(time.clock[np.isfinite(time.clock)]))
+    return time.count > len(time.cells) / 2 and bool(np.median(gaps) < np.mean(gaps) / 4)
 
 
 def _name_in(quantity: str, column: SampleColumn) -> str:
