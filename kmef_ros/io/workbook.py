@@ -40,13 +40,18 @@ def read_sheet(path: Path, name: str | None, rows: float = math.inf) -> Iterable
     With no `name`, the first sheet that is shown and not empty. A formula gives its saved value.
     It may end after so many `rows`.
     """
-    from openpyxl.reader.excel import ExcelReader  # Slow to import, and seldom wanted.
+    from openpyxl.chartsheet import Chartsheet  # Slow to import, and seldom wanted.
+    from openpyxl.reader.excel import ExcelReader
 
     try:
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They are about styles and extensions.
             reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
             reader.archive = _Archive(path, file)
+            # A chart has a copy of all that it plots, so a blank one keeps its place.
+            reader.read_chartsheet = lambda *_: reader.wb._sheets.append(
+                Chartsheet(parent=reader.wb)
+            )
             reader.read()
             return _chosen_text(
                 path, {sheet.title: sheet for sheet in reader.wb.worksheets}, name, rows

@@ -2,6 +2,7 @@ import zipfile
 
 import openpyxl
 import pytest
+from openpyxl.chart import LineChart
 from support.files import refusal
 
 from kmef_ros.io import workbook
@@ -61,3 +62,13 @@ def test_a_row_wider_than_a_spreadsheet_is_refused_before_it_is_held(book, order
     path = book(**{title: rows[title] for title in order})
     rewrite(path, b'<c r="B1" t="n"><v>7', b"<c/>" * MAX_SHEET_COLUMNS + b"<c><v>7")
     assert "m.xlsx:1: over the limit of 16,384 columns" in refusal(read_sheet, path, None)
+
+
+def test_a_sheet_that_is_a_large_chart_is_passed_over(tmp_path):
+    made, path = openpyxl.Workbook(), tmp_path / "m.xlsx"
+    made.active.append([1, 2])
+    made.active.print_area = "A1:B1"
+    made.create_chartsheet("plot", 0).add_chart(LineChart())
+    made.save(path)
+    rewrite(path, b"</plotArea>", b"<pt/>" * 500_000 + b"</plotArea>")
+    assert read_sheet(path, None) == "1,2\n"
