@@ -43,7 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--positions",
         type=Path,
         metavar="FILE",
-        help="a table of each sensor's name and x, y, z, yaw, or latitude and longitude",
+        help="a table of each sensor's name and x, y, z (or latitude and longitude), and perhaps "
+        "its roll, pitch, yaw, position_std and yaw_std",
     )
     add("--force", action="store_true", help="replace the file if it exists")
 

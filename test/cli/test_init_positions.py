@@ -62,6 +62,7 @@ def test_one_that_only_lies_beside_the_recording_is_offered(kmef):
         ("name,x,y\n7,1,\n", "p.csv:2: give both x and y"),
         ("name,x,y\n7,1,2\n8,far,2\n", 'p.csv:3: column "x": "far" is not a number'),
         ("name,lat,lon\n7,100,2\n", "is no latitude"),
+        ("name,x,y,position_std\n7,1,2,-1\n", "is no position_std"),
         ("name,x (yd),y\n7,1,2\n", "unknown unit"),
         ("x,y\n1,2\n", "no column names the sensors"),
         ("t,x,y\n0,1,2\n", "is no table of positions"),
@@ -86,3 +87,28 @@ def test_a_bags_anchors_are_placed_and_tried_and_one_without_a_row_is_left_as_a_
     assert "does not place" not in said
     assert list(load_network_file("network.yaml").network.sensors) == [f"anchor{k}" for k in "012"]
     assert max(site.errors_by_label(kmef, ["tag0", "tag1"])) < 0.1
+
+
+def test_a_standard_deviation_has_the_unit_of_its_value_and_marks_it_for_calibration(kmef):
+    Path("m.csv").write_text("t,sensor,bearing\n0,a,1\n0,b,1\n1,a,1\n1,b,1\n")
+    titles = "name,x_cm,y_cm,position_std,yaw_deg,yaw_std"
+    Path("p.csv").write_text(f"{titles}\na,0,0,30,0,2\nb,500,0,,90,\n")
+    kmef("init m.csv --positions p.csv")
+    a, b = load_network_file("network.yaml").network.sensors.values()
+    assert (a.position_std, a.yaw_std) == ((0.3, 0.3), pytest.approx(np.radians(2)))
+    assert not b.position_std and not b.yaw_std
+
+
+def test_a_row_may_name_a_topic_or_a_part_of_it_and_the_targets_are_as_high_as_the_lidars(kmef):
+    pytest.importorskip("rosbags")
+    from kmef_ros.sim.saving import save_simulation
+    from kmef_ros.sim.scenarios.warehouse import warehouse
+
+    save_simulation(warehouse(np.random.default_rng(0), seconds=2), Path("site"))
+    rows = ["south,0.3,0.8,0.9,45", "/drivers/north/scan,0.3,13.2,0.9,-45", "drivers,5,5,5,0"]
+    Path("p.csv").write_text("\n".join(["name,x,y,z,yaw", *rows]))
+    assert "is named drivers" in kmef("init site/bag --positions p.csv")
+    network = load_network_file("network.yaml").network
+    places = {name: each.position for name, each in network.sensors.items()}
+    assert places == {"north_scan": (0.3, 13.2, 0.9), "south_scan": (0.3, 0.8, 0.9)}
+    assert network.motion.height == 0.9

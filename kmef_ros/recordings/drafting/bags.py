@@ -203,13 +203,13 @@ def _drafted(sensor: _Found, is_active: bool) -> FoundSensor:
     device, returns, guessed = sensor.device, sensor.returns, sensor.returns.input
     if sensor.place.settings.get("pose", {}).get("tf") and sensor.sample.has_other_frame:
         guessed.guess("frame_id", sensor.sample.frame, "tf has the sensor under that name")
-    inputs: Any = [each | guessed.settings for each in device.inputs]
+    inputs = [each | guessed.settings for each in device.inputs]
     if inputs[1:]:
         guessed = Description()
     else:
-        inputs = dict(device.inputs[0])
-        for key in [each for each in device.reasons if each in inputs]:
-            guessed.guess(key, inputs.pop(key), device.reasons[key])
+        inputs = [dict(device.inputs[0])]
+        for key in [each for each in device.reasons if each in inputs[0]]:
+            guessed.guess(key, inputs[0].pop(key), device.reasons[key])
     return FoundSensor(
         sensor.name,
         device.scatter | dict.fromkeys(returns.noise),
@@ -223,6 +223,7 @@ def _drafted(sensor: _Found, is_active: bool) -> FoundSensor:
         place=sensor.place.settings,
         placed_because=sensor.place.reason,
         is_active=is_active,
+        middle=returns.middle,
     )
 
 

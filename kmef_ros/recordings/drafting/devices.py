@@ -32,8 +32,7 @@ from kmef_ros.recordings.drafting.readings import (
 )
 from kmef_ros.recordings.drafting.roles import Group, fixed_points, is_proximity, roles_in
 from kmef_ros.recordings.drafting.sampling import Sample, Stated, sample_of
-from kmef_ros.recordings.drafting.survey import Survey
-from kmef_ros.recordings.drafting.tables import _scatter
+from kmef_ros.recordings.drafting.survey import Survey, scatter_of
 from kmef_ros.recordings.drafting.transforms import Forest, Transforms
 
 _NO_READING = (2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)  # the greatest that an integer holds
@@ -262,7 +261,7 @@ class _Family:
         t, ranges = max(own.series().values(), key=lambda each: len(each[0]))
         # With several detections at a time, successive ones are not of one thing.
         if np.isfinite(ranges).all() and len(np.unique(t)) > 0.95 * len(t):
-            scatter["range"] = _scatter(t, ranges * self._scales.of_ranges, False)
+            scatter["range"] = scatter_of(t, ranges * self._scales.of_ranges, False)
         return scatter
 
 

@@ -11,9 +11,9 @@ from kmef_ros.io.names import listed
 from kmef_ros.recordings.drafting.bags import survey_bags
 from kmef_ros.recordings.drafting.columns import TableSample
 from kmef_ros.recordings.drafting.description import describe
+from kmef_ros.recordings.drafting.positioning import place_sensors
 from kmef_ros.recordings.drafting.positions import (
     Positions,
-    place_sensors,
     positions_among,
     read_positions,
 )

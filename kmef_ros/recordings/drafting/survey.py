@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from kmef_ros.arrays import Array
 from kmef_ros.models.measurement import wrap
@@ -12,6 +13,7 @@ from kmef_ros.recordings.drafting.questions import Answers
 from kmef_ros.settings.sections import Origin
 
 ALONE = "it is alone"  # why a sensor is put at the origin
+_LEAST_FOR_SCATTER = 30  # readings
 
 
 @dataclass
@@ -48,7 +50,7 @@ class FoundSensor:
     scatter: dict[str, float | None]  # for each quantity that it has; None if unknown
     has_pose: bool = False
     interval: float | None = None  # s between scans
-    input: dict[str, Any] = field(default_factory=dict)
+    inputs: Sequence[dict[str, Any]] = ()  # its topics
     extent: dict[str, tuple[float, float]] = field(default_factory=dict)  # of its detections
     noise: dict[str, float] = field(default_factory=dict)  # guessed without a scatter
     is_raw: bool = False  # its returns fill its view, so `extent` is that
@@ -58,6 +60,7 @@ class FoundSensor:
     is_active: bool = True  # or else it is written as a comment
     reference: str = ""  # of its range differences, if they name none
     height: float | None = None  # by its data, or by a table of positions
+    middle: Array | None = field(default=None, compare=False)  # of what moves, in its own axes
     placed_by: str = ""  # the table that gives its `place`, which is then no guess
 
     @property
@@ -94,6 +97,19 @@ def extent_of(values: Array, wraps: bool) -> tuple[float, float]:
     values = np.sort(wrap(values) if wraps else values)
     start = int(np.diff(values, prepend=values[-1] - 2 * np.pi).argmax()) if wraps else 0
     return float(values[start]), float(values[start - 1])
+
+
+def scatter_of(t: Array, values: Array, is_angle: bool) -> float | None:
+    """The noise that third divided differences show. They cancel motion, and slow errors too."""
+    t, first = np.unique(t, return_index=True)
+    if len(t) < _LEAST_FOR_SCATTER:
+        return None
+    values = np.unwrap(values[first]) if is_angle else values[first]
+    times, readings = (sliding_window_view(each, 4) for each in (t, values))
+    weights = 1 / (times[:, :, None] - times[:, None, :] + np.eye(4)).prod(axis=2)
+    left = np.abs((weights * (readings - readings[:, :1])).sum(axis=1))
+    # 68 % of a Gaussian is within one σ. Outliers and turns stay beyond that.
+    return float(np.quantile(left / np.linalg.norm(weights, axis=1), 0.683)) or None
 
 
 def distinct_names(parts: Sequence[Sequence[str]]) -> list[str]:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from kmef_ros.arrays import Array
 from kmef_ros.config.table_settings import MeasurementSettings
@@ -21,14 +20,20 @@ from kmef_ros.models.measurement import ANGLES, DIFFERENCE
 from kmef_ros.recordings.drafting.arrivals import differences_in, times_of
 from kmef_ros.recordings.drafting.file_names import name_files
 from kmef_ros.recordings.drafting.questions import Answers
-from kmef_ros.recordings.drafting.survey import ALONE, Description, FoundSensor, Survey, extent_of
+from kmef_ros.recordings.drafting.survey import (
+    ALONE,
+    Description,
+    FoundSensor,
+    Survey,
+    extent_of,
+    scatter_of,
+)
 from kmef_ros.recordings.tables.measurements import open_measurements
 from kmef_ros.recordings.tables.points import read_points
 from kmef_ros.recordings.tables.table import Table
 from kmef_ros.settings.sections import Origin
 
 _FIRST_ROWS = 5_000  # of all the tables, for a trial
-_LEAST_FOR_SCATTER = 30  # readings
 _CROWDED = 0.2  # the share of a sensor's scans with several detections that suggests company
 
 
@@ -76,7 +81,7 @@ def survey_tables(
     is_in_world = any(each.is_in_world for each in descriptions.values())
     for index, sensor in enumerate(survey.sensors):
         is_alone = len(survey.sensors) == 1 and {"range", "bearing"} <= sensor.scatter.keys()
-        if (is_alone or is_in_world) and not (sensor.has_pose or sensor.input):
+        if (is_alone or is_in_world) and not (sensor.has_pose or sensor.inputs):
             why = "its points are in the world's frame" if is_in_world else ALONE
             place = {"position": [0, 0, 0]}
             survey.sensors[index] = replace(sensor, has_pose=True, place=place, placed_because=why)
@@ -210,24 +215,13 @@ def _sensor(
         one = given & (series == Counter(series[given]).most_common(1)[0][0])
         # With several detections in a scan, successive rows are not of one thing.
         is_single = one.sum() < 1.05 * len(np.unique(t[one]))
-        scatter[quantity] = _scatter(t[one], values[one], quantity in ANGLES) if is_single else None
+        scatter[quantity] = (
+            scatter_of(t[one], values[one], quantity in ANGLES) if is_single else None
+        )
         extent[quantity] = extent_of(values[given], quantity == "bearing")
     stamps = np.unique(t[np.isfinite(list(columns.values())).any(axis=0)])
     interval = float(np.median(np.diff(stamps))) if len(stamps) > 1 else None
     return FoundSensor(name, scatter, has_pose, interval, extent=extent)
-
-
-def _scatter(t: Array, values: Array, is_angle: bool) -> float | None:
-    """The noise that third divided differences show. They cancel motion, and slow errors too."""
-    t, first = np.unique(t, return_index=True)
-    if len(t) < _LEAST_FOR_SCATTER:
-        return None
-    values = np.unwrap(values[first]) if is_angle else values[first]
-    times, readings = (sliding_window_view(each, 4) for each in (t, values))
-    weights = 1 / (times[:, :, None] - times[:, None, :] + np.eye(4)).prod(axis=2)
-    left = np.abs((weights * (readings - readings[:, :1])).sum(axis=1))
-    # 68 % of a Gaussian is within one σ. Outliers and turns stay beyond that.
-    return float(np.quantile(left / np.linalg.norm(weights, axis=1), 0.683)) or None
 
 
 def _first_place(table: Table) -> Origin | None:

@@ -112,7 +112,7 @@ def guesses(survey: Survey) -> Iterator[str]:
     if survey.height:
         yield f"height: {survey.height:g}, where the returns of what moves lie"
     active = [each for each in survey.sensors if each.is_active]
-    if any(each.input and each.interval for each in active):
+    if any(each.inputs and each.interval for each in active):
         yield f"period: {_period(active):g}, by the rate of the scans"
     for each in active:
         yield from (one_line(f"{each.name}: {line}") for line in _sensor_guesses(each))
@@ -206,7 +206,7 @@ def _sensor_lines(sensor: FoundSensor, is_several: bool) -> Iterator[str]:
     if not sensor.has_pose:
         # A driver's topic needs a position for the file to load. Otherwise none is made up, so
         # that forgetting it is an error and not a wrong track.
-        mark = "" if sensor.input else "# "
+        mark = "" if sensor.inputs else "# "
         yield _commented(f"    {mark}position: [0, 0, 0]", "EDIT: where the sensor is")
         if "bearing" in sensor.scatter:
             yield _commented("    yaw: 0 deg", "EDIT: bearings are anticlockwise from here")
@@ -229,12 +229,16 @@ def _sensor_lines(sensor: FoundSensor, is_several: bool) -> Iterator[str]:
         yield _commented(f"    # field_of_view: {{{view}}}", "EDIT: learnt if left out")
     if guessed := sensor.guessed_input.settings:
         yield "    input:"
-        yield from (f"      {key}: {to_yaml(v, inline=True)}" for key, v in sensor.input.items())
+        for key, value in sensor.inputs[0].items():
+            yield f"      {key}: {to_yaml(value, inline=True)}"
         for key, value in guessed.items():
             why = f"guessed; {'; '.join(sensor.guessed_input.reasons[key])}"
             yield _commented(f"      {key}: {to_yaml(value, inline=True)}", why)
-    elif sensor.input:
-        yield f"    input: {to_yaml(sensor.input, inline=True)}"
+    elif sensor.inputs[1:]:
+        yield "    input:"
+        yield from (f"      - {to_yaml(each, inline=True)}" for each in sensor.inputs)
+    elif sensor.inputs:
+        yield f"    input: {to_yaml(sensor.inputs[0], inline=True)}"
 
 
 def _noise(sensor: FoundSensor) -> dict[str, float]:
