@@ -48,6 +48,8 @@ def diagnose(
     if (sampled := _sampled(network, scans, truth)) is None:
         return []
     readings, sampler = sampled
+    if truth is None and network.prior is None and (finding := _unplaced(network)):
+        return [finding]
     with np.errstate(all="ignore"):  # A wrong guess may send the target to infinity.
         if truth is None and (finding := time_unit_finding(readings, sampler)):
             return [finding]
@@ -92,6 +94,19 @@ def _sampled(
         return None
     sampler = Sampler(readings, None if truth is None else as_truths(truth))
     return (readings, sampler) if len(sampler.t) >= LEAST_WINDOWS else None
+
+
+def _unplaced(network: Network) -> Finding | None:
+    """Ranges from a single place fix no position, so such a layout was never filled in."""
+    sensors = list(network.sensors.values())
+    if len(sensors) < 2 or any(each.position is None or each.angles for each in sensors):
+        return None
+    if any(each.model for each in sensors) or np.ptp([x.pose[0] for x in sensors], axis=0).any():
+        return None
+    keys = ("sensors", next(iter(network.sensors)), "position")
+    return Finding(
+        "position", (), "all sensors have the same `position`", "give each its own", keys
+    )
 
 
 def _is_alone(trials: Trials, suspect: int) -> bool:

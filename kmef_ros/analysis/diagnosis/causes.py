@@ -19,6 +19,7 @@ from kmef_ros.io.names import listed, quoted
 from kmef_ros.models.measurement import DIFFERENCE, wrap
 
 _LENGTHS = {"mm": 1e-3, "cm": 1e-2, "in": 0.0254, "ft": 0.3048, "km": 1e3}
+_SPELT = {"in": "inches"}
 _DEGREE = math.pi / 180
 _METRES_PER_DEGREE = 111_320.0
 _TURNS = np.linspace(-np.pi, np.pi, 60, endpoint=False)[:, None]
@@ -118,7 +119,7 @@ class Causes:
         if len(own := np.intersect1d(sensors, self._having("range"))) > (len(sensors) > 1):
             whose, say = self._whose("ranges", own), partial(self._finding, own)
             for unit, size in _LENGTHS.items():
-                problem = f"{whose} fit the layout only if they are in {unit}"
+                problem = f"{whose} fit the layout only if they are in {_SPELT.get(unit, unit)}"
                 found = say("length_unit", problem, _declare("range", unit, size))
                 yield suspect(self._table(own, none.scale("range"), 1 / size - 1), _always(found))
             for column, describe in ((none.offset, self._offset), (none.scale, self._stretch)):
@@ -141,7 +142,8 @@ class Causes:
             return
         say = partial(self._finding, fixed, "length_unit")
         for unit, size in _LENGTHS.items():
-            problem = f"the sensors' positions fit the readings only if they are in {unit}"
+            problem = "the sensors' positions fit the readings only if they are in "
+            problem += _SPELT.get(unit, unit)
             found = say(problem, f"give them in metres, or write `{unit}` after each", "position")
             yield Suspicion(self._table(fixed, [X, Y, Z], (size - 1) * places), _always(found))
         for order in ([0, 1], [1, 0]):
@@ -278,8 +280,15 @@ class Causes:
 
     def _height(self, rise: Array) -> Finding:
         old = self._columns.network.motion.height
-        new = figure(old + rise[0])
-        problem = f"the readings fit a target at a height of {new} m, and not of {old:g} m"
+        heights, levels = [old + rise[0]], self._places[self._active, 2]
+        is_level = len(self._fixed) == len(levels) and not np.ptp(levels)
+        if is_level and not (self._has_truth or len(self._having("elevation"))):
+            # Sensors in one plane cannot tell its sides apart, so the file's side comes first.
+            heights = sorted({*heights, 2 * levels[0] - heights[0]}, key=lambda z: abs(z - old))
+        new, *mirror = map(figure, heights)
+        problem = f"the readings fit a target at a height of {new} m"
+        problem += "".join(f" (or at its mirror image, {each} m)" for each in mirror)
+        problem += f", and not of {old:g} m"
         cure = f"set `height: {new}` under `motion`, or `dimensions: 3`"
         return Finding("height", (), problem, cure, ("motion", "height"))
 

@@ -20,7 +20,7 @@ _CLEARLY = 5.0  # how many times better the motion must fit on the other clock
 def time_unit_finding(readings: Readings, sampler: Sampler) -> Finding | None:
     """Tried only if the scans are far more than a period apart, or far less."""
     period = readings.columns.network.period
-    thousands = round(math.log(period / max(sampler.interval, 1e-12), 1000))
+    thousands = round(math.log(period / sampler.interval, 1000))
     factor = 1000.0 ** min(max(thousands, -3), 3)
     if factor == 1 or 1 < period / sampler.interval < 200:
         return None

@@ -117,7 +117,7 @@ class Sampler:
         self._t, self._streams = scans.t, stream[self._first]
         self._kinds, starts = np.unique(self._streams, return_index=True)
         self._bounds = np.append(starts, len(scans))
-        gaps = [np.diff(each) for each in np.split(self._t, starts[1:])]
+        gaps = [np.diff(np.unique(each)) for each in np.split(self._t, starts[1:])]
         self._intervals = np.array([np.median(g) if len(g) else network.period for g in gaps])
         is_single = [np.mean(each == 1) >= SINGLE for each in np.split(self._count, starts[1:])]
         is_ambiguous = network.targets == "many" or len(truths or ()) > 1

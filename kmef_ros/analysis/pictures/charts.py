@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kmef_ros.analysis.metrics import ELLIPSE_95
+from kmef_ros.analysis.metrics import ELLIPSE_95, Score
 from kmef_ros.analysis.pictures.style import ESTIMATE, GREY, INK, PALE, SENSOR, literal
 from kmef_ros.analysis.residuals import Errors
+from kmef_ros.analysis.several.scores import TracksScore
 from kmef_ros.analysis.wording import counted, figure, percent
 from kmef_ros.arrays import Array
 from kmef_ros.recordings.tables.estimates import EstimateTable
@@ -22,16 +23,17 @@ _MOST_SHAPES = 2000  # in one chart of a vector picture; more are drawn as pixel
 _NEES_95 = (-np.log(0.975), -np.log(0.025))  # of an honest NEES in 2D, halved
 
 
-def heading(
-    title: str, parts: Sequence[str], coverage: float | None, nodes: int, apart: float | None
-) -> str:
-    """`apart` is the nodes' disagreement."""
+def heading(title: str, parts: Sequence[str], score: Score | TracksScore | None = None) -> str:
+    """With the score's coverage, and how far and how often its nodes differ."""
     parts = [literal(title, 36), *parts] if title else [*parts]
-    if coverage is not None:
-        parts.append(f"{percent(coverage)} inside the 95 % ellipse")
-    if apart is not None:
-        gap = "agree" if apart < 1e-6 else f"within {figure(apart, 2)} m"
-        parts.append(f"{counted(nodes, 'node')} {gap}")
+    if score and score.coverage is not None:
+        parts.append(f"{percent(score.coverage)} inside the 95 % ellipse")
+    if score and score.disagreement is not None:
+        gap = "agree"
+        if score.differing:
+            gap = f"differ in {percent(score.differing)} of steps"
+            gap += f", ≤ {figure(score.disagreement, 2)} m"
+        parts.append(f"{counted(score.nodes, 'node')} {gap}")
     return "   ·   ".join(parts)
 
 

@@ -53,7 +53,7 @@ def write_overview(
         axes.set_xlabel(run.time_label)
         parts = [counted(len(run.tracks.keys() - {0}) or len(run.tracks), "track")]
         parts += [f"{figure(run.last - run.first, 4)} s", counted(len(history.events), "event")]
-        text = charts.heading(title, [*parts, *filter(None, [note])], None, 0, None)
+        text = charts.heading(title, [*parts, *filter(None, [note])])
         page.suptitle(text, fontsize=11.5)
         save(page, path)
 

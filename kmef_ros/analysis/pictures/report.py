@@ -79,7 +79,7 @@ def write_report(
             legend_above(axes)
         if network and errors:
             draw_sensor_errors(page.add_subplot(grid[-1, 1]), errors, network)
-        page.suptitle(_heading(title, score), fontsize=11.5)
+        page.suptitle(_heading(title, score), fontsize=11.5, wrap=True)
         save(page, path)
 
 
@@ -89,7 +89,7 @@ def _heading(title: str, score: metrics.Score) -> str:
         parts[-1] += f" ({counted(score.ambiguous_steps, 'step')} ambiguous)"
     if score.anees is not None:
         parts.append(f"ANEES {figure(score.anees)}")
-    return heading(title, parts, score.coverage, score.nodes, score.disagreement)
+    return heading(title, parts, score)
 
 
 def _draw_map(

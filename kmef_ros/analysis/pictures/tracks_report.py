@@ -71,8 +71,8 @@ def write_tracks_report(
             charts.draw_sensor_errors(page.add_subplot(grid[-1, 1]), errors, network)
         parts = [f"GOSPA {figure(score.gospa)} m", f"IDF1 {score.idf1:.2f}"]
         parts.append(f"{score.switches:,} switch{'' if score.switches == 1 else 'es'}")
-        text = charts.heading(title, parts, score.coverage, score.nodes, score.disagreement)
-        page.suptitle(text, fontsize=11.5)
+        text = charts.heading(title, parts, score)
+        page.suptitle(text, fontsize=11.5, wrap=True)
         save(page, path)
 
 

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from itertools import count
 
@@ -163,3 +164,33 @@ def test_the_unit_of_time_is_checked_by_the_first_scans_alone():
     endless = (replace(each, t=each.t + 30_000 * lap) for lap in count() for each in scans)
     (finding,) = check_time_unit(simulation.network, endless)
     assert "the stamps are in ms" in finding.problem
+
+
+def test_scans_that_share_their_stamps_are_checked_like_any_others():
+    simulation = sound("radars")
+    thrice = [replace(x, values=x.values + 1e-3 * k) for x in simulation.scans for k in range(3)]
+    assert check_time_unit(simulation.network, thrice) == []
+
+
+def test_anchors_that_were_never_placed_are_named_and_no_unit_is_blamed():
+    simulation = sound("anchors")
+    for name in simulation.network.sensors:
+        simulation = with_sensor(simulation, name, position=(0, 0, 0))
+    assert [each.problem for each in findings_of(simulation)] == [
+        "all sensors have the same `position`"
+    ]
+
+
+def test_of_a_height_and_its_mirror_image_the_one_on_the_files_side_is_advised():
+    simulation, rng = sound("anchors"), np.random.default_rng(0)
+    for name, sensor in simulation.network.sensors.items():
+        simulation = with_sensor(simulation, name, position=(*sensor.position[:2], 6.0))
+    truth, scans = simulation.truth, []
+    for scan in simulation.scans:
+        place = [*(np.interp(scan.t, truth.t, each) for each in truth.position.T[:2]), 2.0]
+        distance = np.linalg.norm(place - simulation.network.sensors[scan.sensor].pose[0])
+        scans.append(Scan.of(scan.t, scan.sensor, range=distance + rng.normal(0, 0.05)))
+    (finding,) = diagnose(simulation.network, scans)
+    advised, mirror = map(float, re.findall(r"([\d.]+) m", finding.problem)[:2])
+    assert (advised, mirror) == pytest.approx((2, 10), abs=0.2)
+    assert f"height: {advised:g}`" in finding.cure
