@@ -12,8 +12,8 @@ import numpy as np
 from kmef_ros.arrays import Array
 from kmef_ros.config.table_settings import ARRIVAL, TableSettings
 from kmef_ros.io.units import size_of
-from kmef_ros.recordings.tables.arrivals import rate_of_clock
 from kmef_ros.recordings.tables.cells import CellError, is_absent, read_numbers, read_times
+from kmef_ros.recordings.tables.clocks import rate_of_clock
 from kmef_ros.recordings.tables.details import DETAIL_UNITS
 from kmef_ros.recordings.tables.grid import Grid
 from kmef_ros.recordings.tables.header import TIME_PARTS, Header, unit_in

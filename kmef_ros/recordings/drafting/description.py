@@ -24,7 +24,7 @@ from kmef_ros.recordings.drafting.naming import (
 )
 from kmef_ros.recordings.drafting.questions import Alternative, Answers, Question
 from kmef_ros.recordings.drafting.survey import Description
-from kmef_ros.recordings.tables.arrivals import rate_of_clock
+from kmef_ros.recordings.tables.clocks import rate_of_clock
 from kmef_ros.recordings.tables.header import unit_in
 from kmef_ros.recordings.tables.titles import MissingColumn
 

@@ -15,11 +15,10 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.config.table_settings import ARRIVAL, PING
-from kmef_ros.io.names import listed, quoted
 from kmef_ros.models.measurement import DIFFERENCE
 from kmef_ros.recordings.tables.blocks import Block
 from kmef_ros.recordings.tables.header import Column
-from kmef_ros.recordings.tables.owners import Owners, Share
+from kmef_ros.recordings.tables.owners import Owners
 from kmef_ros.recordings.tables.table import Table
 from kmef_ros.settings.network import Network
 
@@ -27,8 +26,6 @@ ARRIVAL_UNITS = {ARRIVAL: "s", PING: ""}
 _EXACT = decimal.Context(prec=50, traps=[])  # whatever the program has set for itself
 _SLACK = 1.5  # on the time to cross the network, for echoes and a signal that is slower than stated
 _LOGGING_DELAY = 1.0  # s by which the rows of one ping may differ in `t`, beyond what is seen
-_LEAST_ROWS = 10  # to tell a clock from a range
-_TIME_UNITS = (1.0, 1e3, 1e6, 1e9, 1e12)  # in a second
 
 
 class Arrival(NamedTuple):
@@ -141,42 +138,6 @@ class Arrivals:
                 self._places = min(self._places, int(time.normalize(_EXACT).as_tuple().exponent))
         self._have_differed |= any(np.nan_to_num(each).any() for each in found.values.values())
         return found
-
-
-def rate_of_clock(t: Array, values: Array) -> float | None:
-    """If the values rise as the times do, how many of their unit make a second."""
-    is_given = np.isfinite(t) & np.isfinite(values)
-    t, first = np.unique(t[is_given], return_index=True)
-    if len(t) < _LEAST_ROWS:
-        return None
-    values, half = values[is_given][first], len(t) // 2
-    with np.errstate(all="ignore"):
-        rates = (values[half:] - values[:-half]) / (t[half:] - t[:-half])
-        fitting = (unit for unit in _TIME_UNITS if np.quantile(abs(rates / unit - 1), 0.8) < 0.05)
-        return next(fitting, None)
-
-
-def check_ranges_are_no_times(table: Table, t: Array, shares: Mapping[str, Share]) -> None:
-    """No target recedes from three sensors at one steady unit a second, but clocks do."""
-    if table.settings.units.keys() & {"range", "length"}:
-        return
-    columns = {name: share.columns.get("range") for name, share in shares.items()}
-    if "range" in table:
-        columns = {name: own or table.titles.claims("range")[0] for name, own in columns.items()}
-    for name, column in columns.items():
-        rows = shares[name].rows
-        if len(columns) < 3 or column is None or column.unit:
-            return
-        if not rate_of_clock(t[rows], table.numbers("range", column, missing=True)[rows]):
-            return
-    titles = listed(dict.fromkeys(quoted(each.title) for each in columns.values() if each), 3)
-    raise table.error(
-        None,
-        f"the ranges in {titles} rise with the time, so they seem to be arrival times, which are "
-        f"read as range differences: write {ARRIVAL} for range under `measurements`, set its "
-        f"`signal_speed`, and write {DIFFERENCE} for range in each noise_std, as `kmef init` does. "
-        "If they are ranges, add `measurements: {units: {range: m}}`",
-    )
 
 
 def _column_of(table: Table, own: Mapping[str, Column]) -> Column | None:

@@ -17,9 +17,10 @@ from kmef_ros.io.units import QUANTITY_UNITS
 from kmef_ros.limits import MAX_MAGNITUDE, MAX_SENSORS
 from kmef_ros.models.measurement import DIFFERENCE
 from kmef_ros.recordings.span import Span, Stamps
-from kmef_ros.recordings.tables.arrivals import Arrivals, Differences, check_ranges_are_no_times
+from kmef_ros.recordings.tables.arrivals import Arrivals, Differences
 from kmef_ros.recordings.tables.blocks import numbered
 from kmef_ros.recordings.tables.cells import loosely
+from kmef_ros.recordings.tables.clocks import check_ranges_are_no_times
 from kmef_ros.recordings.tables.conventions import Rows, with_known_poses, with_our_bearings
 from kmef_ros.recordings.tables.details import DETAIL_UNITS, Details
 from kmef_ros.recordings.tables.inputs import limited_columns
@@ -81,7 +82,7 @@ class SensorRows:
         for number, (part, t, differences) in enumerate(with_pings):
             shares = self._owners.shares(part)
             if not number:
-                check_ranges_are_no_times(part, t, shares)
+                check_ranges_are_no_times(part, t, shares, self._network)
             self._spans.append(list(self._rows_in(part, t, shares, differences)))
         for name in self._sensors:
             self.details[name] -= self._details.left_out

@@ -109,6 +109,17 @@ def test_times_are_refused_as_ranges_unless_their_unit_is_stated(read):
     assert len(read(wide(343), "{units: {range: m}}", "range")) == 48
 
 
+def test_the_ranges_of_a_target_that_walks_away_are_read(read, caplog):
+    rows = [[k, *(np.hypot(200 + k - x, 50 - y) for x, y in PLACES.values())] for k in range(12)]
+    assert len(read(["t,a,b,c,d", *(",".join(map(str, x)) for x in rows)], "{}", "range")) == 48
+    assert "as arrival times do" in caplog.text
+
+
+def test_a_clock_that_holds_dates_is_refused_as_ranges_too(read):
+    with pytest.raises(InputError, match="seem to be arrival times"):
+        read(wide(343, EPOCH), "{}", "range")
+
+
 @pytest.mark.parametrize(
     ("section", "quantity", "problem"),
     [
