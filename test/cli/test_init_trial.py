@@ -181,6 +181,41 @@ def test_arrival_times_are_drafted_with_the_signal_that_fits(init, signal, speed
     assert assert_tracks().network.sensors["A1"].quantities == ("range_difference",)
 
 
+@pytest.mark.parametrize(
+    "titles",
+    ["{}_dist,{}_rssi", "range_{},range_{}_std", "{}_m,{}_quality", "rssi_range_{},snr_{}"],
+)
+def test_a_lettered_sensor_keeps_its_name_and_a_qualifier_is_no_sensor(kmef, titles):
+    rows = [(t, *(x for a in PLACES for x in (distance(a, t), 5 + noise(1, a, t)))) for t in T]
+    save("m.csv", ",".join(["t", *(titles.format(x, x) for x in "ABCD")]), rows)
+    assert re.search(r"4 sensors: (rssi_)?A, .*B, .*C, .*D\.", kmef("init m.csv"))
+
+
+def test_a_column_that_marks_failed_readings_names_no_tags(kmef):
+    pairs = [(t, name, noise(1, t, name) < 1) for t in T for name in PLACES]
+    rows = [(t, x, *((distance(x, t), "good") if ok else (-1, "late"))) for t, x, ok in pairs]
+    save("m.csv", "t,anchor,range,outcome", rows)
+    assert "target" not in kmef("init m.csv")
+
+
+@pytest.mark.parametrize(("title", "metres"), [("tof_ns", LIGHT / 1e9), ("echo_ms", 0.343 / 2)])
+def test_times_of_flight_get_the_speed_that_fits(init, title, metres):
+    rows = [(t, name, distance(name, t) / metres) for t in T for name in PLACES]
+    save("m.csv", f"t,sensor,{title}", rows)
+    assert f"units: {{range: {metres:.7g} m}}" in init()
+    assert_tracks()
+
+
+def test_rows_that_list_the_sensors_in_any_order_are_refused(kmef):
+    orders = [np.roll(list(PLACES), k) for k in range(len(T))]
+    rows = [
+        (t, *(x for a in own for x in (a, distance(a, t))))
+        for t, own in zip(T, orders, strict=True)
+    ]
+    save("m.csv", "t,id1,d1,id2,d2,id3,d3,id4,d4", rows)
+    assert "save a row for each reading" in kmef("init m.csv", 2)
+
+
 def test_a_second_clock_is_no_range(kmef):
     rows = [(t, t + 0.03, *(distance(name, t) for name in PLACES)) for t in T]
     save("m.csv", "t,received,A1,A2,A3,A4", rows)

@@ -45,6 +45,8 @@ _NAMING = re.compile(
     r"id|name|node|src|source|dst|dest\w*|from|to|peer|addr\w*|mac|device|serial|anchor|sensor|"
     r"receiver|hydrophone|tag|transmitter|label|track|object"
 )
+_QUALIFYING = r"std(dev)?|stdev|sigma|var(iance)?|err(or)?|quality|conf(idence)?|status"
+_OF_THE_SIGNAL = r"rssi?|snr|power|n?los|valid|flags?"  # `rssi_distance` is still a range.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class SampleColumn:
     title: str
     rows: list[str]  # empty where a row has nothing
     values: Array | None  # of those, with NaN; None unless it holds numbers
-    is_lettered: bool = False  # one of a, b, c, d, so its title is a name and no hint
+    letter: str = ""  # a word of its title that is a name and no hint, as in a, b, c, d
 
     @cached_property
     def cells(self) -> list[str]:
@@ -77,13 +79,21 @@ class SampleColumn:
         return words[:-1] if is_unit or is_time else words
 
     def has_word(self, pattern: str | re.Pattern[str]) -> bool:
-        return any(re.fullmatch(pattern, word.lower()) for word in self.words)
+        return any(re.fullmatch(pattern, x.lower()) for x in self.words if x != self.letter)
+
+    @property
+    def is_qualifier(self) -> bool:
+        """Whether it says how good a reading is, like `range_std`, and so is none itself."""
+        words = [x.lower() for x in self.words if x[1:] and not x.isdigit()]
+        return self.has_word(_QUALIFYING) or any(
+            re.fullmatch(_OF_THE_SIGNAL, x) for x in words[-1:]
+        )
 
     @cached_property
     def hint(self) -> str:
         """The name that the title hints at, if it holds numbers."""
         found = (name for name, pattern in HINTS.items() if self.has_word(pattern))
-        return next(found, "") if self.numbers is not None and not self.is_lettered else ""
+        return next(found, "") if self.numbers is not None and not self.is_qualifier else ""
 
     @property
     def is_whole(self) -> bool:
@@ -100,7 +110,8 @@ class SampleColumn:
 
     @property
     def may_be_ranges(self) -> bool:
-        if self.numbers is None or self.hint or (self.is_titled_as_names and self.may_be_names):
+        is_named = self.is_titled_as_names and self.may_be_names
+        if self.numbers is None or self.hint or self.is_qualifier or is_named:
             return False
         values = self.numbers[~np.isin(self.numbers, NO_READING)]
         if self.may_be_names and values.max(initial=0) < _MOST_COUNTED:
@@ -177,8 +188,7 @@ class TableSample:
 
 def _columns_of(grid: Grid) -> list[SampleColumn]:
     rows, columns = grid.sample(_ROWS), []
-    letters = {title.strip().lower() for title in grid.titles} & set("abcdefgh")
-    letters = letters if {"c", "d"} <= letters else set()
+    titles = set(map(str.strip, grid.titles))
     for place, title in enumerate(map(str.strip, grid.titles[:_MOST_COLUMNS])):
         cells = [
             "" if place >= len(row) or is_absent(row[place]) else row[place].strip() for row in rows
@@ -188,5 +198,14 @@ def _columns_of(grid: Grid) -> list[SampleColumn]:
             values = read_numbers(cells, lambda: "," if grid.delimiter == ";" else ".")
         if values is not None and not np.isfinite(values).any():
             values = None
-        columns.append(SampleColumn(title, cells, values, title.lower() in letters))
+        columns.append(SampleColumn(title, cells, values, _letter_in(title, titles)))
     return columns
+
+
+def _letter_in(title: str, titles: set[str]) -> str:
+    """A lone d or r is a word for the range, unless it is one of c and d, or of l and r."""
+    for found in re.finditer(r"(?<![A-Za-z])[dDrR](?![A-Za-z])", title[:200]):
+        other = found[0].translate(str.maketrans("dDrR", "cClL"))
+        if title[: found.start()] + other + title[found.end() :] in titles:
+            return found[0]
+    return ""

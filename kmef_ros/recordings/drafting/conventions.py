@@ -62,7 +62,9 @@ class Conventions:
             usual, is_whole = float(np.median(values)), all(each.is_whole for each in bare)
             length = "m" if not is_whole or usual < 100 else "cm" if usual < 1000 else "mm"
             why = f"{name.replace('_', ' ')}s are whole numbers near {usual:g}"
-            if name == "range":
+            if name == "range" and (unit := unit_in(bare[0].title, "s")):
+                self._of_flights(bare, usual, unit)
+            elif name == "range":
                 self._unit(name, "m", length, ("m", "mm", "cm", "ft"), why)
             elif name == DIFFERENCE:
                 self._of_differences(bare[0], float(np.quantile(values, 0.9)), length, why)
@@ -113,6 +115,21 @@ class Conventions:
             self._description.guess("units", {name: unit}, why)
         return str(unit)
 
+    def _of_flights(self, columns: Sequence[SampleColumn], usual: float, unit: str) -> None:
+        """Ranges that are given as times of flight in that unit."""
+        ways = {
+            f"{unit} of {_SIGNALS[signal]}, {trip}": _way(unit, signal, share)
+            for _, signal, _ in _signals(columns, usual, [unit])
+            for trip, share in (("one way", 1.0), ("there and back", 0.5))
+        }
+        alternatives = [
+            Alternative(meaning, f"write `range: {way}` under `units`", way)
+            for meaning, way in ways.items()
+        ]
+        question = Question("the unit of range", "units", alternatives)
+        way, why = self._answers.ask(question, alternatives[0].meaning)
+        self._description.guess("units", {"range": way}, why)
+
     def _of_differences(self, column: SampleColumn, usual: float, length: str, why: str) -> None:
         """They may be times, whose unit is then the way that the signal goes in one."""
         stated = unit_in(column.title, "s")
@@ -125,9 +142,8 @@ class Conventions:
         ]
         times = []
         for unit, signal, reach in _signals([column], usual, [stated] if stated else TIME_UNITS):
-            way = f"{SIGNAL_SPEEDS[signal] * float(size_of(unit, 's') or 1):.7g} m"
             is_likely = are_times and unit == (stated or "s")
-            times.append((f"{unit} of {_SIGNALS[signal]}", way, reach, is_likely))
+            times.append((f"{unit} of {_SIGNALS[signal]}", _way(unit, signal), reach, is_likely))
         options = times + options if are_times else options + times * may_be_times
         alternatives = [
             Alternative(meaning, f"write `{DIFFERENCE}: {unit}` under `units`", unit, likely, reach)
@@ -174,6 +190,11 @@ class Conventions:
             self._description.options["headings: compass"] = (
                 f"if {quoted(title)} is clockwise from north"
             )
+
+
+def _way(unit: str, signal: str, share: float = 1.0) -> str:
+    """That share of the length that the signal goes in a unit of time."""
+    return f"{share * SIGNAL_SPEEDS[signal] * float(size_of(unit, 's') or 1):.7g} m"
 
 
 def _signals(

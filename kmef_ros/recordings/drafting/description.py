@@ -11,7 +11,7 @@ from kmef_ros.config.table_settings import ARRIVAL
 from kmef_ros.io.names import listed, quoted
 from kmef_ros.io.units import QUANTITY_UNITS, size_of
 from kmef_ros.models.measurement import DIFFERENCE
-from kmef_ros.recordings.drafting.columns import HINTS, UNITS, SampleColumn, TableSample
+from kmef_ros.recordings.drafting.columns import HINTS, NO_READING, UNITS, SampleColumn, TableSample
 from kmef_ros.recordings.drafting.conventions import SIGN, TIME_UNITS, Conventions
 from kmef_ros.recordings.drafting.naming import (
     TAG,
@@ -114,15 +114,21 @@ class _Describer:
 
     def _take_names(self, readings: _Readings, clocks: Sequence[SampleColumn]) -> None:
         known = self._known
-        names = [each for each in self._spare if each.may_be_names]
+        names = [each for each in self._spare if each.may_be_names and not each.is_qualifier]
         readings = [each for each in readings if each[1] not in names] or readings
         names = [each for each in names if each not in [column for _, column in readings]]
         titles = [c.title for name, c in readings if name == readings[0][0]]
         is_wide = len(clocks) >= _LEAST_RECEIVERS or (titles[1:] and _are_alike(titles))
         if is_wide and not tags_in(titles, only_if_said=True):
-            tags = (c for c in names if c.count > 1 and c.is_titled_as_names)
+            tags = [c for c in names if c.count > 1 and c.is_titled_as_names]
+            if len(tags) == len(titles) and _share_names(tags):
+                raise MissingColumn(
+                    f"{self._sample.place}: {listed(quoted(c.title) for c in tags)} each seem to "
+                    "name the sensor of one reading in the row; save a row for each reading, with "
+                    "the columns t, sensor and the reading"
+                )
             if not known.keys() & {"sensor", "target"}:
-                self._take("target", next(tags, None), "by its few values")
+                self._take("target", next(iter(tags), None), "by its few values")
             return
         if DIFFERENCE in dict(readings):
             self._take_pair([each for each in names if not each.has_word(TAG)])
@@ -310,11 +316,12 @@ def _name_in(quantity: str, column: SampleColumn) -> str:
     """What is left of a title without its unit and its word for the quantity."""
     words = HINTS[quantity] + "|times?" * (quantity == ARRIVAL)
     rest = re.split(r"[(\[]", column.title[:200])[0]
-    if unit := unit_in(rest, UNITS.get(quantity, "s")) if column.words[1:] else "":
+    if unit := unit_in(rest, UNITS.get(quantity, "s")):
         rest = rest.removesuffix(unit) if unit not in column.words[-1:] else rest
     if column.hint or column.has_word("times?"):
-        for word in (each for each in column.words if re.fullmatch(words, each.lower())):
-            rest = rest.replace(word, "", 1)
+        for word in column.words:
+            if word != column.letter and re.fullmatch(words, word.lower()):
+                rest = rest.replace(word, "", 1)
     return "_".join(re.findall(r"[^\W_]+", rest)) if rest != column.title else rest
 
 
@@ -324,6 +331,14 @@ def _are_alike(titles: Sequence[str]) -> bool:
     ends = [re.findall(r"[^\W_]+", title.lower()) or [""] for title in titles]
     is_shared = any(len({words[at] for words in ends}) == 1 for at in (0, -1))
     return len(shapes) == 1 or is_shared or all(len(title) == 1 for title in titles)
+
+
+def _share_names(columns: Sequence[SampleColumn]) -> bool:
+    """Whether a name moves from one of them to another, as where a row lists what was heard."""
+    counts = Counter(
+        name for each in columns for name in set(each.cells) - set(map(str, NO_READING))
+    )
+    return max(counts.values(), default=0) > 1
 
 
 def _is_fixed(point: Sequence[SampleColumn], sensor: SampleColumn | None) -> bool:

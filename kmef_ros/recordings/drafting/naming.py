@@ -8,7 +8,7 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.io.names import listed, quoted
-from kmef_ros.recordings.drafting.columns import SampleColumn
+from kmef_ros.recordings.drafting.columns import NO_READING, SampleColumn
 from kmef_ros.recordings.drafting.questions import Alternative, Answers, Question
 from kmef_ros.recordings.tables.cells import loosely
 
@@ -81,7 +81,7 @@ class Series:
         self.is_polar = is_polar
         self._values = np.full(len(t), np.nan) if values is None else values
         order = np.argsort(t, kind="stable")
-        self._rows = order[np.isfinite(self._values[order])]
+        self._rows = order[(np.isfinite(self._values) & ~np.isin(self._values, NO_READING))[order]]
         spread = np.std(self._values[self._rows]) if len(self._rows) else 0.0
         self.is_smooth = bool(self._step([]) < _SMOOTHER * spread)
 
