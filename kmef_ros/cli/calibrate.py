@@ -2,7 +2,9 @@
 
 import argparse
 import sys
+from collections.abc import Sequence
 from pathlib import Path
+from typing import cast
 
 from kmef_ros.analysis.calibration import NoFit, calibrate
 from kmef_ros.analysis.calibration.rewriting import rewritten
@@ -12,8 +14,9 @@ from kmef_ros.analysis.pictures.style import picture_format
 from kmef_ros.cli import options
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.io.output import check_output, whole_file
+from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.files import is_bag
-from kmef_ros.recordings.recording import read_recording
+from kmef_ros.recordings.recording import open_recording
 
 _EXAMPLES = """\
 First mark what may be off, with position_std, yaw_std and clock_std in the network file.
@@ -48,7 +51,8 @@ def run(args: argparse.Namespace) -> int:
         picture_format(args.plot)
         check_output(args.plot)
     file = load_network_file(args.network)
-    scans = read_recording(inputs, file, skip_unknown=args.skip_unknown_sensors)
+    recording = open_recording(inputs, file, skip_unknown=args.skip_unknown_sensors)
+    scans = cast(Sequence[Scan], recording)  # It is only gone through, to keep an even share.
     try:
         result = calibrate(file.network, scans, args.network)
     except NoFit as why:

@@ -27,6 +27,7 @@ from kmef_ros.analysis.residuals import sensor_errors
 from kmef_ros.analysis.several.rules import RULES_FILE, ScoringRules, read_scoring_rules
 from kmef_ros.analysis.several.scores import TracksScore, score_tracks
 from kmef_ros.analysis.wording import aligned, figure, percent
+from kmef_ros.arrays import Array
 from kmef_ros.cli import options
 from kmef_ros.cli.outputs import check_outputs, check_picture_names
 from kmef_ros.config.network_file import NetworkFile, dump_sensors, load_network_file
@@ -34,7 +35,15 @@ from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, quoted, suggestion
 from kmef_ros.io.units import QUANTITY_UNITS
 from kmef_ros.models.scan import Scan
-from kmef_ros.recordings.recording import is_bag, read_recording, read_true_paths
+from kmef_ros.recordings.recording import (
+    Recording,
+    excerpts,
+    first_part,
+    is_bag,
+    open_recording,
+    read_true_paths,
+    thinned,
+)
 from kmef_ros.recordings.tables.estimates import EstimateTable, has_covariance, read_estimates
 from kmef_ros.recordings.tables.measurements import open_measurements
 from kmef_ros.recordings.truth import Truth
@@ -114,14 +123,15 @@ def run(args: argparse.Namespace) -> int:
     height = network.motion.height if network and is_flat else math.nan
     source = {"topic": args.truth_topic, "frames": args.truth_frame, "stamp": args.truth_stamp}
     truths = read_true_paths(args.truth, height, file, **source)
-    scans, stamps = [], None
-    if args.measurements and file:
-        scans = read_recording(args.measurements, file, skip_unknown=True)
-        stamps = [scan.t for scan in scans]
-    elif args.measurements:
-        stamps = open_measurements(args.measurements).times(strays=True).tolist()
     if args.target is not None:
         truths, table = _one_target(args, truths, table)
+    recording, scans, stamps = None, [], None
+    if args.measurements and file:
+        recording = open_recording(args.measurements, file, skip_unknown=True)
+        scans = _scans_to_measure(args.measurements, recording, truths)
+        stamps = None if table is None else np.fromiter((x.t for x in recording), float)
+    elif args.measurements:
+        stamps = open_measurements(args.measurements).times(strays=True)
     score: metrics.Score | TracksScore | None = None
     if table is not None:
         if rules := _rules_for_several(args, table, truths, network):
@@ -129,7 +139,9 @@ def run(args: argparse.Namespace) -> int:
         else:
             score = _score_one(args, table, next(iter(truths.values())), stamps, network, scans)
         if args.animate and network:
-            write_animation(args.animate, table, truths, network, scans)
+            write_animation(
+                args.animate, table, truths, network, thinned(recording) if recording else []
+            )
     found = error_models(sensor_errors(network, scans, truths)) if network else []
     findings = diagnose(network, scans, truths) if network else []
     if args.json:
@@ -144,6 +156,17 @@ def run(args: argparse.Namespace) -> int:
     elif file and scans:
         print(*_sensor_lines(file, found, findings), sep="\n")
     return 0
+
+
+def _scans_to_measure(path: Path, recording: Recording, truths: Mapping[str, Truth]) -> list[Scan]:
+    start, end = min(x.t[0] for x in truths.values()), max(x.t[-1] for x in truths.values())
+    scans = excerpts(recording, start, end) or first_part(recording)
+    if len(scans) < len(recording):
+        logging.getLogger(__name__).warning(
+            "%s: is long, so the sensors' errors are measured on %s of its %s scans",
+            *(path, f"{len(scans):,}", f"{len(recording):,}"),
+        )
+    return scans
 
 
 def _one_target(
@@ -203,7 +226,7 @@ def _score_one(
     args: argparse.Namespace,
     table: EstimateTable,
     truth: Truth,
-    stamps: Sequence[float] | None,
+    stamps: Array | None,
     network: Network | None,
     scans: Sequence[Scan],
 ) -> metrics.Score:

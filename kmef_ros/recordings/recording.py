@@ -30,6 +30,8 @@ from kmef_ros.settings.network import Network
 
 _log = logging.getLogger(__name__)
 
+_EXCERPTS = 10  # stretches of a long recording
+
 _Paths = str | Path | Sequence[str | Path]
 _OnBackground = Callable[[float, str, Array], None]
 
@@ -117,12 +119,30 @@ def first_part(recording: Recording) -> list[Scan]:
 def thinned(recording: Recording) -> list[Scan]:
     """All of an ordinary recording, and as many of a long one's scans, from start to end."""
     every = math.ceil(recording._weight / spill.RUN_ITEMS)
-    scans, counts = [], Counter[str]()
+    scans, counts = [], Counter[object]()
     for scan in recording:
-        counts[scan.sensor] += 1
-        if (counts[scan.sensor] - 1) % every == 0 or scan.t == recording.end:
+        # Tags that take turns must not fall into step with `every`.
+        counts[stream := (scan.sensor, min(scan.labels or [""]))] += 1
+        if (counts[stream] - 1) % every == 0 or scan.t == recording.end:
             scans.append(scan)
     return scans
+
+
+def excerpts(recording: Recording, start: float, end: float) -> list[Scan]:
+    """All of an ordinary recording, and as many of a long one's scans between those times.
+
+    These lie in a few unbroken stretches, so they still show how long errors last.
+    """
+    if recording._weight <= spill.RUN_ITEMS:
+        return list(recording)
+
+    def within() -> Iterator[Scan]:
+        return (x for x in itertools.takewhile(lambda x: x.t <= end, recording) if x.t >= start)
+
+    length = math.ceil(len(recording) * spill.RUN_ITEMS / recording._weight / _EXCERPTS)
+    count = len(recording) if start <= recording.start and recording.end <= end else 0
+    stride = math.ceil((count or sum(1 for _ in within())) / _EXCERPTS)
+    return [scan for number, scan in enumerate(within()) if number % stride < length]
 
 
 def warn_of_operations(path: Path, scans: Iterable[Scan]) -> None:

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.small_blocks import use_small_blocks
 
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.geometry.geodesy import to_geodetic
@@ -65,6 +66,12 @@ def test_the_file_is_mended_in_place_and_keeps_its_form(kmef, hall):
         assert kept in text
     assert Path("layout.png").stat().st_size > 10_000
     assert "warning" not in kmef("track n.yaml m.csv -o e.csv")
+
+
+def test_a_long_recording_is_calibrated_from_its_temporary_file(kmef, hall, monkeypatch):
+    said = kmef("calibrate n.yaml m.csv")
+    use_small_blocks(monkeypatch, 400)
+    assert kmef("calibrate n.yaml m.csv") == said
 
 
 def test_without_an_output_nothing_is_written(kmef, hall):

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.files import saved
+from support.small_blocks import use_small_blocks
 
 from kmef_ros.cli.main import COMMANDS
 from kmef_ros.config.network_file import load_network_file
@@ -353,3 +354,21 @@ def test_a_class_and_a_size_reach_the_estimates_and_the_summary_counts_the_class
     table = read_estimates("e.csv")
     van = table[(table.class_name == "van") & (table.position[:, 1] < -5)]
     assert (van.length[-1], van.width[-1], van.heading[-1]) == pytest.approx((4, 2, -1), abs=0.2)
+
+
+def test_a_long_recording_is_scored_whole_and_its_sensors_by_excerpts(kmef, monkeypatch):
+    Path("n.yaml").write_text(
+        "period: 1\nsensors: {a: {position: [0, 0], noise_std: {range: 0.1}}}"
+    )
+    t = np.arange(2000) / 10
+    ranges = 5.5 + np.random.default_rng(0).normal(0, 0.1, len(t))
+    np.savetxt("a.csv", np.column_stack([t, ranges]), header="t range", comments="")
+    np.savetxt("e.csv", [(x, 3, 4.1) for x in t[::10]], header="t x y", comments="")
+    Path("truth.csv").write_text("t,x,y\n0,3,4\n200,3,4\n")
+    line = "evaluate e.csv truth.csv --measurements a.csv --network n.yaml --json"
+    whole = json.loads(kmef(line))
+    use_small_blocks(monkeypatch, 400)
+    part, end = json.JSONDecoder().raw_decode(said := kmef(line))
+    assert "measured on 360 of its 2,000 scans" in said[end:]
+    assert (part["steps"], part["availability"]) == (whole["steps"], whole["availability"])
+    assert part["sensors"][0]["bias"] == pytest.approx(0.5, abs=0.02)

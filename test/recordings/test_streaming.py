@@ -17,7 +17,7 @@ from support.small_blocks import use_small_blocks
 
 from kmef_ros.api import Scan, load_network_file, open_recording, read_truths
 from kmef_ros.errors import InputError
-from kmef_ros.recordings.recording import first_part, thinned
+from kmef_ros.recordings.recording import excerpts, first_part, thinned
 from kmef_ros.recordings.span import Stamps
 
 NETWORK = """\
@@ -236,6 +236,23 @@ def test_a_recording_knows_itself_and_can_be_gone_through_again(tmp_path, file, 
     assert [scan.t for scan in first] == [t for t, _ in both[: len(first)]]
     assert max(len(first), len(few)) < 30
     assert (few[0].t, few[-1].t, len({x.sensor for x in few[:4]})) == (1, 60.5, 2)
+
+
+def test_thinning_keeps_each_of_the_tags_that_take_turns(tmp_path, file, monkeypatch):
+    use_small_blocks(monkeypatch)
+    text = table("t,sensor,range,target", lambda k: f"{k},a,{k},{'wxyz'[k % 4]}")
+    few = thinned(open_recording(saved(tmp_path / "m.csv", text), file))
+    assert len(few) < COUNT / 2 and {x.labels[0] for x in few} == set("wxyz")
+
+
+def test_excerpts_of_a_long_recording_are_stretches_within_the_span(tmp_path, file, monkeypatch):
+    path = saved(tmp_path / "m.csv", table("t,sensor,range", lambda k: f"{k},a,{k}"))
+    assert len(excerpts(open_recording(path, file), 20, 30)) == COUNT
+    use_small_blocks(monkeypatch)
+    recording = open_recording(path, file)
+    assert [x.t for x in excerpts(recording, 20, 30)] == list(range(20, 31))
+    assert [x.t for x in excerpts(recording, 10, 99)] == [t for t in range(10, 60) if t % 5 < 2]
+    assert not excerpts(recording, 70, 80)
 
 
 def test_a_pipe_is_read_like_a_file(tmp_path, file, monkeypatch):
