@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from kmef_ros.config.table_settings import ARRIVAL
 from kmef_ros.io.units import size_of, squash
 from kmef_ros.recordings.tables.synonyms import ALIASES, SYNONYMS
 
@@ -52,14 +53,21 @@ class Header:
     def _set_subseconds_apart(self, titles: Sequence[str], found: dict[str, list[Column]]) -> None:
         """Beside a time in seconds, `usec` or `stamp_nanosec` is its fraction and no rival."""
         times = found.get("t", [])
+        times = [column for column in times if self._may_matter(column.unit)] or times
         times = [column for column in times if column.rank < 2] or times
         fine = [column for column in times if _is_subsecond(column.unit)]
         if whole := [column for column in times if column not in fine]:
-            named = enumerate(title.strip() for title in titles)
+            named = ((at, x.strip()) for at, x in enumerate(titles) if self._may_matter(x.strip()))
             fine += [Column(at, title, title) for at, title in named if _is_subsecond(title)]
             found["t"] = whole
             if fine:
                 found["subsecond"] = fine
+        elif times:
+            found["t"] = times
+
+    def _may_matter(self, unit: str) -> bool:
+        """Only arrival times need picoseconds, so elsewhere `ps` may be a pressure."""
+        return ARRIVAL in self._units or size_of(unit, "s") != size_of("ps", "s")
 
 
 def splits_of(title: str) -> Iterator[tuple[str, str, bool]]:

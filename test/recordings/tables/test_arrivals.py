@@ -115,6 +115,12 @@ def test_the_ranges_of_a_target_that_walks_away_are_read(read, caplog):
     assert "as arrival times do" in caplog.text
 
 
+@pytest.mark.parametrize("titles", ["t,ps", "t,t_ps", "t_ms,t_ps", "t_ps,note"])
+def test_picoseconds_beside_another_time_count_only_for_arrivals(read, titles):
+    (scan,) = read([f"{titles},sensor,range", "0,-5,a,3"], "{}", "range")
+    assert scan.t == 0
+
+
 def test_a_clock_that_holds_dates_is_refused_as_ranges_too(read):
     with pytest.raises(InputError, match="seem to be arrival times"):
         read(wide(343, EPOCH), "{}", "range")
