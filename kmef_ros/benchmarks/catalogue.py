@@ -270,6 +270,21 @@ Simulated ranges are written as tables and bags of growing length, and each is t
 of its own.
 """,
     ),
+    "drafts": Benchmark(
+        module="drafts",
+        heading="Drafts",
+        summary="how often `kmef init` drafts the right file",
+        recordings=("data", "several", "raw"),
+        seed=7000,
+        method="""
+`kmef init` gets a table of readings and a table of the fixed sensors' positions. A simulated table
+has 20 s of ranges, bearings, both, or range differences, and some have three targets in clutter. At
+most one convention is changed, and nothing states it. A draft is *right* if it reads every time,
+value and position as they were meant; its noise and its number of targets are not judged. A *doubt*
+is any word that the data cannot tell, that the draft does not fit, or that a sensor is at fault.
+Times are CPU seconds. The recordings and other simulated sites guided the rules.
+""",
+    ),
     "diagnosis": Benchmark(
         module="diagnosis",
         heading="Naming mistakes",

@@ -229,7 +229,7 @@ def test_a_draft_that_cannot_read_its_recording_says_so(init):
 
 def test_a_draft_that_gives_no_track_says_so(init):
     save("m.csv", "t,sensor,range", [(t, "A1", distance("A1", t)) for t in T])
-    assert "the draft gives no track: " in init()
+    assert "the draft gives no track in that part: " in init()
 
 
 def save_tags(layout, anchors, tags):

@@ -1,17 +1,17 @@
 """Answers a draft's open questions by comparing the fits of their alternatives."""
 
 import itertools
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from kmef_ros.analysis.drafts.fit import SOMEWHAT
 from kmef_ros.analysis.drafts.trial import Trial, try_draft
+from kmef_ros.recordings.drafting.conventions import SIGN
 from kmef_ros.recordings.drafting.drafter import Drafter
 from kmef_ros.recordings.drafting.questions import Alternative, Answers, Question
 
-_MOST_TRIALS = 24
-_MOST_SECONDS = 4.0  # of the processor, after which no other trial begins
+_MOST_WORK = 40_000  # in the unit of `Fit.work`, after which no other trial begins
+_DRAFT_WORK, _LINE_WORK = 700, 0.4  # of writing and loading a draft, and of reading a table's line
 _LEAST_REACH, _MOST_REACH = 1 / 300, 2.0  # of the layout's size: possible range differences
 
 
@@ -29,14 +29,18 @@ class Choice:
     """`chosen` has the answers that differ from the first guesses, and `trial` is with them."""
 
     def __init__(self, drafter: Drafter, last_line: int) -> None:
-        self._drafter, self._last_line = drafter, last_line
-        self._end = time.process_time() + _MOST_SECONDS
         self.chosen: dict[str, str] = {}
         self.trial = try_draft(drafter, {}, last_line)
+        # A sensor whose scans are empty at first shows only later what it measures.
+        while self.trial.survey is None and _LINE_WORK * last_line < _MOST_WORK / 2:
+            last_line = 2 * last_line + 1
+            self.trial = try_draft(drafter, {}, last_line)
+        self._drafter, self._last_line = drafter, last_line
         self._trials = {frozenset(self.chosen.items()): self.trial}
-        self._move_to_best()
-        if not (self.fits or (self.trial.fit and self.trial.fit.is_borne_out)):
-            self._move_to_any()
+        is_borne_out = self.trial.fit and self.trial.fit.is_borne_out
+        if not self._move_to_best(must_explain=True):
+            if not (self.fits or is_borne_out):
+                self._move_to_any()
             self._move_to_best()
 
     @property
@@ -79,8 +83,12 @@ class Choice:
         return [(question.subject, each) for question in able for each in self._others(question)]
 
     def _rivals(self) -> list[dict[str, str]]:
-        """Each likely change, and each pair of them, since one mistake can make up for another."""
-        singles = [{subject: each.meaning} for subject, each in self._changes() if each.is_likely]
+        """Each likely change, and each pair of them, since one mistake can make up for another.
+
+        Reversed range differences nearly fit a mirror image, so a fit says little of their sign.
+        """
+        changes = self._changes()
+        singles = [{subject: x.meaning} for subject, x in changes if x.is_likely or subject == SIGN]
         pairs = (a | b for a, b in itertools.combinations(singles, 2) if a.keys() != b.keys())
         return [*singles, *pairs]
 
@@ -92,23 +100,33 @@ class Choice:
         best = sorted(singles, key=lambda x: -_gain(self._trials.get(self._key(x))))
         yield from (a | b for a in best for b in singles if a.keys() != b.keys())
 
-    def _move_to_best(self) -> None:
+    def _move_to_best(self, *, must_explain: bool = False) -> bool:
         """Of the rivals. A second change must earn its place too."""
         able = [(each, trial) for each in self._rivals() if (trial := self._if_better(each))]
         able = [
             (changes, trial)
             for changes, trial in able
-            if all(_is_better(trial, x) for part, x in able if part.items() < changes.items())
+            if (_explains(trial) or not must_explain)
+            and all(_is_better(trial, x) for part, x in able if part.items() < changes.items())
         ]
+        return self._move(able)
+
+    def _move_to_any(self) -> None:
+        """To the first that explains the readings, or else to the best."""
+        able = []
+        for changes in self._candidates():
+            if trial := self._if_better(changes):
+                able.append((changes, trial))
+                if _explains(trial):
+                    del able[:-1]
+                    break
+        self._move(able)
+
+    def _move(self, able: list[tuple[dict[str, str], Trial]]) -> bool:
         if able:
             changes, self.trial = max(able, key=lambda each: _gain(each[1]))
             self.chosen |= changes
-
-    def _move_to_any(self) -> None:
-        for changes in self._candidates():
-            if trial := self._if_better(changes):
-                self.trial, self.chosen = trial, self.chosen | changes
-                return
+        return bool(able)
 
     def _if_better(self, changes: dict[str, str]) -> Trial | None:
         trial = self._tried(changes)
@@ -139,10 +157,11 @@ class Choice:
         return frozenset((self.chosen | changes).items()) - firsts
 
     def _tried(self, changes: dict[str, str]) -> Trial | None:
-        """None once the time for trials is spent."""
+        """None once the work that trials may take is done."""
         key = self._key(changes)
-        has_time = len(self._trials) < _MOST_TRIALS and time.process_time() < self._end
-        if key not in self._trials and has_time:
+        work = len(self._trials) * (_DRAFT_WORK + _LINE_WORK * self._last_line)
+        work += sum(each.fit.work for each in self._trials.values() if each.fit)
+        if key not in self._trials and work < _MOST_WORK:
             self._trials[key] = try_draft(self._drafter, dict(key), self._last_line)
         return self._trials.get(key)
 
@@ -157,6 +176,10 @@ class Choice:
             return own.dwarfs(rival.fit)
         is_checked = own.is_shared and not question.is_of_motion
         return own.beats(rival.fit) and (is_checked or not rival.fit.explains)
+
+
+def _explains(trial: Trial) -> bool:
+    return bool(trial.fit and trial.fit.explains)
 
 
 def _gain(trial: Trial | None) -> float:

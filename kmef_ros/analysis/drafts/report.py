@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from kmef_ros.analysis.diagnosis import diagnose, lines_of
+from kmef_ros.analysis.diagnosis import Finding, diagnose, lines_of
 from kmef_ros.analysis.drafts.choice import Choice, Verdict
 from kmef_ros.analysis.drafts.trial import DRAFT, Trial, unheard
 from kmef_ros.analysis.wording import figure, percent
@@ -13,6 +13,8 @@ from kmef_ros.config.network_file import load_network_file
 from kmef_ros.errors import InputError
 from kmef_ros.io.names import listed, one_line
 from kmef_ros.io.units import QUANTITY_UNITS
+from kmef_ros.models.scan import Scan
+from kmef_ros.settings.network import Network
 
 
 def annotated(draft: str, choice: Choice, name: Path) -> tuple[str, list[str]]:
@@ -31,7 +33,9 @@ def annotated(draft: str, choice: Choice, name: Path) -> tuple[str, list[str]]:
 def outcome(choice: Choice, name: Path) -> Iterator[str]:
     """Of the draft that was kept, which has been written under that name."""
     trial = choice.trial
-    if trial.problem:
+    if trial.survey is None:
+        yield f"The draft is not tried, as the first rows alone are too few: {trial.problem}"
+    elif trial.problem:
         yield f"The draft does not work as it is: {trial.problem.replace(DRAFT, str(name))}"
     elif problem := _problem_of(name):
         yield f"The draft does not load: {problem}"
@@ -43,11 +47,28 @@ def outcome(choice: Choice, name: Path) -> Iterator[str]:
     elif trial.fit and trial.network:
         start = f"Tried on the first {figure(trial.fit.span, 2)} s, the draft"
         if trial.fit.missing:
-            yield f"{start} gives no track: {trial.fit.missing}."
+            yield (
+                f"{start} gives no track in that part: {trial.fit.missing}. Any later part was "
+                "not tried, and may still give one."
+            )
         else:
             yield f"{start} {_agreement(trial, choice.fits)}"
         if not trial.fit.is_crowded:  # In a crowd it takes far longer than the trials.
-            yield from lines_of(diagnose(trial.network, trial.scans), name)
+            yield from lines_of(_findings(trial.network, trial.scans), name)
+
+
+def _findings(network: Network, scans: Sequence[Scan]) -> list[Finding]:
+    """The causes that each half of the scans shows by itself.
+
+    In so short a part, some change often brings the sensors' views of different targets together.
+    """
+    # The diagnosis needs time to pass between a sensor's scans.
+    scans = list({(each.t, each.sensor, each.labels): each for each in scans}.values())
+    half = len(scans) // 2
+    early = {(x.cause, x.sensors) for x in diagnose(network, scans[:half])}
+    early = {each for each in early if each[0] != "contradiction"}
+    late = diagnose(network, scans[half:]) if early else []
+    return [each for each in late if (each.cause, each.sensors) in early]
 
 
 def _problem_of(path: Path) -> str:
@@ -66,7 +87,9 @@ def _agreement(trial: Trial, fits: bool) -> str:
     usual = listed(f"{figure(x, 2)} {QUANTITY_UNITS[name]} in {name}" for name, x in sizes)
     if not fits:
         share = percent(max(trial.fit.explained, trial.fit.gated))
-        start = f"gives tracks, but only {share} of the scans fit one"
+        is_partly = trial.fit.unfit and trial.fit.innovations
+        few = f"few scans with {listed(trial.fit.unfit)}"
+        start = f"gives tracks, but {few if is_partly else f'only {share} of the scans'} fit one"
         if not trial.fit.is_shared:
             return f"{start}. Unless most hold only clutter, check the pose, units and noise."
         return (
