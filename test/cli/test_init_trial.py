@@ -312,3 +312,61 @@ def test_a_radars_own_ids_are_no_sensors(kmef):
     said = kmef("init m.csv")
     assert "1 sensor: m." in said and "targets: many" in said
     assert 'cannot tell what "id" holds' in said
+
+
+def test_a_reversed_sign_is_tried_under_our_own_titles_and_against_one_reference(init):
+    others = list(PLACES)[1:]
+    rows = [(t, x, "A1", distance("A1", t) - distance(x, t)) for t in T for x in others]
+    save("m.csv", "t,sensor,reference,range_difference", rows)
+    said = init()
+    assert 'the distance to "reference" less that to "sensor"' in said and "one sensor" not in said
+    assert_tracks()
+
+
+def test_angles_that_scatter_all_round_do_not_pass_for_a_fit(init):
+    rows = [(t, x, np.degrees(direction(x, t) - YAWS[x])) for t in T for x in PLACES]
+    save("m.csv", "t,sensor,bearing_rad", rows)
+    assert "the draft tracks" not in init()
+
+
+def test_a_slow_sensor_whose_readings_never_fit_is_not_outvoted(init, monkeypatch):
+    monkeypatch.setattr("kmef_ros.analysis.drafts.choice._MOST_WORK", 1)  # Rivals are slow.
+    rows = [(t, x, direction(x, t) - YAWS[x], "") for t in T for x in list(PLACES)[:3]]
+    rows += [(t, "A4", "", distance("A4", t) + 30 + t) for t in T[::4]]
+    save("m.csv", "t,sensor,bearing,range", sorted(rows))
+    assert "few scans with range fit" in init()
+
+
+def save_radars(target_of):
+    rows = [
+        (t, x, np.hypot(*offset) + noise(0.05, x, t), np.arctan2(*offset[::-1]) - YAWS[x])
+        for t in T
+        for x in PLACES
+        if (target := target_of(x, t)) is not None
+        for offset in [target - PLACES[x]]
+    ]
+    save("m.csv", "t,sensor,range,bearing", rows)
+
+
+def turned(point, name, angle):
+    offset = complex(*(point - PLACES[name])) * np.exp(1j * angle)
+    return np.add(PLACES[name], (offset.real, offset.imag))
+
+
+@pytest.mark.parametrize("since", [0, 9])
+def test_a_cause_is_named_only_if_both_halves_of_the_part_show_it(init, since):
+    save_radars(lambda x, t: turned(path(t), x, 0.8 * (x == "A2" and t > since)))
+    assert ('the bearings of "A2" are off' in init()) == (since == 0)
+
+
+def test_a_sensor_that_detects_nothing_at_first_does_not_spoil_the_trial(init, monkeypatch):
+    monkeypatch.setattr("kmef_ros.recordings.drafting.tables._FIRST_ROWS", 60)
+    rows = [(t, x, distance(x, t) if x != "A4" or t > 12 else "") for t in T for x in PLACES]
+    save("m.csv", "t,sensor,range", rows)
+    assert "the draft tracks" in init()
+
+
+def test_trials_end_with_their_work_and_the_rest_is_left_open(init, monkeypatch):
+    monkeypatch.setattr("kmef_ros.analysis.drafts.choice._MOST_WORK", 1)
+    save_radars(lambda x, t: path(t))
+    assert "cannot tell the sense of the bearings in so short a trial" in init()
