@@ -1,4 +1,4 @@
-"""`kmef benchmark drafts`: how often `kmef init` is right, and whether it says so when it is not."""
+"""`kmef benchmark drafts`: how often `kmef init` is right, and whether it says so if not."""
 
 import math
 import tempfile
