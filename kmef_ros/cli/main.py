@@ -44,8 +44,8 @@ examples:
 `kmef COMMAND --help` describes a command."""
 
 _OUT_OF_MEMORY = (
-    "out of memory; use a shorter part of the recording, or more memory. Only `kmef track` without "
-    "--smooth, --plot and --animate needs no more for a longer one"
+    "out of memory; use a shorter part of the recording, or more memory. With `kmef track`, leave "
+    "out --smooth, --plot and --animate"
 )
 
 

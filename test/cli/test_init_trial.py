@@ -191,6 +191,12 @@ def test_a_lettered_sensor_keeps_its_name_and_a_qualifier_is_no_sensor(kmef, tit
     assert re.search(r"4 sensors: (rssi_)?A, .*B, .*C, .*D\.", kmef("init m.csv"))
 
 
+def test_a_true_range_is_no_reading_and_a_packets_id_no_tag(kmef):
+    rows = [(t, x, k % 8, *[distance(x, t)] * 2) for k, t in enumerate(T) for x in PLACES]
+    save("m.csv", "t,anchor,packet_id,true_range,raw_range", rows)
+    assert "columns: {range: raw_range} (" in kmef("init m.csv")
+
+
 def test_a_column_that_marks_failed_readings_names_no_tags(kmef):
     pairs = [(t, name, noise(1, t, name) < 1) for t in T for name in PLACES]
     rows = [(t, x, *((distance(x, t), "good") if ok else (-1, "late"))) for t, x, ok in pairs]

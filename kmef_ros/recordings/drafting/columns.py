@@ -45,6 +45,7 @@ _NAMING = re.compile(
     r"id|name|node|src|source|dst|dest\w*|from|to|peer|addr\w*|mac|device|serial|anchor|sensor|"
     r"receiver|hydrophone|tag|transmitter|label|track|object"
 )
+_COUNTER = r"(msg|message|packet|pkt|seq(uence)?|sample|cycle|round|scan)(id|no|num(ber)?)"
 _QUALIFYING = r"std(dev)?|stdev|sigma|var(iance)?|err(or)?|quality|conf(idence)?|status"
 _OF_THE_SIGNAL = r"rssi?|snr|power|n?los|valid|flags?"  # `rssi_distance` is still a range.
 
@@ -83,7 +84,9 @@ class SampleColumn:
 
     @property
     def is_qualifier(self) -> bool:
-        """Whether it says how good a reading is, like `range_std`, and so is none itself."""
+        """Whether it only tells about a reading, as `range_std` and `packet_id` do."""
+        if re.fullmatch(_COUNTER, "".join(self.words).lower()):
+            return True
         words = [x.lower() for x in self.words if x[1:] and not x.isdigit()]
         return self.has_word(_QUALIFYING) or any(
             re.fullmatch(_OF_THE_SIGNAL, x) for x in words[-1:]

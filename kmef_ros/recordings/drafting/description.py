@@ -31,6 +31,7 @@ from kmef_ros.recordings.tables.titles import MissingColumn
 _SENSOR_AXES = ("sensor_x", "sensor_y", "sensor_z")
 _PLACING = ("range", "bearing", "elevation", DIFFERENCE)
 _COUNTING = r"ping|pulse|blink|seq\w*|frame|count\w*"
+_TRUE = r"true|truth|gt|actual|expected"  # A reading may have its true value beside it.
 _SAME_POINT = 0.05  # the share by which a range may differ from that of the point beside it
 _LEAST_RECEIVERS = 3  # whose arrival times place a target
 
@@ -107,6 +108,8 @@ class _Describer:
         """The columns that hold them by their titles or, failing that, by their values."""
         known = [(name, self._known[name]) for name in QUANTITY_UNITS if name in self._known]
         hinted = [(c.hint, c) for c in self._spare if c.hint in QUANTITY_UNITS]
+        measured = {name for name, column in hinted if not column.has_word(_TRUE)}
+        hinted = [(n, c) for n, c in hinted if n not in measured or not c.has_word(_TRUE)]
         counts = Counter(name for name, _ in hinted)
         if known:
             return known + [(n, c) for n, c in hinted if counts[n] == 1 and n not in self._known]

@@ -55,9 +55,11 @@ def with_our_bearings(
 ) -> Rows:
     """Anticlockwise from the sensor's +x, as those of points are already. Likewise the targets'
     headings."""
+    if "bearing" not in sensor.quantities:
+        return rows
     usual = "clockwise" if turn_of(settings.axes)[1] < 0 else "anticlockwise"
     kind = usual if are_points else settings.bearings or usual
-    if "bearing" not in sensor.quantities or kind == "anticlockwise":
+    if kind == "anticlockwise":
         return rows
     values, poses, details = rows.values.copy(), rows.poses, dict(rows.details)
     zero: Array | float = 0.0

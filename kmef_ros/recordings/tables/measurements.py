@@ -18,17 +18,12 @@ from kmef_ros.io.output import write_csv
 from kmef_ros.io.units import MOST_RADIANS, QUANTITY_UNITS
 from kmef_ros.models.scan import FEATURES, Scan
 from kmef_ros.recordings.sorting import SortedScans
-from kmef_ros.recordings.tables.arrivals import (
-    ARRIVAL_UNITS,
-)
+from kmef_ros.recordings.tables.arrivals import ARRIVAL_UNITS
 from kmef_ros.recordings.tables.details import DETAIL_UNITS, detail_cells
 from kmef_ros.recordings.tables.header import Header
 from kmef_ros.recordings.tables.inputs import for_table, warn_of_inputs
 from kmef_ros.recordings.tables.owners import guess_titles
-from kmef_ros.recordings.tables.points import (
-    POINT_UNITS,
-    check_is_no_truth,
-)
+from kmef_ros.recordings.tables.points import POINT_UNITS, check_is_no_truth
 from kmef_ros.recordings.tables.pose_columns import (
     COVARIANCE_UNITS,
     PLACE_UNITS,
