@@ -70,6 +70,7 @@ class Readings:
     velocity: Array  # (..., 3)
     reference: Array  # of a range difference, like `sensor`; the sensor itself if there is none
     baseline: Array  # (..., 3): from the sensor to that
+    depth: Array  # of returns on a target's near side, along the line of sight; or else NaN
 
     @classmethod
     def of(cls, network: Network, scans: Iterable[Scan]) -> "Readings":
@@ -110,7 +111,8 @@ class Readings:
         label, scan = np.array([codes[each] for each in labels], dtype=int)[kept], scan[kept]
         t, std = np.array([each.t for each in usable])[scan], np.where(std, std, 1.0)[scan]
         poses = pose[scan, 0], pose[scan, 1:4], pose[scan, 4], reference[scan], baseline[scan]
-        return cls(columns, t, scan, sensor[scan], label, values[kept], std, *poses)
+        depth = np.concatenate([np.zeros(0), *map(_depths_of, usable)])[kept]
+        return cls(columns, t, scan, sensor[scan], label, values[kept], std, *poses, depth)
 
     def __len__(self) -> int:
         return len(self.t)
@@ -192,6 +194,11 @@ def _is_usable(network: Network, scan: Scan) -> bool:
         and all(given is None or np.shape(given) == shape for given, shape in shapes)
         and not (scan.position is None and sensor.position is None and sensor.built is None)
     )
+
+
+def _depths_of(scan: Scan) -> Array:
+    depths = scan.features.get("down_range_extent") if scan.features else None
+    return np.full(len(scan.values), np.nan) if depths is None else depths
 
 
 def _values_of(scans: Sequence[Scan], scan: Array, quantities: tuple[str, ...]) -> Array:

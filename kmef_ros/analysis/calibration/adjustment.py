@@ -17,6 +17,7 @@ from kmef_ros.arrays import Array
 _GATE = 6.0**2  # the squared distance, in variances, past which a detection is no target's
 _HALF_WEIGHT = 4.0**2  # the same at which one counts half
 _PROBES = 16  # random vectors, from which the variances of the fitted readings are found
+_LARGE = 2.0  # times the size of most targets
 _NUDGE = 1e-4  # prior standard deviations
 
 
@@ -42,14 +43,22 @@ class Adjustment:
         values = corrections.unbiased(readings.sensor, readings.values[..., None])[..., 0]
         placed = replace(corrections.placed(readings), values=values)
         pairs = nearest_pairs(placed, fit.paths.pieces(), fit.paths.labels)
-        pairs = pairs[pairs.distance < _GATE]
-        self._readings, self._piece = readings[pairs.row], pairs.target
+        paired = readings[pairs.row]
+        hidden = _hidden_depths(paired, pairs.target, fit.paths)
+        is_near = np.nansum(((pairs.error + hidden) / paired.std) ** 2, axis=1) < _GATE
+        pairs, self._readings = (
+            pairs[is_near],
+            replace(paired, values=paired.values + hidden)[is_near],
+        )
+        self._piece = pairs.target
         self._measured = ~np.isnan(pairs.error)
         self._worth = worth(self._readings, self._piece, fit.noise.correlation_time)
         # Errors that are slower still spare the paths, but not the settings, which hold for the
         # whole recording. So against the settings' prior everything counts that much less.
         lasting = worth(self._readings, self._piece, fit.noise.persistence)
         self._discount = (lasting.sum() + 1) / (self._worth.sum() + 1)
+        self._by_size = _by_size(self._piece, fit.paths)
+        self._worth *= self._by_size
         self._reweigh(fit)
 
     @property
@@ -67,6 +76,8 @@ class Adjustment:
         variance = np.zeros(measured.shape)
         variance[measured] = leverage[:count] / self._weight[measured] ** 2
         errors = self._errors(fit.paths, fit.unknowns.corrections())
+        # The tracker allows for a large target's size itself, so that must not pass for noise.
+        errors[self._by_size < 1 / _LARGE**2] = np.nan
         driven = self._driving @ fit.paths.states.ravel()
         spare = np.sum(1 - leverage[count : count + len(driven)])
         noise = fit.noise.measured(self._readings, self._piece, errors, variance)
@@ -173,3 +184,20 @@ class Adjustment:
                 values = (self._weight * change[..., 0])[measured][rows] / size[place[sensor[rows]]]
                 total += sparse.csr_matrix((values, (rows, place[sensor[rows]])), total.shape)
         return total
+
+
+def _hidden_depths(readings: Readings, piece: Array, paths: Paths) -> Array:
+    """(n, quantities): what to add to get readings of the targets' centres. A lidar sees the near
+    side, and the centre lies half the unseen depth behind that."""
+    unseen = paths.depths(piece, readings.t, readings.position) - readings.depth
+    is_range = [name == "range" for name in readings.columns.quantities]
+    return np.outer(np.fmax(unseen, 0) / 2, is_range)
+
+
+def _by_size(piece: Array, paths: Paths) -> Array:
+    """Which part of a target a sensor sees changes slowly, and so passes for an error of its pose.
+    That error grows with the target, so one that is larger than most counts for less."""
+    sizes = paths.sizes.max(axis=1)[piece]
+    if np.isnan(sizes).all():
+        return np.ones(len(piece))
+    return np.asarray(np.fmin((np.nanmedian(sizes) / sizes) ** 2, 1.0))

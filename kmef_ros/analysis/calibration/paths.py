@@ -28,6 +28,8 @@ class Paths:
     labels: list[str]  # of each piece
     spacing: float
     height: float
+    sizes: Array  # (pieces, 2): the target's length and width, or NaN
+    heading: Array  # (K,): of its length, or NaN
 
     @classmethod
     def of(cls, tracks: EstimateTable, network: Network, interval: float) -> "Paths":
@@ -47,7 +49,10 @@ class Paths:
         t[starts[:-1]] -= spacing
         states[starts[:-1], 0] -= spacing * states[starts[:-1], 1]
         labels = [tracks.label[each[-1]] for each in pieces]
-        return cls(t, states, starts, labels, spacing, network.motion.height)
+        last = np.array([each[-1] for each in pieces], dtype=int)  # when the size is known best
+        sizes = np.column_stack((tracks.length[last], tracks.width[last]))
+        height = network.motion.height
+        return cls(t, states, starts, labels, spacing, height, sizes, tracks.heading[rows])
 
     def with_states(self, states: Array) -> "Paths":
         return replace(self, states=states.reshape(self.states.shape))
@@ -69,6 +74,14 @@ class Paths:
         """Positions and velocities (n, 3)."""
         knot, weights = self.basis(piece, t)
         return self._in_space(weights @ np.hstack((self.states[knot], self.states[knot + 1])))
+
+    def depths(self, piece: Array, t: Array, seen_from: Array) -> Array:
+        """Of the targets' boxes, along the lines of sight from those places (n, 3). NaN if a box
+        is not known."""
+        x, y, _ = (self.at(piece, t)[0] - seen_from).T
+        turn = self.heading[self.basis(piece, t)[0]] - np.arctan2(y, x)
+        shares = np.nan_to_num(np.abs([np.cos(turn), np.sin(turn)]), nan=0.5)
+        return np.asarray((shares.T * self.sizes[piece]).sum(axis=1))
 
     def pieces(self) -> list[Truth]:
         columns = (np.split(c, self.starts[1:-1]) for c in (self.t, *self._in_space(self.states)))

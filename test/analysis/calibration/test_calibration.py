@@ -99,9 +99,24 @@ def test_readings_that_place_nothing_give_no_fit():
 def test_a_path_is_exact_for_a_cubic_and_straight_beyond_its_ends():
     t = np.arange(4) * 0.5
     states = np.stack((t**3, 3 * t**2), axis=1)[..., None] * np.ones(2)
-    position, velocity = Paths(t, states, np.array([0, 4]), [""], 0.5, 7.0).at(
+    position, velocity = Paths(t, states, np.array([0, 4]), [""], 0.5, 7.0, t[None, :2], t).at(
         np.zeros(2, dtype=int), np.array([0.7, 2.0])
     )
     assert position[:, 0] == pytest.approx([0.7**3, 1.5**3 + 0.5 * 6.75])
     assert velocity[:, 0] == pytest.approx([3 * 0.7**2, 6.75])
     assert position[:, 2].tolist() == [7, 7]
+
+
+def test_the_near_side_of_a_large_target_is_not_taken_for_a_bias_or_a_shift():
+    simulation, scans = sound("radars"), []
+    for scan in simulation.scans:
+        count = len(scan.values)
+        near = replace(scan, values=scan.values - (1.5, 0))
+        scans.append(
+            near.with_features(cross_range_extent=[4] * count, down_range_extent=[1] * count)
+        )
+    network = with_sensor(simulation, "s2", position_std=2.0).network
+    network = replace(network, track=replace(network.track, target_size=4.0))
+    after = calibrate(network, scans).after
+    assert not any(each.bias_std for each in after.sensors.values())
+    assert after.sensors["s2"].position == network.sensors["s2"].position
