@@ -6,15 +6,14 @@ import importlib.util
 import logging
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from kmef_ros.analysis.wording import counted
 from kmef_ros.cli import options
 from kmef_ros.config.network_file import NetworkFile, load_network_file
 from kmef_ros.errors import InputError
-from kmef_ros.models.scan import Scan
-from kmef_ros.recordings.recording import read_recording, read_true_paths
+from kmef_ros.recordings.recording import Recording, open_recording, read_true_paths
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.ros.installation import require_ros
 from kmef_ros.ros.signals import stop_on_signals
@@ -124,25 +123,25 @@ def _serve_recording(file: NetworkFile, args: argparse.Namespace) -> None:
     with Server(show, args.host, args.port) as server:
         with _Soon(lambda: server.announce(not args.no_browser)):
             scans, truths = _read(file, args, show)
-        gc.freeze()  # The scans live to the end, so the collector need not keep searching them.
+        gc.freeze()  # The scans that are held live to the end, so no need to search them.
         replay(show, scans, truths)
         wait_for_stop(f"Tracked {counted(show.frames, 'step')}. Serving them until Ctrl-C.")
 
 
 def _read(
     file: NetworkFile, args: argparse.Namespace, show: Show
-) -> tuple[Sequence[Scan], Mapping[str, Truth]]:
+) -> tuple[Recording, Mapping[str, Truth]]:
     truths, height = {}, file.network.motion.height
     if args.truth:
         truths = read_true_paths(args.truth, height, file, topic=args.truth_topic)
     skip = args.skip_unknown_sensors
-    scans = read_recording(
+    scans = open_recording(
         args.recording, file, skip_unknown=skip, on_background=show.set_background
     )
-    if truths and not any(x.t[0] <= scans[-1].t and scans[0].t <= x.t[-1] for x in truths.values()):
+    if truths and not any(x.t[0] <= scans.end and scans.start <= x.t[-1] for x in truths.values()):
         logging.getLogger(__name__).warning(
             "%s: has no time within the recording's, which is from %.15g to %.15g s",
-            *(args.truth, scans[0].t, scans[-1].t),
+            *(args.truth, scans.start, scans.end),
         )
     return scans, truths
 

@@ -2,12 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from kmef_ros.analysis.simulated_health import SimulatedHealth
 from kmef_ros.models.scan import Scan
+from kmef_ros.recordings.recording import Recording
 from kmef_ros.recordings.truth import Truth
 from kmef_ros.sim.network import SimulatedNetwork
 from kmef_ros.tracker.central import CENTRAL_NODE, CentralFilter
@@ -20,15 +21,18 @@ READING = "Reading the recording"
 _HEALTH_INTERVAL = 1.0  # s of the recording
 
 
-def replay(show: Show, scans: Sequence[Scan], truths: Mapping[str, Truth]) -> None:
+def replay(show: Show, scans: Sequence[Scan] | Recording, truths: Mapping[str, Truth]) -> None:
     """Returns when all is tracked. The page can play each step as soon as it is made."""
     deque(replaying(show, scans, truths), maxlen=0)
 
 
-def replaying(show: Show, scans: Sequence[Scan], truths: Mapping[str, Truth]) -> Iterator[Estimate]:
+def replaying(
+    show: Show, scans: Sequence[Scan] | Recording, truths: Mapping[str, Truth]
+) -> Iterator[Estimate]:
     """The same, as every node's estimates are taken from it."""
     network = show.network
-    first, last = (network.step_of(each.t) * network.period for each in (scans[0], scans[-1]))
+    span = (scans.start, scans.end) if isinstance(scans, Recording) else (scans[0].t, scans[-1].t)
+    first, last = (network.step_of(t) * network.period for t in span)
     show.span, show.activity = (first, last), "Tracking"
     for truth in truths.values():
         if (during := (truth.t >= first) & (truth.t <= last)).any():
@@ -49,10 +53,12 @@ class _Steps:
     """Takes one node's steps, and adds what the sensors read and what was true at each."""
 
     def __init__(
-        self, show: Show, node: str, scans: Sequence[Scan], truths: Mapping[str, Truth]
+        self, show: Show, node: str, scans: Iterable[Scan], truths: Mapping[str, Truth]
     ) -> None:
-        self._show, self._node, self._scans = show, node, deque(scans)
-        self._first = show.network.step_of(scans[0].t)
+        self._show, self._node, self._scans = show, node, iter(scans)
+        first = next(self._scans)
+        self._first = show.network.step_of(first.t)
+        self._next: Scan | None = first
         self._truths = list(truths.items())
         self._lives = np.array([each.t[[0, -1]] for each in truths.values()]).reshape(-1, 2)
         self._monitor = Monitor()
@@ -63,8 +69,9 @@ class _Steps:
         number = round(t / network.period)
         if step.node != self._node or number < self._first or t <= show.t:
             return
-        while self._scans and network.step_of(self._scans[0].t) <= number:
-            show.add_scan(self._scans.popleft())
+        while self._next is not None and network.step_of(self._next.t) <= number:
+            show.add_scan(self._next)
+            self._next = next(self._scans, None)
         report = self._monitor.note(step)
         events, zones = report.events, report.zones
         if events:
