@@ -2,9 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Sequence
 from pathlib import Path
-from typing import cast
 
 from kmef_ros.analysis.calibration import NoFit, calibrate
 from kmef_ros.analysis.calibration.rewriting import rewritten
@@ -14,7 +12,6 @@ from kmef_ros.analysis.pictures.style import picture_format
 from kmef_ros.cli import options
 from kmef_ros.config.network_file import load_network_file
 from kmef_ros.io.output import check_output, whole_file
-from kmef_ros.models.scan import Scan
 from kmef_ros.recordings.files import is_bag
 from kmef_ros.recordings.recording import open_recording
 
@@ -51,8 +48,7 @@ def run(args: argparse.Namespace) -> int:
         picture_format(args.plot)
         check_output(args.plot)
     file = load_network_file(args.network)
-    recording = open_recording(inputs, file, skip_unknown=args.skip_unknown_sensors)
-    scans = cast(Sequence[Scan], recording)  # It is only gone through, to keep an even share.
+    scans = open_recording(inputs, file, skip_unknown=args.skip_unknown_sensors)
     try:
         result = calibrate(file.network, scans, args.network)
     except NoFit as why:

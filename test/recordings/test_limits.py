@@ -26,9 +26,10 @@ GRID = "recordings.tables.grid"
         (START + "\n" * 501, f"{GRID}.MAX_EMPTY_LINES", ":503: over the limit of 500 lines"),
         ("t,x,y" + ",z" * 501, f"{GRID}.MAX_CSV_COLUMNS", ":1: over the limit of 500 columns"),
         ("t,x,y" + "," * 300 + "\n1,2,3" * 99, f"{GRID}.MAX_CSV_CELLS", "limit of 500 cells"),
+        ("t,x,y" + "," * 20_000 + "\n1,2,3" * 99, f"{GRID}.MAX_WIDE_CSV_CELLS", "of 500 cells"),
         (gzip.compress(b"1,2,3\n" * 9999), "io.text.MAX_UNPACKED_BYTES", "100 times its size"),
     ],
-    ids=["line", "quoted row", "blank lines", "titles", "short rows", "gzip"],
+    ids=["line", "quoted row", "blank lines", "titles", "short rows", "wide header", "gzip"],
 )
 def test_a_table_past_a_limit_is_refused(content, limit, expected, tmp_path, monkeypatch):
     use_small_blocks(monkeypatch)

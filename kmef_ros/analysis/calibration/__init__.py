@@ -22,6 +22,7 @@ from kmef_ros.analysis.readings import Readings
 from kmef_ros.analysis.wording import figure
 from kmef_ros.io.names import quoted
 from kmef_ros.models.scan import Scan
+from kmef_ros.recordings.recording import Recording
 from kmef_ros.settings.network import Network
 
 __all__ = ["Calibration", "NoFit", "calibrate"]
@@ -45,7 +46,9 @@ class Calibration:
         return self.after != self.before or any(self.stamp_offsets.values())
 
 
-def calibrate(network: Network, scans: Sequence[Scan], path: Path | None = None) -> Calibration:
+def calibrate(
+    network: Network, scans: Sequence[Scan] | Recording, path: Path | None = None
+) -> Calibration:
     """Raises `NoFit` if there is no fit that can be trusted. `path` is named in its advice."""
     scans = _thinned(scans)
     readings = Readings.of(network, scans)
@@ -70,7 +73,7 @@ def calibrate(network: Network, scans: Sequence[Scan], path: Path | None = None)
     )
 
 
-def _thinned(scans: Sequence[Scan]) -> Sequence[Scan]:
+def _thinned(scans: Sequence[Scan] | Recording) -> Sequence[Scan]:
     stride = math.ceil(sum(len(each.values) for each in scans) / _MOST_DETECTIONS)
     kept, counts = [], Counter[object]()
     for scan in scans:

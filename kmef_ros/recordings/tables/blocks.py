@@ -9,7 +9,7 @@ import numpy as np
 
 from kmef_ros.arrays import Array
 from kmef_ros.errors import InputError
-from kmef_ros.io.limits import MAX_BYTES_AT_ONE_TIME, MAX_CSV_CELLS
+from kmef_ros.io.limits import MAX_BYTES_AT_ONE_TIME, MAX_CELLS_AT_ONE_TIME
 from kmef_ros.io.spill import Spill, Spool
 from kmef_ros.limits import MAX_POINTS
 
@@ -130,10 +130,10 @@ def _gathered(path: Path, spill: Spill, key: int | None) -> tuple[Block, Array]:
         parts.append(part)
         times.append(t)
         rows, length = rows + len(t), length + sum(map(len, part.columns))
-        is_long = rows * len(part.columns) > MAX_CSV_CELLS or length > MAX_BYTES_AT_ONE_TIME
+        is_long = rows * len(part.columns) > MAX_CELLS_AT_ONE_TIME or length > MAX_BYTES_AT_ONE_TIME
         if rows > MAX_POINTS or is_long:
             raise InputError(
-                f"{path}:{part.lines[0]}: over the limit of {MAX_POINTS:,} rows, {MAX_CSV_CELLS:,} "
+                f"{path}:{part.lines[0]}: over the limit of {MAX_POINTS:,} rows, {MAX_CELLS_AT_ONE_TIME:,} "
                 f"cells or {MAX_BYTES_AT_ONE_TIME // 2**20} MiB at one time; check that the times "
                 "keep all their digits"
             )

@@ -19,6 +19,8 @@ from kmef_ros.io.limits import (
     MAX_CSV_COLUMNS,
     MAX_EMPTY_LINES,
     MAX_ROW_LENGTH,
+    MAX_SHEET_COLUMNS,
+    MAX_WIDE_CSV_CELLS,
 )
 from kmef_ros.io.text import Text
 from kmef_ros.io.workbook import WORKBOOK_SUFFIXES, read_sheet
@@ -287,10 +289,11 @@ class Grid:
 
     def _check_cells(self, cells: int, reader: _Reader) -> None:
         """Short rows are filled up, so a small file with a wide header could take for ever."""
-        if cells > max(MAX_CSV_CELLS, MAX_CELLS_PER_BYTE * reader.length):
+        most = MAX_WIDE_CSV_CELLS if len(self.titles) > MAX_SHEET_COLUMNS else MAX_CSV_CELLS
+        if cells > max(most, MAX_CELLS_PER_BYTE * reader.length):
             raise InputError(
                 f"{self.at_line(reader.line)}: the rows are far shorter than the header, whose "
-                f"{len(self.titles):,} titles make over the limit of {MAX_CSV_CELLS:,} cells; "
+                f"{len(self.titles):,} titles make over the limit of {most:,} cells; "
                 "remove the titles of empty columns"
             )
 
