@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from kmef_ros.analysis.drafts.fit import SOMEWHAT
 from kmef_ros.analysis.drafts.trial import Trial, try_draft
 from kmef_ros.recordings.drafting.conventions import SIGN
 from kmef_ros.recordings.drafting.drafter import Drafter
@@ -195,4 +194,4 @@ def _is_better(trial: Trial, other: Trial) -> bool:
         return fit.is_borne_out and other.fit is not None and fit.dwarfs(other.fit)
     if other.fit is None:
         return fit.is_shared or not other.unplaced
-    return fit.beats(other.fit, SOMEWHAT) and (fit.is_shared or not other.fit.explains)
+    return fit.beats(other.fit) and (fit.is_shared or not other.fit.explains)

@@ -23,8 +23,7 @@ _ANGLES_SPREAD = 0.3  # rad
 _SHOWN = (TrackStatus.CONFIRMED, TrackStatus.COASTING)
 _GATE = 4.0  # noise_std, which leaves the prediction's own error room
 _MOST = 0.8  # of the scans; with up to four sensors, one that is wrong leaves fewer
-# The ratio of two drafts' innovations at which one is preferred, and the other is ruled out.
-SOMEWHAT, CLEARLY = 1.25, 1.5
+_CLEARLY = 1.5  # the ratio of two drafts' innovations at which one is ruled out
 _CHANCE = 3.0  # standard errors of a gain
 _DWARFED = 0.25  # of another draft's gain
 _CROWDED = 1.5  # detections in a scan
@@ -32,7 +31,6 @@ _DENSE = 0.5  # of the scans: a crowd is dense if even the worse draft explains 
 _DENSE_MARGIN = 0.5  # and the better must then lead by this share of its gain
 _SOME = 0.25  # of the scans; a draft that explains fewer is hopeless
 _PATIENCE = 300  # readings, after which a rival must explain some
-_LEAST_READINGS = 20
 # Work is counted and not timed, so that every computer gives the same draft. Its unit is what one
 # reading costs with no track beside it, which is about 0.1 ms.
 _MOST_WORK = 12_000
@@ -75,12 +73,12 @@ class Fit:
         """It is then right even if many readings have no witness, as where views seldom overlap."""
         return self.beats(other) and other.gain < self.gain * _DWARFED
 
-    def beats(self, other: "Fit", ratio: float = CLEARLY) -> bool:
+    def beats(self, other: "Fit") -> bool:
         """By more than chance. In a crowd some rays cross anywhere, so it takes more."""
         is_dense = self.is_crowded and not self.is_located and other.explained > _DENSE
-        margin = self.gain * _DENSE_MARGIN if is_dense else np.log(ratio)
+        margin = self.gain * _DENSE_MARGIN if is_dense else np.log(_CLEARLY)
         chance = _CHANCE / np.sqrt(max(self.readings, 1))
-        return self.readings >= _LEAST_READINGS and self.gain - other.gain > max(margin, chance)
+        return bool(self.gain - other.gain > max(margin, chance))
 
 
 def fit_of(network: Network, scans: Sequence[Scan], *, is_rival: bool = False) -> Fit:
