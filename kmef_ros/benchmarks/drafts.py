@@ -72,7 +72,7 @@ def run(options: Options) -> list[Table]:
     groups |= {"all simulated": on_sites, "recordings as saved": real}
     rows = [_row(name, own) for name, own in groups.items() if own]
     wrong = which((each.name for each in real if each.verdict in _VERDICTS[2:]), len(real))
-    note = f"The drafts of {wrong} recordings are wrong." if real else ""
+    note = f"Recordings with a wrong draft: {wrong}." if real else ""
     return [Table("", ["change", "tables", *_VERDICTS, "s each", "s at most"], rows, note)]
 
 
