@@ -133,8 +133,8 @@ def _gathered(path: Path, spill: Spill, key: int | None) -> tuple[Block, Array]:
         is_long = rows * len(part.columns) > MAX_CELLS_AT_ONE_TIME or length > MAX_BYTES_AT_ONE_TIME
         if rows > MAX_POINTS or is_long:
             raise InputError(
-                f"{path}:{part.lines[0]}: over the limit of {MAX_POINTS:,} rows, {MAX_CELLS_AT_ONE_TIME:,} "
-                f"cells or {MAX_BYTES_AT_ONE_TIME // 2**20} MiB at one time; check that the times "
-                "keep all their digits"
+                f"{path}:{part.lines[0]}: over the limit of {MAX_POINTS:,} rows, "
+                f"{MAX_CELLS_AT_ONE_TIME:,} cells or {MAX_BYTES_AT_ONE_TIME // 2**20} MiB at one "
+                "time; check that the times keep all their digits"
             )
     return Block.joined(parts[::-1]), np.concatenate(times[::-1])
