@@ -94,13 +94,14 @@ def score_tracks(
         raise InputError("the truth has no target")
     rules = rules or ScoringRules()
     rules = replace(rules, period=rules.period or spacing(table.t))
+    # In a live run's output another node stands in where the first missed a step.
+    if len(table.nodes) < 2 or len(table.one_per_step()) == len(table):
+        return score_matching(match(table, truths, rules))
     by_node = {
         node: score_matching(match(table[table.node == node], truths, rules))
-        for node in table.nodes or [""]
+        for node in table.nodes
     }
     scores = list(by_node.values())
-    if len(scores) == 1:
-        return scores[0]
     pooled: dict[str, Any] = {}
     for name in (*_MEANS, *_COUNTS):
         known = [value for each in scores if (value := getattr(each, name)) is not None]

@@ -57,6 +57,12 @@ def test_nodes_are_scored_apart():
     assert found.by_node["b"].gospa == 4
 
 
+def test_a_node_that_only_stands_in_for_a_missed_step_is_not_scored_apart():
+    rows = track_at(1, 0, 0, last=7, node="a") + track_at(1, 0, 0, first=8, node="b")
+    found = scored(rows, {"p": resting(0, 0)})
+    assert (found.mota, found.nodes, found.differing) == (1, 1, None)
+
+
 def test_a_step_differs_once_however_many_tracks_differ_in_it():
     first = track_at(1, 0, 0, node="a") + track_at(2, 100, 0, node="a")
     second = track_at(1, 0, 0, last=7, node="b") + track_at(1, 3, 0, first=8, node="b")
