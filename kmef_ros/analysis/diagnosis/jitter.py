@@ -11,7 +11,7 @@ from kmef_ros.analysis.error_model import MEDIAN_SIZE
 from kmef_ros.analysis.readings import Readings
 from kmef_ros.arrays import Array
 
-_LEAST_SCANS, _MOST_SCANS = 30, 2000  # of a sensor and a label
+_LEAST_SCANS, _MOST_SCANS = 30, 2000  # of a sensor, a label and a reference
 _WHITE = 1.5  # the most growth with the doubled span. White acceleration gives 2.8.
 
 
@@ -20,7 +20,9 @@ def jitter_factors(readings: Readings) -> Array:
     factors = np.ones(readings.columns.is_angle.shape)
     for sensor in np.unique(readings.sensor).tolist():
         rows = np.flatnonzero(readings.sensor == sensor)
-        own = readings[rows[readings.label[rows] == np.bincount(readings.label[rows]).argmax()]]
+        for series in (readings.label, readings.reference):
+            rows = rows[series[rows] == np.bincount(series[rows]).argmax()]
+        own = readings[rows]
         _, first, count = np.unique(own.scan, return_index=True, return_counts=True)
         if len(first) >= _LEAST_SCANS and np.mean(count == 1) >= SINGLE:
             own = own[first[count == 1][:_MOST_SCANS]]

@@ -62,8 +62,6 @@ def _findings(network: Network, scans: Sequence[Scan]) -> list[Finding]:
 
     In so short a part, some change often brings the sensors' views of different targets together.
     """
-    # The diagnosis would take a sensor's differences against several references for its jitter.
-    scans = list({(each.t, each.sensor, each.labels): each for each in scans}.values())
     half = len(scans) // 2
     early = {(x.cause, x.sensors) for x in diagnose(network, scans[:half])}
     early = {each for each in early if each[0] != "contradiction"}

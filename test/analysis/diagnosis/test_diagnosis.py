@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from kmef_ros.analysis.diagnosis import Finding, advice, check_time_unit, diagnose
+from kmef_ros.analysis.diagnosis.jitter import jitter_factors
+from kmef_ros.analysis.readings import Readings
 from kmef_ros.models.scan import Scan
 from kmef_ros.sim.scenarios.mistakes import (
     MISTAKES,
@@ -194,3 +196,16 @@ def test_of_a_height_and_its_mirror_image_the_one_on_the_files_side_is_advised()
     advised, mirror = map(float, re.findall(r"([\d.]+) m", finding.problem)[:2])
     assert (advised, mirror) == pytest.approx((2, 10), abs=0.2)
     assert f"height: {advised:g}`" in finding.cure
+
+
+def test_differences_against_several_references_are_not_taken_for_jitter():
+    simulation = sound("anchors")
+    ranges = {(each.t, each.sensor): each.values for each in simulation.scans}
+    scans = [
+        Scan(t, name, ("range_difference",), values - ranges[t, other], reference=other)
+        for (t, name), values in ranges.items()
+        for other in simulation.network.sensors
+        if other != name and (t, other) in ranges
+    ]
+    network = as_differences(simulation, np.random.default_rng(0)).network
+    assert jitter_factors(Readings.of(network, scans)).max() < 2
